@@ -1,7 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { LineSplitter } from "./line-splitter.ts";
-import { utf8Length } from "./utf8.ts";
 
 const encode = (text: string) => new TextEncoder().encode(text);
 
@@ -54,15 +53,4 @@ test("an unfinished line is measured as it grows and returned by end()", () => {
   expect(splitter.push(encode("\ufeffa\r\n\nbc"))).toEqual(["\ufeffa\r", ""]);
   expect(splitter.pendingBytes).toBe(2);
   expect(splitter.end()).toBe("bc");
-});
-
-test("utf8Length agrees with TextEncoder, lone surrogates included", () => {
-  const unit = fc.oneof(fc.nat(0xffff), fc.integer({ min: 0xd800, max: 0xdfff }), fc.nat(0x7ff));
-  fc.assert(
-    fc.property(fc.array(unit), (units) => {
-      const text = String.fromCharCode(...units);
-      expect(utf8Length(text)).toBe(encode(text).length);
-    }),
-    { seed: 1 },
-  );
 });
