@@ -1,0 +1,106 @@
+import { backoffMs, sleep } from "../../shared/backoff.ts";
+import { randomText } from "../../shared/ids.ts";
+import { type ClientOptions, resolveClient } from "./config.ts";
+import { activeRun } from "./run-context.ts";
+
+/** The server refused a call, or could not be reached (no `status`). */
+export class ApiError extends Error {
+  override readonly name: string = "ApiError";
+  readonly status?: number;
+  readonly code?: string;
+  readonly headers?: Headers;
+  readonly body?: Record<string, unknown>;
+
+  constructor(message: string, response?: Response, body?: Record<string, unknown>, cause?: unknown) {
+    super(message, { cause });
+    this.status = response?.status;
+    this.headers = response?.headers;
+    this.body = body;
+    this.code = typeof body?.code === "string" ? body.code : undefined;
+  }
+
+  /** Whether the same call might succeed later. */
+  get retryable(): boolean {
+    const advice = this.headers?.get("x-should-retry");
+    if (advice) return advice === "true";
+    return this.status === undefined || this.status >= 500 || [408, 409, 429].includes(this.status);
+  }
+}
+
+export interface RequestOptions {
+  clientConfig?: ClientOptions;
+  retry?: { maxAttempts?: number };
+  signal?: AbortSignal;
+}
+
+export interface ApiCall extends RequestOptions {
+  headers?: Record<string, string>;
+  json?: unknown;
+  body?: string | Uint8Array<ArrayBuffer>;
+}
+
+const ATTEMPTS = 5;
+/** A run's calls outlast a restart of the server, so that the run does not fail with it. */
+const ATTEMPTS_INSIDE_RUN = 40;
+const LONGEST_BACKOFF_MS = 5000;
+const RESPONSE_TIMEOUT_MS = 120_000;
+
+export async function errorOfResponse(response: Response): Promise<ApiError> {
+  const body = (await response.json().catch(() => undefined)) as Record<string, unknown> | undefined;
+  const message = typeof body?.error === "string" ? body.error : `Tideway answered ${response.status}`;
+  return new ApiError(message, response, body);
+}
+
+/** How long to wait after a number of failures in a row. A rate limit names its own time. */
+export function retryWaitMs(error: ApiError, failures: number): number {
+  const resetAt = error.status === 429 ? Number(error.headers?.get("x-ratelimit-reset")) : 0;
+  return Math.max(resetAt - Date.now(), 0) + backoffMs(failures, 250, LONGEST_BACKOFF_MS, Math.random);
+}
+
+/**
+ * Calls the API, retrying under one request key so that the server applies the call once. The response's
+ * body is read here, since a connection can also break after the headers.
+ */
+export async function request<T>(
+  method: string,
+  path: string,
+  call: ApiCall = {},
+): Promise<{ data: T; status: number; headers: Headers }> {
+  const { baseURL, accessToken } = resolveClient(call.clientConfig);
+  const maxAttempts = call.retry?.maxAttempts ?? (activeRun() ? ATTEMPTS_INSIDE_RUN : ATTEMPTS);
+  const body = call.json === undefined ? call.body : JSON.stringify(call.json);
+  const headers = {
+    authorization: `Bearer ${accessToken}`,
+    "x-trigger-request-idempotency-key": randomText(24),
+    ...(call.json !== undefined && { "content-type": "application/json" }),
+    ...call.headers,
+  };
+  for (let attempt = 1; ; attempt++) {
+    call.signal?.throwIfAborted();
+    const controller = new AbortController();
+    const abort = (): void => controller.abort();
+    const timer = setTimeout(abort, RESPONSE_TIMEOUT_MS);
+    call.signal?.addEventListener("abort", abort);
+    let error: ApiError;
+    try {
+      const response = await fetch(baseURL + path, { method, headers, body, signal: controller.signal });
+      if (response.ok) {
+        const text = await response.text();
+        return {
+          data: (text ? JSON.parse(text) : undefined) as T,
+          status: response.status,
+          headers: response.headers,
+        };
+      }
+      error = await errorOfResponse(response);
+    } catch (cause) {
+      call.signal?.throwIfAborted();
+      error = new ApiError(`Could not reach Tideway at ${baseURL}`, undefined, undefined, cause);
+    } finally {
+      clearTimeout(timer);
+      call.signal?.removeEventListener("abort", abort);
+    }
+    if (!error.retryable || attempt >= maxAttempts) throw error;
+    await sleep(retryWaitMs(error, attempt), call.signal);
+  }
+}

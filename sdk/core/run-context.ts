@@ -1,0 +1,50 @@
+import type { WaitResult } from "../../shared/waitpoints.ts";
+import type { Client } from "./config.ts";
+
+/** What `onWait` and `onResume` hooks are told. */
+export type WaitInfo =
+  | { type: "duration"; date: Date }
+  | { type: "token"; token: string }
+  | { type: "task"; runId: string }
+  | { type: "batch"; batchId: string; runCount: number };
+
+/** What the rest of the SDK may ask of the run in which it is called. The runner implements it. */
+export interface ActiveRun {
+  readonly id: string;
+  readonly attempt: number;
+  readonly parentId?: string;
+  readonly rootId?: string;
+  readonly client: Client;
+  /** Aborts when the run is cancelled, times out or is taken from this runner. */
+  readonly signal: AbortSignal;
+  /** The header that names the run's next call of this kind, such as `trigger/{task}`, for replay. */
+  stepHeader(kind: string): Record<string, string>;
+  /**
+   * Waits for a child run, token or batch on which an API call has just blocked this run. Gives one
+   * result, or one for each item of a batch, in order.
+   */
+  waitFor(wait: WaitInfo, target: string): Promise<WaitResult[]>;
+  /** Holds the attempt's result back until the work, such as a stream's upload, has settled. */
+  waitUntil(work: Promise<unknown>): void;
+  /** State that lasts as long as the attempt. `dispose` is called at its end. */
+  resource<T>(key: unknown, create: () => T, dispose?: (value: T) => void): T;
+}
+
+// Kept on the global object, so that two copies of the SDK in one process see the same run.
+const FINDER = Symbol.for("tideway.activeRun");
+const holder = globalThis as { [FINDER]?: () => ActiveRun | undefined };
+
+/** Called by a runner, which owns the `AsyncLocalStorage`. That keeps this module fit for browsers. */
+export function setActiveRunFinder(find: () => ActiveRun | undefined): void {
+  holder[FINDER] = find;
+}
+
+export function activeRun(): ActiveRun | undefined {
+  return holder[FINDER]?.();
+}
+
+export function requireActiveRun(feature: string): ActiveRun {
+  const run = activeRun();
+  if (!run) throw new Error(`${feature} can only be used inside a task's run`);
+  return run;
+}

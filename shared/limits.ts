@@ -1,0 +1,10 @@
+/** Every limit and setting. `docs/limits.md` and `docs/configuration.md` describe them. */
+export * from "./limits/batches.ts";
+export * from "./limits/dashboard.ts";
+export * from "./limits/engine.ts";
+export * from "./limits/official-cli.ts";
+export * from "./limits/operations.ts";
+export * from "./limits/requests.ts";
+export * from "./limits/runners.ts";
+export * from "./limits/sessions.ts";
+export * from "./limits/streams.ts";

@@ -1,0 +1,110 @@
+import type { MachineName } from "./machines.ts";
+import type { Metadata } from "./metadata.ts";
+import type { Packet } from "./packets.ts";
+
+/** Each stored status, and the name under which the public API shows it. */
+export const PUBLIC_STATUS = {
+  DELAYED: "DELAYED",
+  PENDING_VERSION: "PENDING_VERSION",
+  PENDING: "QUEUED",
+  DEQUEUED: "DEQUEUED",
+  EXECUTING: "EXECUTING",
+  WAITING_TO_RESUME: "WAITING",
+  RETRYING_AFTER_FAILURE: "EXECUTING",
+  COMPLETED_SUCCESSFULLY: "COMPLETED",
+  COMPLETED_WITH_ERRORS: "FAILED",
+  CANCELED: "CANCELED",
+  CRASHED: "CRASHED",
+  SYSTEM_FAILURE: "SYSTEM_FAILURE",
+  EXPIRED: "EXPIRED",
+  TIMED_OUT: "TIMED_OUT",
+} as const;
+
+export type RunStatus = keyof typeof PUBLIC_STATUS;
+export type PublicRunStatus = (typeof PUBLIC_STATUS)[RunStatus];
+
+export interface ErrorCause {
+  name?: string;
+  message: string;
+  stackTrace?: string;
+}
+
+export type RunError =
+  | { type: "BUILT_IN_ERROR"; name: string; message: string; stackTrace: string; causes?: ErrorCause[] }
+  | { type: "CUSTOM_ERROR" | "STRING_ERROR"; raw: string }
+  | { type: "INTERNAL_ERROR"; code: string; message?: string; stackTrace?: string };
+
+export function internalError(code: string, message: string): RunError {
+  return { type: "INTERNAL_ERROR", code, message };
+}
+
+export interface Attempt {
+  number: number;
+  startedAt: number;
+  finishedAt?: number;
+  /** Absent if the attempt succeeded, or lost its runner while it was waiting. */
+  error?: RunError;
+}
+
+/** A run, as the engine and Postgres both keep it. Times are milliseconds since the epoch. */
+export interface Run {
+  id: string;
+  number: number;
+  /** Rises with every change. The engine's change log counts in the same numbers. */
+  revision: number;
+  task: string;
+  status: RunStatus;
+  queue: string;
+  payload: Packet;
+  output?: Packet;
+  error?: RunError;
+  metadata?: Metadata;
+  tags?: string[];
+  /** Keys of the output streams written so far. */
+  streams?: string[];
+
+  createdAt: number;
+  updatedAt: number;
+  delayUntil?: number;
+  queuedAt?: number;
+  startedAt?: number;
+  /** Set exactly when the status is final. */
+  completedAt?: number;
+  /** Time spent executing, waits aside. */
+  durationMs: number;
+
+  /** The number of the latest attempt; 0 before the first. */
+  attempt: number;
+  /** The most recent attempts. */
+  attempts?: Attempt[];
+  /** The version of the tasks that executed it, or to which it is locked. */
+  version?: string;
+
+  parentId?: string;
+  rootId?: string;
+  depth?: number;
+  /** Whether its trigger blocked the parent. */
+  resumesParent?: boolean;
+  batchId?: string;
+  scheduleId?: string;
+  sessionId?: string;
+  replayOf?: string;
+
+  idempotencyKey?: string;
+  /** The key as the user wrote it, before the SDK hashed it. */
+  idempotencyKeyOptions?: { key: string; scope: string };
+  concurrencyKey?: string;
+  /** Named limits given at trigger time, which replace the task's. */
+  concurrency?: string[];
+  /** Seconds by which it jumps the queue. */
+  priority?: number;
+  ttl?: string;
+  maxAttempts?: number;
+  maxDurationSeconds?: number;
+  machine?: MachineName;
+  isTest?: boolean;
+  traceparent?: string;
+}
+
+/** What decides who may read a run. */
+export type RunAccess = Pick<Run, "id" | "task" | "tags" | "batchId">;

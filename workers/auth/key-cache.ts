@@ -1,0 +1,72 @@
+import { type EnvironmentLookup, findEnvironment } from "../../database/credentials.ts";
+import { BoundedMap } from "../../shared/bounded-map.ts";
+import type { Environment } from "../../shared/environment.ts";
+import { KEY_CACHE_FRESH_MS, MAX_CACHED_CREDENTIALS } from "../../shared/limits.ts";
+import { errorFields, log } from "../../shared/log.ts";
+import { unseal } from "../../shared/secrets.ts";
+import { sha256Hex } from "../../shared/text.ts";
+import { sleep } from "../../shared/backoff.ts";
+import { type AppContext, query } from "../http/context.ts";
+
+export interface Tenant {
+  environment: Environment;
+  /** Newest first. */
+  keys: { secret: string; expiresAt?: number }[];
+}
+
+interface Entry extends Tenant {
+  checkedAt: number;
+}
+
+/** How long a request waits for Postgres before it settles for a stale entry. */
+const REFRESH_PATIENCE_MS = 1000;
+
+const tenants = new BoundedMap<string, Entry>(MAX_CACHED_CREDENTIALS);
+const environmentOfKey = new BoundedMap<string, string>(MAX_CACHED_CREDENTIALS);
+
+export async function loadTenant(c: AppContext, lookup: EnvironmentLookup): Promise<Tenant | undefined> {
+  const record = await query(c, (sql) => findEnvironment(sql, lookup));
+  if (!record) return undefined;
+  const keys = await Promise.all(
+    record.keys.map(async ({ sealedSecret, expiresAt }) => ({
+      secret: await unseal(c.env.TIDEWAY_ENCRYPTION_KEY, sealedSecret),
+      expiresAt,
+    })),
+  );
+  const readAt = Date.now();
+  const entry = { environment: { ...record.environment, readAt }, keys, checkedAt: readAt };
+  tenants.set(entry.environment.id, entry);
+  for (const key of keys) environmentOfKey.set(key.secret, entry.environment.id);
+  return entry;
+}
+
+/** Fresh for a while, then checked again; served stale for as long as Postgres is down. */
+export async function tenantById(c: AppContext, id: string): Promise<Tenant | undefined> {
+  const cached = tenants.get(id);
+  if (!cached) return loadTenant(c, { id });
+  if (Date.now() - cached.checkedAt < KEY_CACHE_FRESH_MS) return cached;
+  // Requests that arrive meanwhile use the entry as it is, rather than each opening a connection.
+  cached.checkedAt = Date.now();
+  const refresh = loadTenant(c, { id }).catch((error: unknown) => {
+    log("warn", "key_refresh_failed", { environmentId: id, ...errorFields(error) });
+    return cached;
+  });
+  c.executionCtx.waitUntil(refresh);
+  return Promise.race([refresh, sleep(REFRESH_PATIENCE_MS).then(() => cached)]);
+}
+
+export async function tenantByKey(c: AppContext, secret: string): Promise<Tenant | undefined> {
+  const id = environmentOfKey.get(secret);
+  const tenant = await (id ? tenantById(c, id) : loadTenant(c, { keyHash: await sha256Hex(secret) }));
+  return tenant && liveSecrets(tenant).includes(secret) ? tenant : undefined;
+}
+
+export function liveSecrets(tenant: Tenant): string[] {
+  const now = Date.now();
+  return tenant.keys.filter((key) => (key.expiresAt ?? Infinity) > now).map((key) => key.secret);
+}
+
+/** Makes a change of keys or limits take effect at once in this isolate. Others see it within the cache time. */
+export function forgetTenants(): void {
+  tenants.clear();
+}

@@ -1,0 +1,50 @@
+import type { z } from "zod";
+import { Failure, tooLarge } from "../../shared/failure.ts";
+import { MAX_JSON_BODY_BYTES } from "../../shared/limits.ts";
+import { parseWith } from "../../shared/schemas.ts";
+import type { AppContext } from "./context.ts";
+
+const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: false });
+
+/** The whole body. One over the limit is refused as soon as that shows, without reading the rest. */
+export async function readBytes(c: AppContext, limitBytes: number): Promise<Uint8Array> {
+  const request = c.req.raw;
+  const declared = request.headers.get("content-length");
+  if (declared !== null) {
+    if (Number(declared) > limitBytes) throw tooLarge("The request body", limitBytes, Number(declared));
+    return new Uint8Array(await request.arrayBuffer());
+  }
+  const parts: Uint8Array[] = [];
+  let size = 0;
+  for await (const part of request.body?.values({ preventCancel: true }) ?? []) {
+    size += (part as Uint8Array).length;
+    if (size > limitBytes) throw tooLarge("The request body", limitBytes);
+    parts.push(part as Uint8Array);
+  }
+  return new Uint8Array(await new Blob(parts).arrayBuffer());
+}
+
+export async function readText(c: AppContext, limitBytes: number): Promise<string> {
+  const bytes = await readBytes(c, limitBytes);
+  try {
+    return decoder.decode(bytes);
+  } catch {
+    throw new Failure(400, "The request body is not valid UTF-8", { code: "invalid_request" });
+  }
+}
+
+/** Ignores the content type, since the official CLI labels its JSON `text/plain`. No body reads as `{}`. */
+export async function readJson<T>(
+  c: AppContext,
+  schema: z.ZodType<T>,
+  limitBytes: number = MAX_JSON_BODY_BYTES,
+): Promise<T> {
+  const text = await readText(c, limitBytes);
+  let value: unknown;
+  try {
+    value = text === "" ? {} : JSON.parse(text);
+  } catch {
+    throw new Failure(400, "The request body is not valid JSON", { code: "invalid_request" });
+  }
+  return parseWith(schema, value);
+}

@@ -1,0 +1,18 @@
+import { Failure } from "../../shared/failure.ts";
+import { STEP_HEADER } from "../../shared/runner-protocol.ts";
+import { Name, parseWith } from "../../shared/schemas.ts";
+import type { RequestIdentity } from "../../shared/trigger.ts";
+import type { AppContext } from "./context.ts";
+
+const REQUEST_KEY_HEADER = "x-trigger-request-idempotency-key";
+const STEP = /^(\w{1,64}):(\d{1,9}):([!-~]{1,256})$/;
+
+/** A request without a key gets its own, so that the Worker's retries of an object call are safe too. */
+export function requestIdentity(c: AppContext): RequestIdentity {
+  const requestKey = parseWith(Name, c.req.header(REQUEST_KEY_HEADER) || c.var.requestId, REQUEST_KEY_HEADER);
+  const header = c.req.header(STEP_HEADER);
+  if (header === undefined) return { requestKey };
+  const [, runId, attempt, key] = STEP.exec(header) ?? [];
+  if (!runId || !key) throw new Failure(400, `${STEP_HEADER} must be runId:attempt:key`);
+  return { requestKey, step: { runId, attempt: Number(attempt), key } };
+}
