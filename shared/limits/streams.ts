@@ -1,3 +1,47 @@
 import type { SettingsTable } from "../setting.ts";
 
-export const streamSettings = {} as const satisfies SettingsTable;
+/** A record's metered size: see `meteredBytes`. */
+export const MAX_RECORD_BYTES = 1024 * 1024;
+export const MAX_RECORD_HEADERS = 100;
+export const MAX_RECORD_HEADER_BYTES = 64 * 1024;
+/** An oversize line is read this far so that the refusal can give its size. */
+export const MAX_MEASURED_LINE_BYTES = 8 * 1024 * 1024;
+export const MAX_STREAM_WATCHERS = 1000;
+
+export const DEFAULT_READ_TIMEOUT_SECONDS = 60;
+export const MAX_READ_TIMEOUT_SECONDS = 600;
+export const STREAM_PING_INTERVAL_MS = 5000;
+/** An upload that sends nothing for this long is cut. The official writer reconnects after 15 minutes. */
+export const UPLOAD_IDLE_TIMEOUT_MS = 20 * 60_000;
+
+/** What one SDK writer holds unacknowledged before it slows its source. */
+export const MAX_WRITER_BUFFER_CHUNKS = 10_000;
+export const MAX_WRITER_BUFFER_BYTES = 4 * 1024 * 1024;
+/** What the SDK holds for a local consumer: a pipe's own `stream`, or an input stream's unread values. */
+export const MAX_LOCAL_BUFFER_CHUNKS = 100_000;
+export const MAX_LOCAL_BUFFER_BYTES = 16 * 1024 * 1024;
+
+export const streamSettings = {
+  STREAM_MAX_BYTES: {
+    about: "The most that one stream may hold.",
+    kind: "integer",
+    default: 300 * 1024 * 1024,
+    min: 1,
+    max: 8192 * 1024 * 1024,
+  },
+  STREAM_RETENTION: {
+    about: "How long a stream is kept after its last record or the end of its run, whichever is later.",
+    kind: "duration",
+    default: "28d",
+  },
+  STREAM_DRAIN_TIMEOUT: {
+    about: "How long an open upload may stay silent once its run has finished.",
+    kind: "duration",
+    default: "30s",
+  },
+  STREAM_RESPONSE_LIFETIME: {
+    about: "How long one SSE response lasts before its reader is told to reconnect.",
+    kind: "duration",
+    default: "15m",
+  },
+} as const satisfies SettingsTable;

@@ -1,0 +1,78 @@
+import { createParser } from "eventsource-parser";
+import { STREAM_PING_INTERVAL_MS } from "../../shared/limits.ts";
+import type { RecordContent } from "../../shared/stream-record.ts";
+import type { Client } from "../core/config.ts";
+import { ApiError, errorOfResponse } from "../core/http.ts";
+import type { ReadEnding, ReadRecordsOptions } from "./reader.ts";
+
+type WireRecord = RecordContent & { seq_num: number; timestamp: number };
+
+/** Pings come far more often than this, so a connection that stays silent so long is dead. */
+const SILENCE_TIMEOUT_MS = 6 * STREAM_PING_INTERVAL_MS;
+
+/** One SSE response. Network failures come out of it as `ApiError`s. */
+export class Connection {
+  /** Set only by the server's end marker, since a proxy may also end a body cleanly. */
+  ending: ReadEnding | undefined;
+  readonly #options: ReadRecordsOptions;
+  readonly #controller = new AbortController();
+  readonly #abort = (): void => this.#controller.abort();
+  readonly #decoder = new TextDecoder();
+  #reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
+  #records: WireRecord[] = [];
+  #isIdle = false;
+  readonly #parser = createParser({
+    onComment: (comment) => (this.#isIdle = comment === "idle"),
+    onEvent: ({ event, data }) => {
+      if (event === "batch") {
+        this.#records = this.#records.concat((JSON.parse(data) as { records: WireRecord[] }).records);
+      } else if (data === "[DONE]") this.ending = this.#isIdle ? "idle" : "finished";
+    },
+  });
+
+  constructor(options: ReadRecordsOptions) {
+    this.#options = options;
+    options.signal?.addEventListener("abort", this.#abort);
+  }
+
+  async open({ baseURL, accessToken }: Client, cursor: number | undefined): Promise<Response> {
+    const { path, from, timeoutInSeconds, fetch: send = fetch } = this.#options;
+    const headers = {
+      accept: "text/event-stream",
+      authorization: `Bearer ${accessToken}`,
+      ...(cursor !== undefined && { "last-event-id": String(cursor) }),
+      ...(cursor === undefined && from === "latest" && { "x-trigger-stream-start": "latest" }),
+      ...(timeoutInSeconds !== undefined && { "timeout-seconds": String(timeoutInSeconds) }),
+      ...this.#options.headers,
+    };
+    const response = await this.#guard(send(baseURL + path, { headers, signal: this.#controller.signal }));
+    if (!response.ok) throw await this.#guard(errorOfResponse(response));
+    this.#reader = response.body?.getReader();
+    return response;
+  }
+
+  /** The records completed by the next piece of the body, or undefined at its end. */
+  async next(): Promise<WireRecord[] | undefined> {
+    const piece = this.#reader && (await this.#guard(this.#reader.read()));
+    if (!piece?.value) return undefined;
+    this.#records = [];
+    this.#parser.feed(this.#decoder.decode(piece.value, { stream: true }));
+    return this.#records;
+  }
+
+  close(): void {
+    this.#options.signal?.removeEventListener("abort", this.#abort);
+    this.#abort();
+  }
+
+  async #guard<T>(step: Promise<T>): Promise<T> {
+    const timer = setTimeout(this.#abort, SILENCE_TIMEOUT_MS);
+    try {
+      return await step;
+    } catch (cause) {
+      throw new ApiError("The connection to the stream failed", undefined, undefined, cause);
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+}

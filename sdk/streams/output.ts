@@ -1,0 +1,199 @@
+/** Writing to and reading from a run's output streams. */
+import type { RequestOptions } from "../core/http.ts";
+import { resolveClient } from "../core/config.ts";
+import { activeRun } from "../core/run-context.ts";
+import { type AsyncIterableStream, iterable, iteratorOf, type StreamSource } from "./iterable-stream.ts";
+import { LocalCopy } from "./local-copy.ts";
+import { readRecords } from "./reader.ts";
+import { Wakeup } from "./wakeup.ts";
+import { ChunkWriter, type StreamWriteResult } from "./writer.ts";
+
+export interface AppendStreamOptions {
+  /** `self` (the default), `parent`, `root` or a run id. Outside a task it must be a run id. */
+  target?: string;
+  requestOptions?: RequestOptions;
+}
+
+export interface PipeStreamOptions extends AppendStreamOptions {
+  /** Stops the source and the upload. `waitUntilComplete` then rejects with the signal's reason. */
+  signal?: AbortSignal;
+}
+
+export interface PipeStreamResult<T> {
+  /** The same values, for the task itself. It need not be read. */
+  stream: AsyncIterableStream<T>;
+  /** Resolves once the source has ended and the server has stored all of it. */
+  waitUntilComplete: () => Promise<StreamWriteResult>;
+}
+
+export interface StreamWriter<T> {
+  /** Awaiting the result is optional, and keeps a fast producer from outrunning the upload. */
+  write: (part: T) => Promise<void>;
+  merge: (source: StreamSource<T>) => void;
+}
+
+export interface WriterStreamOptions<T> extends PipeStreamOptions {
+  execute: (writer: StreamWriter<T>) => Promise<void> | void;
+}
+
+export interface ReadStreamOptions {
+  /** Aborting ends the stream without an error. */
+  signal?: AbortSignal;
+  /** Ends the read after this long without a chunk: 1 to 600, by default 60. */
+  timeoutInSeconds?: number;
+  startIndex?: number;
+  from?: "beginning" | "latest";
+  requestOptions?: RequestOptions;
+}
+
+export function streamPath(runId: string, ...segments: string[]): string {
+  // A URL parser would resolve these two away, even when they are escaped.
+  const bad = [runId, ...segments].find((segment) => ["", ".", ".."].includes(segment));
+  if (bad !== undefined) throw new TypeError(`"${bad}" cannot be a run id or a stream's key`);
+  return `/realtime/v1/streams/${[runId, ...segments].map(encodeURIComponent).join("/")}`;
+}
+
+function targetRunId(target = "self"): string {
+  if (!["self", "parent", "root"].includes(target)) return target;
+  const run = activeRun();
+  if (!run) throw new Error("Outside a task, a stream needs a run id as its target");
+  // A run that has no parent is its own.
+  return (target === "parent" ? run.parentId : target === "root" ? run.rootId : undefined) ?? run.id;
+}
+
+/** Fires when the caller aborts, or when the run in which it is called is cancelled or times out. */
+function stopSignal(...signals: (AbortSignal | undefined)[]): AbortSignal {
+  return AbortSignal.any([...signals, activeRun()?.signal].filter((signal) => signal !== undefined));
+}
+
+function openWriter(key: string, options: AppendStreamOptions, signal: AbortSignal): ChunkWriter {
+  const path = streamPath(targetRunId(options.target), "self", key);
+  return new ChunkWriter({ ...options.requestOptions, path, signal });
+}
+
+/** Holds the run's result back until the upload is over. A failure that nobody awaits is not unhandled. */
+function track<T>(upload: Promise<T>): Promise<T> {
+  upload.catch(() => {});
+  activeRun()?.waitUntil(upload);
+  return upload;
+}
+
+export function writeStream<T>(key: string, options: WriterStreamOptions<T>): PipeStreamResult<T> {
+  const failed = new AbortController();
+  const stopped = stopSignal(options.signal, options.requestOptions?.signal);
+  const halted = AbortSignal.any([stopped, failed.signal]);
+  const writer = openWriter(key, options, stopped);
+  const copy = new LocalCopy<T>();
+  const producers = new Set<Promise<void>>();
+  const sources = new Set<AsyncIterator<T>>();
+  let isOver = false;
+
+  const fail = (error: unknown): void => failed.abort(error);
+  const push = (part: T): Promise<void> | undefined => {
+    halted.throwIfAborted();
+    if (isOver) throw new Error("The stream's writer has finished");
+    copy.push(part, writer.push(part));
+    if (writer.isFull || copy.isFull) return writer.room().then(() => copy.room(halted));
+    return undefined;
+  };
+  const produce = (work: () => Promise<void> | void): void => {
+    const producer = (async () => work())()
+      .catch(fail)
+      .finally(() => producers.delete(producer));
+    producers.add(producer);
+  };
+  const write = (part: T): Promise<void> => {
+    let written: Promise<void>;
+    try {
+      written = push(part) ?? Promise.resolve();
+    } catch (error) {
+      // At once, so that later writes cannot leave a hole where this one was refused.
+      fail(error);
+      written = Promise.reject(error);
+    }
+    written.catch(fail);
+    return written;
+  };
+  const merge = (source: StreamSource<T>): void =>
+    produce(async () => {
+      const iterator = iteratorOf(source);
+      sources.add(iterator);
+      for (let next = await iterator.next(); !next.done; next = await iterator.next()) await push(next.value);
+      sources.delete(iterator);
+    });
+
+  const run = async (): Promise<StreamWriteResult> => {
+    const whenHalted = new Promise((resolve) => halted.addEventListener("abort", resolve));
+    produce(() => options.execute({ write, merge }));
+    while (producers.size > 0 && !halted.aborted) await Promise.race([Promise.all(producers), whenHalted]);
+    isOver = true;
+    for (const source of sources) source.return?.().catch(() => {});
+    copy.end(halted.aborted ? { error: halted.reason } : {});
+    // What came before a source's failure is still stored.
+    const result = await writer.flush();
+    halted.throwIfAborted();
+    return result;
+  };
+  const completion = track(run());
+  return { stream: copy.stream, waitUntilComplete: () => completion };
+}
+
+export function pipeStream<T>(
+  key: string,
+  source: StreamSource<T>,
+  options: PipeStreamOptions = {},
+): PipeStreamResult<T> {
+  return writeStream<T>(key, { ...options, execute: ({ merge }) => merge(source) });
+}
+
+export async function appendToStream(
+  key: string,
+  value: unknown,
+  options: AppendStreamOptions = {},
+): Promise<void> {
+  const open = (): ChunkWriter => openWriter(key, options, stopSignal(options.requestOptions?.signal));
+  // Sharing a writer keeps a run's appends in order when they are not awaited, and lets them share requests.
+  const writers = options.requestOptions
+    ? undefined
+    : activeRun()?.resource(appendToStream, () => new Map<string, ChunkWriter>());
+  const name = `${targetRunId(options.target)}/${key}`;
+  const writer = writers?.get(name) ?? open();
+  writers?.set(name, writer);
+  writer.push(value);
+  try {
+    await track(writer.flush());
+  } catch (error) {
+    if (writers?.get(name) === writer) writers.delete(name);
+    throw error;
+  }
+}
+
+/** Resolves once connected, so that a read from `latest` misses nothing written after that. */
+export async function readStream<T>(
+  runId: string,
+  key: string,
+  options: ReadStreamOptions = {},
+): Promise<AsyncIterableStream<T>> {
+  const { startIndex, from, timeoutInSeconds, requestOptions } = options;
+  const cancelled = new AbortController();
+  const connected = new Wakeup();
+  const records = readRecords<T>({
+    onResponse: () => connected.fire(),
+    path: streamPath(runId, key),
+    clientConfig: resolveClient(requestOptions?.clientConfig),
+    retry: requestOptions?.retry,
+    lastEventId: startIndex === undefined ? undefined : startIndex - 1,
+    from,
+    timeoutInSeconds,
+    signal: stopSignal(options.signal, requestOptions?.signal, cancelled.signal),
+  });
+  const pull = async (controller: ReadableStreamDefaultController<T>): Promise<void> => {
+    const next = await records.next().finally(() => connected.fire());
+    if (cancelled.signal.aborted) return;
+    if (next.done) controller.close();
+    else controller.enqueue(next.value.data);
+  };
+  const stream = new ReadableStream<T>({ pull, cancel: () => cancelled.abort() }, { highWaterMark: 1 });
+  await connected.next();
+  return iterable(stream);
+}

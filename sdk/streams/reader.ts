@@ -1,0 +1,99 @@
+import { backoffMs, sleep } from "../../shared/backoff.ts";
+import { isCommand, openEnvelope, type RecordHeaders, START_SEQ_HEADER } from "../../shared/stream-record.ts";
+import { type ClientOptions, resolveClient } from "../core/config.ts";
+import { ApiError, retryWaitMs } from "../core/http.ts";
+import { Connection } from "./connection.ts";
+
+export interface ReadRecordsOptions {
+  /** Any route that serves a stream as SSE. */
+  path: string;
+  /** With both an address and a credential here, no global configuration is needed. */
+  clientConfig?: ClientOptions;
+  /** Start after this record. */
+  lastEventId?: string | number;
+  from?: "beginning" | "latest";
+  /** How long the server waits for a record before it ends the read. */
+  timeoutInSeconds?: number;
+  /** Aborting ends the iteration without an error. */
+  signal?: AbortSignal;
+  headers?: Record<string, string>;
+  /** Failures in a row before giving up. By default it never does. */
+  retry?: { maxAttempts?: number };
+  /** Called once after a 401 or 403, for a new credential. */
+  refreshToken?: () => string | Promise<string>;
+  /** Called for each connection that succeeds. */
+  onResponse?: (response: Response) => void;
+  fetch?: (url: string, init: RequestInit) => Promise<Response>;
+}
+
+export interface ReadRecord<T = unknown> {
+  seq: number;
+  timestamp: number;
+  /** Undefined in a control record. */
+  data: T;
+  id?: string;
+  headers: RecordHeaders;
+}
+
+/** Why a read is over: the stream has ended, the timeout has passed, or the signal has fired. */
+export type ReadEnding = "finished" | "idle" | "aborted";
+
+/** A stream's records, each once and in order, across any number of broken connections. */
+export async function* readRecords<T = unknown>(
+  options: ReadRecordsOptions,
+): AsyncGenerator<ReadRecord<T>, ReadEnding> {
+  const { signal, refreshToken, retry } = options;
+  const client = resolveClient(options.clientConfig);
+  const hasCursor = options.lastEventId !== undefined && options.lastEventId !== "";
+  let cursor = hasCursor ? Number(options.lastEventId) : undefined;
+  let failures = 0;
+  let mayRefresh = true;
+
+  while (!signal?.aborted) {
+    const connection = new Connection(options);
+    let failure: ApiError | undefined;
+    try {
+      const response = await connection.open(client, cursor);
+      mayRefresh = true;
+      cursor ??= Number(response.headers.get(START_SEQ_HEADER)) - 1;
+      options.onResponse?.(response);
+      for (let records = await connection.next(); records; records = await connection.next()) {
+        failures = 0;
+        for (const record of records) {
+          if (signal?.aborted) return "aborted";
+          if (record.seq_num <= cursor) continue;
+          cursor = record.seq_num;
+          if (isCommand(record)) continue;
+          const { data, id } = openEnvelope(record.body);
+          yield {
+            seq: cursor,
+            timestamp: record.timestamp,
+            data: data as T,
+            id,
+            headers: record.headers ?? [],
+          };
+        }
+      }
+      if (connection.ending) return connection.ending;
+    } catch (error) {
+      if (!(error instanceof ApiError)) throw error;
+      failure = error;
+    } finally {
+      connection.close();
+    }
+
+    if (signal?.aborted) break;
+    if ((failure?.status === 401 || failure?.status === 403) && refreshToken && mayRefresh) {
+      mayRefresh = false;
+      client.accessToken = await refreshToken();
+      continue;
+    }
+    failures++;
+    if (failure && (!failure.retryable || failures >= (retry?.maxAttempts ?? Infinity))) throw failure;
+    const waitMs = failure?.status
+      ? retryWaitMs(failure, failures)
+      : backoffMs(failures, 50, 5000, Math.random);
+    await sleep(waitMs, signal).catch(() => {});
+  }
+  return "aborted";
+}

@@ -1,0 +1,54 @@
+/** A first-in, first-out ring that knows when it is full, by count or by bytes. It never overwrites. */
+export class Ring<T> {
+  readonly #maxItems: number;
+  readonly #maxBytes: number;
+  #slots: ({ item: T; bytes: number } | undefined)[] = [undefined];
+  #head = 0;
+  #length = 0;
+  #bytes = 0;
+
+  constructor(maxItems: number, maxBytes: number) {
+    this.#maxItems = maxItems;
+    this.#maxBytes = maxBytes;
+  }
+
+  get length(): number {
+    return this.#length;
+  }
+
+  /** Its producer should now wait. A push still succeeds. */
+  get isFull(): boolean {
+    return this.#length >= this.#maxItems || this.#bytes >= this.#maxBytes;
+  }
+
+  push(item: T, bytes: number): void {
+    if (this.#length === this.#slots.length) {
+      const inOrder = this.#slots.slice(this.#head).concat(this.#slots.slice(0, this.#head));
+      this.#slots = inOrder.concat(Array.from({ length: this.#length }));
+      this.#head = 0;
+    }
+    this.#slots[(this.#head + this.#length++) % this.#slots.length] = { item, bytes };
+    this.#bytes += bytes;
+  }
+
+  /** The oldest items, left in place: at least one if there is any, and no more once they reach `maxBytes`. */
+  oldest(maxBytes: number): T[] {
+    const items: T[] = [];
+    for (let total = 0; items.length < this.#length && total <= maxBytes; ) {
+      const slot = this.#slots[(this.#head + items.length) % this.#slots.length];
+      items.push(slot?.item as T);
+      total += slot?.bytes ?? 0;
+    }
+    return items;
+  }
+
+  shift(): T | undefined {
+    const slot = this.#slots[this.#head];
+    if (!slot) return undefined;
+    this.#slots[this.#head] = undefined;
+    this.#head = (this.#head + 1) % this.#slots.length;
+    this.#length--;
+    this.#bytes -= slot.bytes;
+    return slot.item;
+  }
+}

@@ -1,0 +1,166 @@
+import { sleep } from "../../shared/backoff.ts";
+import { randomText } from "../../shared/ids.ts";
+import { MAX_RECORD_BYTES, MAX_WRITER_BUFFER_BYTES, MAX_WRITER_BUFFER_CHUNKS } from "../../shared/limits.ts";
+import {
+  CLIENT_ID_HEADER,
+  LAST_CHUNK_HEADER,
+  LAST_SEQ_HEADER,
+  RESUME_FROM_HEADER,
+  recordTooLarge,
+  VALUE_OVERHEAD_BYTES,
+} from "../../shared/stream-record.ts";
+import { utf8Length } from "../../shared/text.ts";
+import { type Client, resolveClient } from "../core/config.ts";
+import { ApiError, type RequestOptions, request, retryWaitMs } from "../core/http.ts";
+import { Ring } from "./ring.ts";
+import { Wakeup } from "./wakeup.ts";
+
+export interface ChunkWriterOptions extends RequestOptions {
+  /** Any route that speaks the chunk protocol. */
+  path: string;
+  maxBufferedChunks?: number;
+  maxBufferedBytes?: number;
+}
+
+export interface StreamWriteResult {
+  /** The index in the stream of the last chunk written, if any was. */
+  lastEventId?: string;
+}
+
+/** Failures in a row, with no chunk stored in between: about two minutes' worth. */
+const DEFAULT_MAX_ATTEMPTS = 36;
+const MAX_REQUEST_BYTES = 1024 * 1024;
+
+/** A value as one line. Throws what the server would answer if it is over the record cap. */
+function lineOf(value: unknown): { line: string; bytes: number } {
+  const json: string | undefined = JSON.stringify(value);
+  const line = json ?? "null";
+  const bytes = utf8Length(line);
+  if (bytes + VALUE_OVERHEAD_BYTES <= MAX_RECORD_BYTES) return { line, bytes };
+  const { message, status, details } = recordTooLarge(bytes + VALUE_OVERHEAD_BYTES);
+  throw new ApiError(message, new Response(null, { status }), { code: details.code, ...details.body });
+}
+
+/**
+ * Sends values in short, acknowledged requests, one at a time, each with whatever has gathered meanwhile.
+ * A value is kept until the server has it, and the server ignores what it is sent twice.
+ */
+export class ChunkWriter {
+  readonly #options: ChunkWriterOptions;
+  readonly #client: Client;
+  readonly #clientId = randomText(16);
+  /** The lines not yet acknowledged, and the index of the first. */
+  readonly #ring: Ring<string>;
+  #firstIndex = 0;
+  #lastEventId: string | undefined;
+  #isSending = false;
+  #failure: { error: unknown } | undefined;
+  readonly #progress = new Wakeup();
+
+  constructor(options: ChunkWriterOptions) {
+    this.#options = options;
+    this.#client = resolveClient(options.clientConfig);
+    this.#ring = new Ring(
+      options.maxBufferedChunks ?? MAX_WRITER_BUFFER_CHUNKS,
+      options.maxBufferedBytes ?? MAX_WRITER_BUFFER_BYTES,
+    );
+  }
+
+  /** While this is true, `write` waits. A caller that cannot wait must decide what to give up. */
+  get isFull(): boolean {
+    return this.#ring.isFull;
+  }
+
+  /**
+   * Takes the value at once, so calls keep their order, and resolves when there is room for another.
+   * Rejects if the writer has failed, or if this value is refused, which leaves the writer usable.
+   */
+  async write(value: unknown): Promise<void> {
+    this.push(value);
+    await this.room();
+  }
+
+  /** `write` without the wait. Returns the size of the value's JSON. */
+  push(value: unknown): number {
+    this.#throwIfStopped();
+    const { line, bytes } = lineOf(value);
+    this.#ring.push(line, bytes);
+    if (!this.#isSending) void this.#sendAll();
+    return bytes;
+  }
+
+  room(): Promise<void> {
+    return this.#until(() => !this.#ring.isFull);
+  }
+
+  /** Resolves when the server has stored everything written so far. */
+  async flush(): Promise<StreamWriteResult> {
+    const endIndex = this.#firstIndex + this.#ring.length;
+    await this.#until(() => this.#firstIndex >= endIndex);
+    return { lastEventId: this.#lastEventId };
+  }
+
+  async #until(isDone: () => boolean): Promise<void> {
+    while (!isDone()) {
+      this.#throwIfStopped();
+      await this.#progress.next();
+    }
+  }
+
+  #throwIfStopped(): void {
+    if (this.#failure) throw this.#failure.error;
+    this.#options.signal?.throwIfAborted();
+  }
+
+  async #sendAll(): Promise<void> {
+    this.#isSending = true;
+    const { retry, signal } = this.#options;
+    try {
+      // Lets values that are written in the same turn share the first request.
+      await Promise.resolve();
+      let failures = 0;
+      let isUnsure = false;
+      while (this.#ring.length > 0) {
+        const firstIndex = this.#firstIndex;
+        try {
+          // Part of a failed request may have been stored, so the server says where to resume.
+          await this.#call(isUnsure ? "HEAD" : "POST");
+          isUnsure = false;
+        } catch (error) {
+          const mayRetry = error instanceof ApiError && error.retryable;
+          if (!mayRetry || ++failures >= (retry?.maxAttempts ?? DEFAULT_MAX_ATTEMPTS)) throw error;
+          isUnsure = true;
+          await sleep(retryWaitMs(error, failures), signal);
+        }
+        if (this.#firstIndex > firstIndex) failures = 0;
+      }
+    } catch (error) {
+      this.#failure = { error };
+    } finally {
+      this.#isSending = false;
+      this.#progress.fire();
+    }
+  }
+
+  async #call(method: "HEAD" | "POST"): Promise<void> {
+    const firstIndex = this.#firstIndex;
+    const { headers } = await request(method, this.#options.path, {
+      clientConfig: this.#client,
+      signal: this.#options.signal,
+      retry: { maxAttempts: 1 },
+      headers: {
+        "content-type": "application/x-ndjson",
+        [CLIENT_ID_HEADER]: this.#clientId,
+        [RESUME_FROM_HEADER]: String(firstIndex),
+      },
+      body: method === "POST" ? `${this.#ring.oldest(MAX_REQUEST_BYTES).join("\n")}\n` : undefined,
+    });
+    const lastIndex = Number(headers.get(LAST_CHUNK_HEADER) ?? -1);
+    if (method === "POST" && !(lastIndex >= firstIndex)) {
+      throw new ApiError("The response did not acknowledge the stream's chunks");
+    }
+    this.#lastEventId = headers.get(LAST_SEQ_HEADER) ?? this.#lastEventId;
+    while (this.#firstIndex <= lastIndex && this.#ring.shift() !== undefined) this.#firstIndex++;
+    this.#progress.fire();
+  }
+}
