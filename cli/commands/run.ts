@@ -1,3 +1,94 @@
+import { existsSync } from "node:fs";
 import type { Command } from "commander";
+import type { Client } from "../../sdk/core/config.ts";
+import type { ServeOptions, Service } from "../../sdk/node/serve.ts";
+import { printLine } from "../../sdk/node/terminal.ts";
+import { messageOf } from "../../sdk/tasks/errors.ts";
+import { DEFAULT_RUNNER_CONCURRENCY, MAX_RUNNER_CONCURRENCY } from "../../shared/limits.ts";
+import { CommandFailure } from "../failure.ts";
+import { readLocalFile } from "../local-file.ts";
+import { wholeNumber } from "../options.ts";
+import { packagePath } from "../package.ts";
 
-export function addRunCommand(_program: Command): void {}
+interface RunFlags {
+  concurrency: number;
+  watch?: boolean;
+  quiet?: boolean;
+  config?: string;
+}
+
+/** Strongest first: loading a file never replaces a variable that is set. */
+const ENV_FILES = [".env.local", ".env"];
+
+/** The server and key that the environment names, or else the `dev` environment of `tideway dev`. */
+export async function clientFromEnvironment(): Promise<Client> {
+  for (const file of ENV_FILES) if (existsSync(file)) process.loadEnvFile(file);
+  const { env } = process;
+  const givenUrl = env.TIDEWAY_API_URL || env.TRIGGER_API_URL;
+  const givenKey = env.TIDEWAY_SECRET_KEY || env.TRIGGER_SECRET_KEY;
+  const local = givenUrl && givenKey ? undefined : await readLocalFile();
+  const baseURL = (givenUrl || local?.apiUrl)?.replace(/\/+$/, "");
+  const accessToken = givenKey || (baseURL === local?.apiUrl ? local?.environments.dev.secretKey : undefined);
+  if (!baseURL || !accessToken) {
+    throw new CommandFailure(
+      "Set TRIGGER_API_URL and TRIGGER_SECRET_KEY, or start `tideway dev` in this folder",
+    );
+  }
+  if (!/^https?:\/\//.test(baseURL) || !URL.canParse(baseURL)) {
+    throw new CommandFailure(`The server's address must be an http or https URL, not ${baseURL}`);
+  }
+  return { baseURL, accessToken };
+}
+
+/** Loaded on demand, so that other commands start without the bundler. */
+async function start(options: ServeOptions, isWatched = false): Promise<Service | undefined> {
+  if (isWatched) return new (await import("../../sdk/node/watch.ts")).WatchedService(options);
+  return (await import("../../sdk/node/serve.ts")).serve(options);
+}
+
+function stopOnSignals(service: Service): void {
+  let isDraining = false;
+  const onSignal = (): void => {
+    if (isDraining) return service.stop();
+    isDraining = true;
+    printLine("Finishing the runs in progress. Signal again to hand them back and stop now");
+    service.drain();
+  };
+  process.on("SIGINT", onSignal).on("SIGTERM", onSignal);
+}
+
+async function run(dir: string | undefined, { concurrency, quiet, config, watch }: RunFlags): Promise<void> {
+  const client = await clientFromEnvironment();
+  // For calls that task files make outside any run, and for programs that they start.
+  Object.assign(process.env, { TRIGGER_API_URL: client.baseURL, TRIGGER_SECRET_KEY: client.accessToken });
+  const options = { dir, configFile: config, distDir: packagePath("dist"), client, concurrency, quiet };
+  try {
+    const service = await start(options, watch);
+    if (service) stopOnSignals(service);
+    await service?.stopped;
+  } catch (cause) {
+    throw new CommandFailure(messageOf(cause), { cause });
+  }
+  // Task files may have left pools and timers open.
+  process.exit(0);
+}
+
+export function addRunCommand(program: Command): void {
+  program
+    .command("run")
+    .description("execute a project's tasks, in the environment of TRIGGER_SECRET_KEY")
+    .argument("[dir]", "a folder of tasks, or a project whose config lists them")
+    .option(
+      "--concurrency <runs>",
+      "runs executing at once; waiting runs do not count",
+      wholeNumber(1, MAX_RUNNER_CONCURRENCY),
+      DEFAULT_RUNNER_CONCURRENCY,
+    )
+    .option("--watch", "load the tasks again when their files change")
+    .option(
+      "--config <file>",
+      "the config file (default: the nearest tideway.config.ts or trigger.config.ts)",
+    )
+    .option("--quiet", "print failures only")
+    .action(run);
+}

@@ -1,0 +1,52 @@
+import { pathToFileURL } from "node:url";
+import { inspect } from "node:util";
+import { type Build, createBuild, definitionsOf } from "../runner/build.ts";
+import type { TidewayConfig } from "../tasks/config.ts";
+import { registry } from "../tasks/registry.ts";
+import { ProjectError } from "./project-error.ts";
+
+type TaskFile = [path: string, load: () => Promise<object>];
+
+interface BundleModule {
+  loadConfig(): Promise<TidewayConfig>;
+  files?: TaskFile[];
+}
+
+async function loading<T>(what: string, load: () => Promise<T>): Promise<T> {
+  try {
+    return await load();
+  } catch (error) {
+    throw new ProjectError(`${what} could not be loaded\n\n${inspect(error)}`);
+  }
+}
+
+export async function importBundle(url: URL): Promise<{ config: TidewayConfig; files: TaskFile[] }> {
+  // Stack traces then name the user's files and lines.
+  process.setSourceMapsEnabled(true);
+  // Tasks that a config imports are defined once when it is read alone, and again in the full bundle.
+  registry().tasks.clear();
+  registry().hooks = {};
+  const bundle = await loading("The tasks", () => import(url.href) as Promise<BundleModule>);
+  return { config: await loading("The config", () => bundle.loadConfig()), files: bundle.files ?? [] };
+}
+
+/** Runs every task file. A task counts whether or not it is exported. */
+export async function loadBundle(path: string, sourceHash: string): Promise<Build> {
+  const { config, files } = await importBundle(pathToFileURL(path));
+  const { tasks, redefined } = registry();
+  const exporters = new Map<string, string>();
+  for (const [filePath, load] of files) {
+    const exported = definitionsOf(await loading(filePath, load));
+    for (const { manifest } of exported)
+      if (!exporters.has(manifest.id)) exporters.set(manifest.id, filePath);
+    // A task that no file exports is put down to the first that loaded it.
+    for (const { manifest } of tasks.values()) {
+      manifest.filePath = exporters.get(manifest.id) ?? manifest.filePath ?? filePath;
+    }
+  }
+  if (redefined.size > 0)
+    throw new ProjectError(`More than one task has the id ${[...redefined].join(", ")}`);
+  if (tasks.size === 0)
+    throw new ProjectError(`No task is defined in the ${files.length} files that were found`);
+  return createBuild([...tasks.values()], config, sourceHash);
+}

@@ -1,0 +1,28 @@
+import { waitResultsPath } from "../../shared/runner-protocol.ts";
+import type { WaitResult, WaitResultPage } from "../../shared/waitpoints.ts";
+import { request } from "../core/http.ts";
+import type { ActiveRun } from "../core/run-context.ts";
+
+const STILL_WAITING = 202;
+
+/** Every result of a wait, or undefined if it has not ended. */
+export async function fetchWaitResults(run: ActiveRun, target: string): Promise<WaitResult[] | undefined> {
+  const results: WaitResult[] = [];
+  const query = new URLSearchParams({ attempt: String(run.attempt) });
+  for (;;) {
+    const { status, data } = await request<WaitResultPage>(
+      "GET",
+      `${waitResultsPath(run.id, target)}?${query}`,
+      {
+        clientConfig: run.client,
+        signal: run.signal,
+        // A wait may outlast any outage. The signal ends this if the run is given to another runner.
+        retry: { maxAttempts: Number.POSITIVE_INFINITY },
+      },
+    );
+    if (status === STILL_WAITING) return undefined;
+    results.push(...data.results);
+    if (data.cursor === undefined) return results;
+    query.set("cursor", data.cursor);
+  }
+}

@@ -1,0 +1,41 @@
+import type { LogLevel } from "../../shared/log-line.ts";
+import type { MachineName } from "../../shared/machines.ts";
+import type { TaskManifest } from "../../shared/tasks.ts";
+import type { Hooks } from "./hook-types.ts";
+
+/** What every runner reads of a config: defaults for tasks, and hooks for all of them. */
+export interface TaskDefaults
+  extends Partial<Pick<Hooks, "init" | "onStart" | "onSuccess" | "onFailure" | "catchError">> {
+  /** `enabledInDev: false` turns retries, and `catchError`, off in a development environment. */
+  retries?: { enabledInDev?: boolean; default?: TaskManifest["retry"] };
+  /** Seconds. */
+  maxDuration?: number;
+  ttl?: string | number;
+  /** Gives every run its own process. */
+  machine?: MachineName;
+  /** The least severe level that is kept. Defaults to `info`. */
+  logLevel?: LogLevel | "log" | "none";
+  /** Keeps `console` output out of the runs' logs. */
+  disableConsoleInterceptor?: boolean;
+  /** `false` keeps the runs' log lines off the runner's own output. */
+  enableConsoleLogging?: boolean;
+}
+
+export interface TidewayConfig extends TaskDefaults {
+  /** Read only by the official CLI. To a runner, the secret key names the project. */
+  project?: string;
+  /** Read only by the official CLI. */
+  runtime?: string;
+  /** Folders of tasks, relative to the config file. */
+  dirs?: string[];
+  /** Globs of files in those folders that are not to be loaded. Defaults to tests. */
+  ignorePatterns?: string[];
+  tsconfig?: string;
+  /** `conditions` apply to the project's own packages. Installed packages are never bundled. */
+  build?: { conditions?: string[]; external?: string[] };
+}
+
+/** Gives `tideway.config.ts` its types. */
+export function defineConfig(config: TidewayConfig): TidewayConfig {
+  return config;
+}

@@ -1,0 +1,37 @@
+import type { LogLevel } from "../../shared/log-line.ts";
+import type { Metadata, MetadataOperation } from "../../shared/metadata.ts";
+import { type ActiveRun, activeRun, requireActiveRun } from "../core/run-context.ts";
+import type { TaskRunContext } from "./context.ts";
+import type { HookTable } from "./registry.ts";
+
+export type MetadataTarget = "self" | "parent" | "root";
+
+export interface AttemptMetadata {
+  current(): Metadata | undefined;
+  change(target: MetadataTarget, operation: MetadataOperation): void;
+  flush(): Promise<void>;
+  refresh(): Promise<void>;
+}
+
+/** The whole of what the runner gives a task's code. `ActiveRun` is the part that the client needs. */
+export interface CurrentAttempt extends ActiveRun {
+  readonly ctx: TaskRunContext;
+  /** Whether an earlier attempt lost its runner during a wait, so that this one repeats its code. */
+  readonly isContinuation: boolean;
+  readonly metadata: AttemptMetadata;
+  /** Global hooks registered from inside this attempt, which apply to it alone. */
+  readonly hooks: HookTable;
+  /** Milliseconds executed by this attempt and by earlier ones, waits aside. */
+  usedMs(): { attempt: number; earlier: number };
+  /** Resolves at once, or never if the attempt has ended: a wait is where its leftover code stops. */
+  whileOwned(): Promise<void>;
+  log(level: LogLevel, message: string, properties?: Record<string, unknown>): void;
+}
+
+export function currentAttempt(): CurrentAttempt | undefined {
+  return activeRun() as CurrentAttempt | undefined;
+}
+
+export function requireAttempt(feature: string): CurrentAttempt {
+  return requireActiveRun(feature) as CurrentAttempt;
+}

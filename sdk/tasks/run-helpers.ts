@@ -1,0 +1,44 @@
+import { sleep } from "../../shared/backoff.ts";
+import { ApiError, type RequestOptions, request } from "../core/http.ts";
+import { activeRun } from "../core/run-context.ts";
+import { currentAttempt, requireAttempt } from "./current-attempt.ts";
+
+export const tags = {
+  /** Adds tags to the current run. Passing the limit of 10 is logged, and does not fail the run. */
+  async add(added: string | string[], requestOptions?: RequestOptions): Promise<void> {
+    const run = requireAttempt("tags.add");
+    try {
+      await request("POST", `/api/v1/runs/${run.id}/tags`, { ...requestOptions, json: { tags: added } });
+    } catch (error) {
+      if (!(error instanceof ApiError) || error.status !== 422) throw error;
+      run.log("error", error.message, { tags: added });
+    }
+  },
+};
+
+/** Holds the attempt's result back, for up to a minute, until the work has settled. */
+export function waitUntil(work: Promise<unknown> | (() => Promise<unknown>)): void {
+  const promise = typeof work === "function" ? work() : work;
+  activeRun()?.waitUntil(promise);
+}
+
+export const timeout = {
+  /** A `maxDuration` that lifts the config's. */
+  None: 2_147_483_647,
+  get signal(): AbortSignal | undefined {
+    return activeRun()?.signal;
+  },
+};
+
+export const heartbeats = {
+  /** Call this in a long computation, so that the runner's other runs and its heartbeat get a turn. */
+  yield: (): Promise<void> => sleep(0),
+};
+
+export const usage = {
+  /** Time spent executing, waits aside. Tideway does not bill, so it reports no cost. */
+  getCurrent(): { compute: Record<"attempt" | "total", { durationMs: number }> } {
+    const { attempt = 0, earlier = 0 } = currentAttempt()?.usedMs() ?? {};
+    return { compute: { attempt: { durationMs: attempt }, total: { durationMs: attempt + earlier } } };
+  },
+};

@@ -1,0 +1,147 @@
+import { MACHINES, type MachineName } from "../../shared/machines.ts";
+import type { QueueManifest, TaskManifest } from "../../shared/tasks.ts";
+import type { RequestOptions } from "../core/http.ts";
+import type { RunHandle, TaskRef, TriggerOptions } from "../core/task-types.ts";
+import type { CatchErrorParams, CatchErrorResult, Hooks, InitOutput } from "./hook-types.ts";
+import { type ConcurrencyOption, declareTaskConcurrency, declareTaskQueue } from "./queues.ts";
+import { type RunParams, registerTask, type TaskDefinition } from "./registry.ts";
+import { parserFor, type SchemaInput, type SchemaOutput, type TaskSchema } from "./schema.ts";
+import { type TaskRunPromise, triggerRun, triggerRunAndWait } from "./trigger.ts";
+
+const DEFAULT_MAX_ATTEMPTS = 3;
+
+type TaskHooks<Payload, Output, Init> = Partial<
+  Omit<Hooks<NoInfer<Payload>, NoInfer<Output>, NoInfer<Init>>, "init"> &
+    Pick<Hooks<NoInfer<Payload>, unknown, Init>, "init">
+>;
+
+export interface TaskOptions<Id extends string, Payload, Output, Init extends InitOutput = InitOutput>
+  extends TaskHooks<Payload, Output, Init> {
+  /** Unique in the project. */
+  id: Id;
+  description?: string;
+  run: (payload: Payload, params: RunParams<NoInfer<Init>>) => Output | Promise<Output>;
+  /** Replaces the config's `retries.default`. With neither, a run has one attempt. */
+  retry?: TaskManifest["retry"];
+  queue?: string | Partial<QueueManifest>;
+  concurrency?: ConcurrencyOption;
+  /** Gives each run its own process, with this machine's memory. */
+  machine?: MachineName | { preset?: MachineName };
+  /** Seconds of execution, over all attempts and waits aside, after which a run is stopped. */
+  maxDuration?: number;
+  /** A duration or seconds. A run that has not started by then expires. */
+  ttl?: string | number;
+  /** `schedule` or `agent`, set by the functions that make those kinds of task. */
+  triggerSource?: string;
+  /** The older name of `catchError`. Takes its one parameter, or `(payload, error, params)`. */
+  handleError?: (
+    payloadOrParams: NoInfer<Payload & CatchErrorParams<Payload, Init>>,
+    error: unknown,
+    params: NoInfer<CatchErrorParams<Payload, Init>>,
+  ) => CatchErrorResult;
+}
+
+export interface Task<Id extends string = string, Input = void, Output = unknown, Payload = Input>
+  extends TaskRef<Id, Input, Output, Payload> {
+  readonly description?: string;
+  /** Starts a run and returns at once. */
+  trigger(
+    payload: Input,
+    options?: TriggerOptions,
+    requestOptions?: RequestOptions,
+  ): Promise<RunHandle<Id, Input, Output>>;
+  /** From inside a run: starts a child run and waits for its result, holding no concurrency meanwhile. */
+  triggerAndWait(
+    payload: Input,
+    options?: TriggerOptions,
+    requestOptions?: RequestOptions,
+  ): TaskRunPromise<Id, Output>;
+}
+
+export interface SchemaTask<Id extends string, Schema, Output>
+  extends Task<Id, SchemaInput<Schema>, Output, SchemaOutput<Schema>> {
+  readonly schema: Schema;
+}
+
+type AnyOptions = TaskOptions<string, unknown, unknown>;
+
+function machineOf({ id, machine }: AnyOptions): TaskManifest["machine"] {
+  const preset = typeof machine === "string" ? machine : machine?.preset;
+  if (preset === undefined) return undefined;
+  if (Object.hasOwn(MACHINES, preset)) return { preset };
+  throw new TypeError(`Task ${id}: machine must be one of ${Object.keys(MACHINES).join(", ")}`);
+}
+
+function catchErrorOf({ catchError, handleError }: AnyOptions): Hooks["catchError"] | undefined {
+  if (!handleError) return catchError;
+  const isPositional = handleError.length > 1;
+  return (params) =>
+    handleError((isPositional ? params.payload : params) as CatchErrorParams, params.error, params);
+}
+
+export function withDefaultAttempts(retry: TaskManifest["retry"]): TaskManifest["retry"] {
+  return retry && { ...retry, maxAttempts: retry.maxAttempts ?? DEFAULT_MAX_ATTEMPTS };
+}
+
+function manifestOf(options: AnyOptions): TaskManifest {
+  const { id, description, maxDuration, ttl, triggerSource } = options;
+  return {
+    id,
+    description,
+    maxDuration,
+    ttl,
+    triggerSource,
+    retry: withDefaultAttempts(options.retry),
+    machine: machineOf(options),
+    queue: declareTaskQueue(options.queue),
+    concurrency: declareTaskConcurrency(id, options.concurrency),
+  };
+}
+
+/** What every kind of task is made with. The callers supply the types. */
+export function defineTask<T>(
+  given: object,
+  extra: Pick<TaskDefinition, "parse"> & Pick<TaskManifest, "schedule"> = {},
+): T {
+  const options = given as AnyOptions;
+  const { id, description, run } = options;
+  if (typeof id !== "string" || id === "") throw new TypeError("A task needs an id");
+  if (typeof run !== "function") throw new TypeError(`Task ${id} needs a run function`);
+  const { parse, schedule } = extra;
+  const created: Task<string, unknown> = {
+    id,
+    description,
+    trigger: (payload, triggerOptions, requestOptions) =>
+      triggerRun({ task: id, payload, parse, options: triggerOptions, requestOptions }),
+    triggerAndWait: (payload, triggerOptions, requestOptions) =>
+      triggerRunAndWait({ task: id, payload, parse, options: triggerOptions, requestOptions }),
+  };
+  const hooks = { ...options, catchError: catchErrorOf(options) };
+  return registerTask(created, { manifest: { ...manifestOf(options), schedule }, hooks, parse, run }) as T;
+}
+
+/**
+ * Defines a task.
+ *
+ * @example
+ * export const hello = task({ id: "hello", run: async (payload: { name: string }) => `Hi ${payload.name}` });
+ */
+export function task<Id extends string, Input = void, Output = unknown, Init extends InitOutput = InitOutput>(
+  options: TaskOptions<Id, Input, Output, Init>,
+): Task<Id, Input, Output> {
+  return defineTask(options);
+}
+
+/** Defines a task whose payload is checked when it is triggered, and parsed before each attempt. */
+export function schemaTask<
+  Id extends string,
+  Schema extends TaskSchema | undefined = undefined,
+  Output = unknown,
+  Init extends InitOutput = InitOutput,
+>(
+  options: TaskOptions<Id, SchemaOutput<Schema>, Output, Init> & { schema?: Schema },
+): SchemaTask<Id, Schema, Output> {
+  const { schema } = options;
+  const created = defineTask<SchemaTask<Id, Schema, Output>>(options, { parse: schema && parserFor(schema) });
+  return Object.assign(created, { schema });
+}

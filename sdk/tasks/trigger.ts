@@ -1,0 +1,61 @@
+import { type RequestOptions, request } from "../core/http.ts";
+import { offloadPacket, toPacket } from "../core/packets.ts";
+import { activeRun, requireActiveRun } from "../core/run-context.ts";
+import type { RunHandle, TaskRunResult, TriggerOptions } from "../core/task-types.ts";
+import { SubtaskUnwrapError } from "./errors.ts";
+import { taskResultOf, type Unwrappable, unwrappable } from "./results.ts";
+import { checkedPayload, wireOptions } from "./trigger-options.ts";
+
+export type TaskRunPromise<Id extends string, Output> = Unwrappable<TaskRunResult<Id, Output>, Output>;
+
+export interface TriggerCall {
+  task: string;
+  payload: unknown;
+  /** The task's schema, when the caller holds the task itself. */
+  parse?: (payload: unknown) => unknown;
+  options?: TriggerOptions;
+  requestOptions?: RequestOptions;
+}
+
+async function createRun(call: TriggerCall, blocksParent: boolean): Promise<RunHandle> {
+  const { task, requestOptions } = call;
+  const run = activeRun();
+  // A call with its own credential may be for another environment, where this run does not exist.
+  const parent = requestOptions?.clientConfig && !blocksParent ? undefined : run;
+  // Named before the first await, so that parallel triggers get the same names when they are replayed.
+  const headers = parent?.stepHeader(`trigger/${task}`);
+  const payload = await checkedPayload(call.payload, call.parse);
+  const packet = await offloadPacket(toPacket(payload), requestOptions);
+  const options = {
+    ...(await wireOptions(call.options)),
+    payloadType: packet.type,
+    parentRunId: parent?.id,
+    resumeParentOnCompletion: blocksParent || undefined,
+  };
+  const response = await request<{ id: string; isCached?: boolean }>(
+    "POST",
+    `/api/v1/tasks/${encodeURIComponent(task)}/trigger`,
+    { ...requestOptions, headers, json: { payload: packet.data, options } },
+  );
+  const publicAccessToken = response.headers.get("x-trigger-jwt") ?? "";
+  return { ...response.data, taskIdentifier: task, publicAccessToken };
+}
+
+export function triggerRun(call: TriggerCall): Promise<RunHandle> {
+  return createRun(call, false);
+}
+
+async function awaitChild(call: TriggerCall): Promise<TaskRunResult> {
+  const run = requireActiveRun("triggerAndWait");
+  const { id } = await createRun(call, true);
+  const [result] = await run.waitFor({ type: "task", runId: id }, id);
+  if (!result) throw new Error(`The wait for ${id} ended without a result`);
+  return { ...(await taskResultOf(result)), taskIdentifier: call.task };
+}
+
+export function triggerRunAndWait(call: TriggerCall): TaskRunPromise<string, unknown> {
+  return unwrappable(awaitChild(call), (result) => {
+    if (!result.ok) throw new SubtaskUnwrapError(call.task, result.id, result.error);
+    return result.output;
+  });
+}
