@@ -1,0 +1,123 @@
+import type { Environment } from "../../shared/environment.ts";
+import { Failure } from "../../shared/failure.ts";
+import { randomText } from "../../shared/ids.ts";
+import { errorFields, log } from "../../shared/log.ts";
+import type { Bindings } from "../support/bindings.ts";
+import { callObject, type Outcome, stubFor } from "../support/rpc.ts";
+import { messageHeaders, messageOf, type ObjectRequest, type StreamStatus } from "./requests.ts";
+import type { StreamLog } from "./stream-log.ts";
+import type {
+  AppendOptions,
+  AppendResult,
+  NewRecord,
+  Page,
+  Peek,
+  StreamAddress,
+  UploadStart,
+  Watch,
+  WriterPosition,
+} from "./types.ts";
+
+const OBJECT_URL = "https://stream-log/";
+
+export interface Subscription extends StreamStatus {
+  socket: WebSocket;
+}
+
+export interface UploadResult {
+  position?: WriterPosition;
+  /** Why the upload stopped before the end of its body. */
+  failure?: Failure;
+}
+
+/** One stream, as Workers and other objects see it. */
+export class StreamLogClient {
+  readonly #env: Bindings;
+  readonly #address: StreamAddress;
+
+  constructor(env: Bindings, address: StreamAddress) {
+    this.#env = env;
+    this.#address = address;
+  }
+
+  /** Stores all of the records or none. Without keys it makes one, so that its own retries are safe. */
+  append(records: NewRecord[], options: AppendOptions = {}): Promise<AppendResult> {
+    const call = randomText(20);
+    const hasRecordKeys = records.some((record) => record.key !== undefined);
+    const keyed = hasRecordKeys
+      ? records.map((record, index) => ({ ...record, key: record.key ?? `${call}.${index}` }))
+      : records;
+    const key = options.key ?? (hasRecordKeys ? undefined : call);
+    return callObject(() => this.#stub().append(this.#address, keyed, { ...options, key }));
+  }
+
+  /** Not retried here, since a body can be read only once. Its writer resumes instead. */
+  async upload(start: UploadStart, body: ReadableStream | null): Promise<UploadResult> {
+    const headers = messageHeaders({ kind: "upload", address: this.#address, start } satisfies ObjectRequest);
+    const response = await this.#stub()
+      .fetch(OBJECT_URL, { method: "POST", headers, body })
+      .catch((error: unknown) => {
+        log("warn", "upload_interrupted", {
+          environmentId: this.#address.environment.id,
+          ...errorFields(error),
+        });
+        throw new Failure(503, "The upload was interrupted; resume it from the last stored chunk", {
+          code: "unavailable",
+        });
+      });
+    const result = messageOf<Outcome<void> & { position?: WriterPosition }>(response);
+    if (!("failure" in result)) return result;
+    const { status, message, details } = result.failure;
+    return { position: result.position, failure: new Failure(status, message, details) };
+  }
+
+  position(clientId: string): Promise<WriterPosition | undefined> {
+    return callObject(() => this.#stub().position(this.#address, clientId));
+  }
+
+  /** About 1 MiB of the records that exist now. */
+  page({ fromSeq }: { fromSeq: number }): Promise<Page> {
+    return callObject(() => this.#stub().page(this.#address, fromSeq) as Promise<Outcome<Page>>);
+  }
+
+  peek(): Promise<Peek> {
+    return callObject(() => this.#stub().peek(this.#address) as Promise<Outcome<Peek>>);
+  }
+
+  /** Durably arranges for the token to complete with the first data record after the cursor. */
+  watch(watch: Watch): Promise<{ afterSeq: number }> {
+    return callObject(() => this.#stub().watch(this.#address, watch));
+  }
+
+  /** Readers get what remains and end, appends are refused, and retention frees the storage. */
+  finish(): Promise<void> {
+    return callObject(() => this.#stub().finish(this.#address));
+  }
+
+  /** A socket that speaks `feed-protocol.ts`, not yet accepted. */
+  subscribe(): Promise<Subscription> {
+    const message = messageHeaders({ kind: "subscribe", address: this.#address } satisfies ObjectRequest);
+    return callObject(async () => {
+      const response = await this.#stub().fetch(OBJECT_URL, {
+        headers: { upgrade: "websocket", ...message },
+      });
+      const outcome = messageOf<Outcome<StreamStatus>>(response);
+      return "failure" in outcome
+        ? outcome
+        : { value: { ...outcome.value, socket: response.webSocket as WebSocket } };
+    });
+  }
+
+  #stub(): DurableObjectStub<StreamLog> {
+    return stubFor(this.#env.STREAM_LOG, this.#address.environment, this.#address.name);
+  }
+}
+
+export function streamLog(env: Bindings, address: StreamAddress): StreamLogClient {
+  return new StreamLogClient(env, address);
+}
+
+/** How the engine tells a stream that its run has ended. */
+export function finishRunStream(env: Bindings, environment: Environment, name: string): Promise<void> {
+  return streamLog(env, { environment, name }).finish();
+}

@@ -1,0 +1,56 @@
+/**
+ * What a Worker that serves SSE and a StreamLog say over their WebSocket.
+ *
+ * The Worker sends a grant: a cursor and a number of bytes. The object answers at once, then sends records
+ * as they come until the bytes are spent. So a slow reader is served from storage and never queues, and
+ * the object may forget its readers whenever it likes, since it can ask them all for new grants.
+ */
+
+export type SseFormat = "batches" | "events";
+
+export interface Grant {
+  /** Counts from 1. A new grant replaces the last, whose frames the Worker then ignores. */
+  id: number;
+  fromSeq: number;
+  /** The feed ends before this record. */
+  endSeq?: number;
+  bytes: number;
+  format: SseFormat;
+}
+
+/** `live`: every record so far has been sent. `spent`: send another grant. `ended`: nothing will follow. */
+const FEED_STATES = ["live", "spent", "ended"] as const;
+export type FeedState = (typeof FEED_STATES)[number];
+
+/** The grant id in a frame from an object that no longer knows the grant. */
+export const ANY_GRANT = 0;
+
+export interface Frame {
+  grantId: number;
+  state: FeedState;
+  nextSeq: number;
+  /** SSE text, ready to send. */
+  payload: Uint8Array;
+}
+
+const HEADER_BYTES = 13;
+
+export function encodeFrame({ grantId, state, nextSeq, payload }: Frame): Uint8Array {
+  const bytes = new Uint8Array(HEADER_BYTES + payload.length);
+  const header = new DataView(bytes.buffer);
+  header.setUint8(0, FEED_STATES.indexOf(state));
+  header.setUint32(1, grantId);
+  header.setFloat64(5, nextSeq);
+  bytes.set(payload, HEADER_BYTES);
+  return bytes;
+}
+
+export function decodeFrame(buffer: ArrayBuffer): Frame {
+  const header = new DataView(buffer);
+  return {
+    state: FEED_STATES[header.getUint8(0)] ?? "spent",
+    grantId: header.getUint32(1),
+    nextSeq: header.getFloat64(5),
+    payload: new Uint8Array(buffer, HEADER_BYTES),
+  };
+}

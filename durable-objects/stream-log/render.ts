@@ -1,0 +1,40 @@
+/** Records as SSE text. The object renders them, once for all the readers at one cursor. */
+import { derivedEnvelope, isCommand, openEnvelope } from "../../shared/stream-record.ts";
+import type { Block, Entry } from "./block.ts";
+
+/** One `batch` event, in the framing that Trigger.dev's clients call v2. */
+export function renderBatch(blocks: readonly Block[], tail: { seq_num: number; timestamp: number }): string {
+  let records = "";
+  let seq = 0;
+  for (const { firstSeq, timestamp, entries } of blocks) {
+    const middle = `,"timestamp":${timestamp},"body":`;
+    seq = firstSeq;
+    for (const entry of entries) {
+      records += `${records ? "," : ""}{"seq_num":${seq}${middle}${bodyAndHeaders(entry, seq)}}`;
+      seq++;
+    }
+  }
+  return `id: ${seq - 1}\nevent: batch\ndata: {"records":[${records}],"tail":${JSON.stringify(tail)}}\n\n`;
+}
+
+function bodyAndHeaders(entry: Entry, seq: number): string {
+  if (typeof entry === "string") return JSON.stringify(derivedEnvelope(entry, seq));
+  return JSON.stringify(entry.body) + (entry.headers ? `,"headers":${JSON.stringify(entry.headers)}` : "");
+}
+
+/** One event for each record, for a plain `EventSource`. */
+export function renderEvents(blocks: readonly Block[]): string {
+  let text = "";
+  for (const { firstSeq, entries } of blocks) {
+    let seq = firstSeq;
+    for (const entry of entries) text += `id: ${seq++}\n${eventFields(entry)}\n`;
+  }
+  return text;
+}
+
+function eventFields(entry: Entry): string {
+  if (typeof entry === "string") return `data: ${entry}\n`;
+  if (isCommand(entry)) return "";
+  if (entry.body === "") return `event: control\ndata: ${JSON.stringify(entry.headers ?? [])}\n`;
+  return `data: ${JSON.stringify(openEnvelope(entry.body).data ?? null)}\n`;
+}

@@ -1,0 +1,35 @@
+export const STREAM_SCHEMA = [
+  `
+  -- One row: the JSON of a StreamState.
+  CREATE TABLE state (id INTEGER PRIMARY KEY, json TEXT NOT NULL);
+
+  CREATE TABLE blocks (
+    last_seq INTEGER PRIMARY KEY,
+    timestamp INTEGER NOT NULL,
+    -- Bytes stored up to and including this block, dropped blocks too.
+    end_offset INTEGER NOT NULL,
+    -- The positions of the latest writers. They ride here so that most commits write a single row.
+    writers TEXT,
+    layout TEXT,
+    data BLOB NOT NULL
+  );
+
+  -- Positions that no longer ride on the last block.
+  CREATE TABLE writers (
+    client_id TEXT PRIMARY KEY,
+    last_index INTEGER NOT NULL,
+    last_seq INTEGER NOT NULL
+  ) WITHOUT ROWID;
+
+  -- The keys of appends, by which a retry is known.
+  CREATE TABLE keys (key TEXT PRIMARY KEY, seq INTEGER NOT NULL, timestamp INTEGER NOT NULL) WITHOUT ROWID;
+
+  CREATE TABLE watchers (
+    token_id TEXT PRIMARY KEY,
+    after_seq INTEGER NOT NULL,
+    expires_at INTEGER,
+    is_delivered INTEGER NOT NULL DEFAULT 0
+  ) WITHOUT ROWID;
+  CREATE INDEX pending_watchers ON watchers (after_seq) WHERE is_delivered = 0;
+  `,
+];

@@ -1,0 +1,226 @@
+import { MINUTE } from "../../shared/durations.ts";
+import { migrateObject, type Sql } from "../support/sql.ts";
+import { type Block, type Entry, groupIntoBlocks, lengthOf, packBlock, unpackBlock } from "./block.ts";
+import { STREAM_SCHEMA } from "./schema.ts";
+import type { StreamAddress, WriterPosition } from "./types.ts";
+
+/** What changes rarely. Everything that changes with an append is read from the last block. */
+export interface StreamState {
+  address?: StreamAddress;
+  createdAt: number;
+  /** How much the engine knows: that the stream exists, or also that it has a writer. */
+  attachedAs?: "reader" | "writer";
+  finishedAt?: number;
+  epoch: number;
+  /** The first record kept, and the bytes of the blocks dropped before it. */
+  firstSeq: number;
+  droppedBytes: number;
+}
+
+/** Everything that one transaction adds. */
+export interface Commit {
+  entries: Entry[];
+  writers: Map<string, WriterPosition>;
+  keys: Map<string, number>;
+  trimBefore?: number;
+  epoch?: number;
+}
+
+interface Tail {
+  nextSeq: number;
+  endOffset: number;
+  timestamp: number;
+  writers: Map<string, WriterPosition>;
+}
+
+interface BlockRow {
+  last_seq: number;
+  timestamp: number;
+  end_offset: number;
+  writers: string | null;
+  layout: string | null;
+  data: ArrayBuffer;
+}
+
+const MAX_WRITERS_ON_BLOCK = 8;
+/** A key outlives its trimmed record by this long, in case its append is still being retried. */
+const KEY_GRACE_MS = 10 * MINUTE;
+/** About what framing adds to a record when it is sent, so that a page of tiny records stays small too. */
+const FRAMING_CHARS = 80;
+
+/** One stream's committed records. What it holds in memory changes only after a transaction succeeds. */
+export class StreamStore {
+  readonly #sql: Sql;
+  #state: StreamState;
+  #tail: Tail;
+
+  constructor(sql: Sql, now: number) {
+    migrateObject(sql, STREAM_SCHEMA);
+    this.#sql = sql;
+    const saved = sql.first<{ json: string }>("SELECT json FROM state");
+    this.#state = saved
+      ? (JSON.parse(saved.json) as StreamState)
+      : { createdAt: now, epoch: 0, firstSeq: 0, droppedBytes: 0 };
+    this.#tail = this.#loadTail();
+  }
+
+  get state(): Readonly<StreamState> {
+    return this.#state;
+  }
+
+  get nextSeq(): number {
+    return this.#tail.nextSeq;
+  }
+
+  get sizeBytes(): number {
+    return this.#tail.endOffset - this.#state.droppedBytes;
+  }
+
+  /** 0 if the stream holds no record. */
+  get lastTimestamp(): number {
+    return this.#tail.timestamp;
+  }
+
+  update(changes: Partial<StreamState>): void {
+    this.#state = this.#save({ ...this.#state, ...changes });
+  }
+
+  writerPosition(clientId: string): WriterPosition | undefined {
+    return (
+      this.#tail.writers.get(clientId) ??
+      this.#sql.first<WriterPosition>(
+        "SELECT last_index AS lastIndex, last_seq AS lastSeq FROM writers WHERE client_id = ?",
+        clientId,
+      )
+    );
+  }
+
+  seqOfKey(key: string): number | undefined {
+    return this.#sql.first<{ seq: number }>("SELECT seq FROM keys WHERE key = ?", key)?.seq;
+  }
+
+  commit(commit: Commit, now: number): void {
+    [this.#tail, this.#state] = this.#sql.transaction(() => {
+      const tail = this.#insertBlocks(commit, Math.max(now, this.#tail.timestamp));
+      for (const [key, seq] of commit.keys) this.#sql.run("INSERT INTO keys VALUES (?, ?, ?)", key, seq, now);
+      let state = this.#state;
+      const firstSeq = Math.min(commit.trimBefore ?? 0, tail.nextSeq - 1);
+      if (firstSeq > state.firstSeq) state = this.#dropBefore(firstSeq, now);
+      if (commit.epoch !== undefined && commit.epoch > state.epoch) state = { ...state, epoch: commit.epoch };
+      return [tail, state === this.#state ? state : this.#save(state)] as const;
+    });
+  }
+
+  /** Drops every record, but keeps the count of them and where each writer had got to. */
+  dropRecords(now: number): void {
+    this.#state = this.#sql.transaction(() => {
+      this.#saveWriters(this.#tail.writers);
+      return this.#save(this.#dropBefore(this.nextSeq, now));
+    });
+    this.#tail = this.#loadTail();
+  }
+
+  /** Kept records from `fromSeq` up to `endSeq`: about `maxBytes` of them, and at least one if any exist. */
+  read(fromSeq: number, endSeq: number, maxBytes: number): Block[] {
+    let seq = Math.max(fromSeq, this.#state.firstSeq);
+    const lastSeq = Math.min(endSeq, this.nextSeq, seq + Math.ceil(maxBytes / FRAMING_CHARS)) - 1;
+    if (seq > lastSeq) return [];
+    // The last row wanted is the first that reaches either bound.
+    const rows = this.#sql.all<BlockRow>(
+      `SELECT last_seq, timestamp, layout, data FROM blocks
+       WHERE last_seq BETWEEN ?1 AND (
+         SELECT last_seq FROM blocks
+         WHERE last_seq >= ?1 AND (last_seq >= ?2 OR end_offset >= ?3 + (
+           SELECT end_offset - length(data) FROM blocks WHERE last_seq >= ?1 ORDER BY last_seq LIMIT 1))
+         ORDER BY last_seq LIMIT 1)
+       ORDER BY last_seq`,
+      seq,
+      lastSeq,
+      maxBytes,
+    );
+    const blocks: Block[] = [];
+    let room = maxBytes;
+    for (const row of rows) {
+      if (room <= 0) break;
+      const entries = unpackBlock(row);
+      const start = seq - (row.last_seq + 1 - entries.length);
+      const limit = Math.min(entries.length, start + lastSeq + 1 - seq);
+      let end = start;
+      while (end < limit && room > 0) room -= lengthOf(entries[end++] as Entry) + FRAMING_CHARS;
+      blocks.push({ firstSeq: seq, timestamp: row.timestamp, entries: entries.slice(start, end) });
+      seq += end - start;
+    }
+    return blocks;
+  }
+
+  /** The block that holds a kept record, whole. */
+  blockOf(seq: number): Block | undefined {
+    if (seq < this.#state.firstSeq) return undefined;
+    const row = this.#sql.first<BlockRow>(
+      "SELECT last_seq, timestamp, layout, data FROM blocks WHERE last_seq >= ? ORDER BY last_seq LIMIT 1",
+      seq,
+    );
+    if (!row) return undefined;
+    const entries = unpackBlock(row);
+    return { firstSeq: row.last_seq + 1 - entries.length, timestamp: row.timestamp, entries };
+  }
+
+  #insertBlocks(commit: Commit, timestamp: number): Tail {
+    if (commit.entries.length === 0) return this.#tail;
+    let { nextSeq, endOffset } = this.#tail;
+    const finalSeq = nextSeq + commit.entries.length;
+    const writers = new Map([...this.#tail.writers, ...commit.writers]);
+    if (writers.size > MAX_WRITERS_ON_BLOCK) {
+      this.#saveWriters(writers);
+      writers.clear();
+    }
+    for (const entries of groupIntoBlocks(commit.entries)) {
+      const { layout, data } = packBlock(entries);
+      nextSeq += entries.length;
+      endOffset += data.byteLength;
+      this.#sql.run(
+        "INSERT INTO blocks VALUES (?, ?, ?, ?, ?, ?)",
+        nextSeq - 1,
+        timestamp,
+        endOffset,
+        nextSeq === finalSeq && writers.size > 0 ? JSON.stringify([...writers]) : null,
+        layout,
+        data,
+      );
+    }
+    return { nextSeq, endOffset, timestamp, writers };
+  }
+
+  #dropBefore(firstSeq: number, now: number): StreamState {
+    const lastDropped = this.#sql.first<BlockRow>(
+      "SELECT end_offset FROM blocks WHERE last_seq < ? ORDER BY last_seq DESC LIMIT 1",
+      firstSeq,
+    );
+    this.#sql.run("DELETE FROM blocks WHERE last_seq < ?", firstSeq);
+    this.#sql.run("DELETE FROM keys WHERE seq < ? AND timestamp < ?", firstSeq, now - KEY_GRACE_MS);
+    return { ...this.#state, firstSeq, droppedBytes: lastDropped?.end_offset ?? this.#state.droppedBytes };
+  }
+
+  #saveWriters(writers: Map<string, WriterPosition>): void {
+    for (const [clientId, { lastIndex, lastSeq }] of writers) {
+      this.#sql.run("INSERT OR REPLACE INTO writers VALUES (?, ?, ?)", clientId, lastIndex, lastSeq);
+    }
+  }
+
+  #save(state: StreamState): StreamState {
+    this.#sql.run("INSERT OR REPLACE INTO state VALUES (0, ?)", JSON.stringify(state));
+    return state;
+  }
+
+  #loadTail(): Tail {
+    const row = this.#sql.first<BlockRow>(
+      "SELECT last_seq, timestamp, end_offset, writers FROM blocks ORDER BY last_seq DESC LIMIT 1",
+    );
+    return {
+      nextSeq: row ? row.last_seq + 1 : this.#state.firstSeq,
+      endOffset: row?.end_offset ?? this.#state.droppedBytes,
+      timestamp: row?.timestamp ?? 0,
+      writers: new Map(JSON.parse(row?.writers ?? "[]") as [string, WriterPosition][]),
+    };
+  }
+}

@@ -1,0 +1,68 @@
+import type { Environment } from "../../shared/environment.ts";
+import type { RecordContent, StreamRecord } from "../../shared/stream-record.ts";
+
+/** Says which stream a call is for. The object learns who it is from its first call. */
+export interface StreamAddress {
+  environment: Environment;
+  /** Unique in the environment. */
+  name: string;
+  /** The run whose end also ends the stream. */
+  runId?: string;
+  /** The key that the run lists among its output streams once something writes here. */
+  key?: string;
+}
+
+/** A prebuilt record, or a value's JSON on one line. One whose `key` is known is not stored again. */
+export type NewRecord = (RecordContent | { json: string }) & { key?: string };
+
+export interface AppendOptions {
+  /** Identifies the whole append, at the cost of one row rather than one for each record. */
+  key?: string;
+  /** Drops earlier records in the same commit. The newest record always stays. */
+  trimBefore?: number;
+  /** Fences writers: once the stream has seen an epoch, it refuses appends with a lower one. */
+  epoch?: number;
+}
+
+export interface AppendResult {
+  /** One for each record given. A duplicate has the number that it got the first time. */
+  seqs: number[];
+  isDuplicate: boolean[];
+  nextSeq: number;
+  timestamp: number;
+}
+
+export interface Page {
+  records: StreamRecord[];
+  /** Where the next page starts. */
+  nextSeq: number;
+  /** The number that the stream's next record will get. */
+  tailSeq: number;
+}
+
+export interface Peek {
+  /** The last record that is not a command. */
+  last?: StreamRecord;
+  nextSeq: number;
+}
+
+export interface Watch {
+  tokenId: string;
+  /** Absent: any record will do. */
+  afterSeq?: number;
+  /** When the token times out, after which the watcher is forgotten. */
+  expiresAt?: number;
+}
+
+/** The last chunk stored for one writer. */
+export interface WriterPosition {
+  lastIndex: number;
+  lastSeq: number;
+}
+
+export interface UploadStart {
+  /** Absent for a writer that cannot resume: each of its lines is new. */
+  clientId?: string;
+  /** The index of the body's first line. */
+  firstIndex: number;
+}

@@ -1,0 +1,133 @@
+import type { StreamLogClient } from "../../durable-objects/stream-log/client.ts";
+import {
+  ANY_GRANT,
+  decodeFrame,
+  type Frame,
+  type Grant,
+} from "../../durable-objects/stream-log/feed-protocol.ts";
+import { backoffMs, sleep } from "../../shared/backoff.ts";
+import { SECOND } from "../../shared/durations.ts";
+import { secureRandom } from "../../shared/ids.ts";
+import { grantBytes } from "./grant-size.ts";
+
+export interface FeedListener {
+  records(payload: Uint8Array): void;
+  /** The object has confirmed that there is nothing more for now. */
+  caughtUp(): void;
+  ended(): void;
+  /** The feed cannot carry on in this invocation. */
+  broken(): void;
+}
+
+export type FeedRange = Pick<Grant, "fromSeq" | "endSeq" | "format">;
+
+/** Each one is a subrequest, of which an invocation has a fixed number. */
+const MAX_RESUBSCRIBES = 100;
+const ANSWER_TIMEOUT_MS = 30 * SECOND;
+
+/** A reader's cursor, and the socket that advances it. It outlives restarts of the object. */
+export class Feed {
+  readonly #log: StreamLogClient;
+  readonly #range: FeedRange;
+  readonly #listener: FeedListener;
+  #socket: WebSocket | undefined;
+  #grantId = 0;
+  #isGranted = false;
+  #isWanted = false;
+  #unansweredSince: number | undefined;
+  #resubscribes = 0;
+  #failuresInARow = 0;
+  #isClosed = false;
+
+  constructor(log: StreamLogClient, socket: WebSocket, range: FeedRange, listener: FeedListener) {
+    this.#log = log;
+    this.#range = { ...range };
+    this.#listener = listener;
+    this.#adopt(socket);
+  }
+
+  /** The reader has taken all that it was given. */
+  want(): void {
+    this.#isWanted = true;
+    if (!this.#isGranted) this.#grant();
+  }
+
+  /** Asks the object afresh, unless the reader is behind. The answer is records or `caughtUp`. */
+  confirm(): void {
+    if (this.#isWanted && this.#unansweredSince === undefined) this.#grant();
+  }
+
+  /** Replaces a socket that has gone silent without closing. */
+  checkHealth(): void {
+    if (Date.now() - (this.#unansweredSince ?? Infinity) > ANSWER_TIMEOUT_MS) void this.#resubscribe();
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    this.#dropSocket();
+  }
+
+  #adopt(socket: WebSocket): void {
+    this.#socket = socket;
+    socket.binaryType = "arraybuffer";
+    socket.accept();
+    socket.addEventListener("message", ({ data }) => {
+      if (socket === this.#socket) this.#receive(decodeFrame(data as ArrayBuffer));
+    });
+    const replace = (): void => {
+      if (socket === this.#socket) void this.#resubscribe();
+    };
+    socket.addEventListener("close", replace);
+    socket.addEventListener("error", replace);
+  }
+
+  #grant(): void {
+    if (!this.#socket) return;
+    this.#isGranted = true;
+    this.#unansweredSince = Date.now();
+    try {
+      const grant: Grant = { ...this.#range, id: ++this.#grantId, bytes: grantBytes() };
+      this.#socket.send(JSON.stringify(grant));
+    } catch {
+      void this.#resubscribe();
+    }
+  }
+
+  #receive({ grantId, state, nextSeq, payload }: Frame): void {
+    if (grantId !== this.#grantId && grantId !== ANY_GRANT) return;
+    this.#unansweredSince = undefined;
+    this.#failuresInARow = 0;
+    this.#range.fromSeq = Math.max(this.#range.fromSeq, nextSeq);
+    this.#isGranted = state !== "spent";
+    if (payload.length > 0) {
+      this.#isWanted = false;
+      this.#listener.records(payload);
+    }
+    if (state === "ended") this.#listener.ended();
+    else if (state === "live" && payload.length === 0) this.#listener.caughtUp();
+    else if (this.#isWanted) this.want();
+  }
+
+  async #resubscribe(): Promise<void> {
+    this.#dropSocket();
+    if (++this.#resubscribes > MAX_RESUBSCRIBES) return this.#listener.broken();
+    await sleep(backoffMs(++this.#failuresInARow, 50, 2 * SECOND, secureRandom));
+    if (this.#isClosed) return;
+    try {
+      this.#adopt((await this.#log.subscribe()).socket);
+    } catch {
+      // The client has the cursor and no limit on its retries, and its next request reports the cause.
+      return this.#listener.broken();
+    }
+    if (this.#isClosed) this.#dropSocket();
+    else if (this.#isWanted) this.want();
+  }
+
+  #dropSocket(): void {
+    const socket = this.#socket;
+    this.#socket = undefined;
+    this.#isGranted = false;
+    this.#unansweredSince = undefined;
+    if (socket?.readyState === WebSocket.OPEN) socket.close(1000);
+  }
+}

@@ -1,0 +1,54 @@
+import type { StreamLogClient } from "../../durable-objects/stream-log/client.ts";
+import { START_SEQ_HEADER } from "../../shared/stream-record.ts";
+import type { AppContext } from "../http/context.ts";
+import type { FeedRange } from "./feed.ts";
+import { parseReadRequest } from "./read-request.ts";
+import { SseSource } from "./sse-source.ts";
+
+export interface ServeOptions {
+  /** End cleanly before this record, such as the tail that `peek` gave, rather than wait for more. */
+  endAtSeq?: number;
+  headers?: Record<string, string>;
+}
+
+const EVENT_SOURCE_RETRY_MS = 250;
+
+/** Gives an `EventSource` a cursor before its first record, so that a read from `latest` resumes with no gap. */
+function openingText({ format, fromSeq }: FeedRange, isFromLatest: boolean): string {
+  if (format === "batches") return ": connected\n\n";
+  return `retry: ${EVENT_SOURCE_RETRY_MS}\n${isFromLatest ? `id: ${fromSeq - 1}\n` : ""}\n`;
+}
+
+/** Answers a read of any stream with SSE. The caller has checked access. */
+export async function serveStream(
+  c: AppContext,
+  log: StreamLogClient,
+  { endAtSeq, headers }: ServeOptions = {},
+): Promise<Response> {
+  const { from, idleTimeoutMs, format } = parseReadRequest(c);
+  const { socket, firstSeq, nextSeq, hasEnded } = await log.subscribe();
+  const range = { fromSeq: from === "latest" ? nextSeq : from, endSeq: endAtSeq, format };
+  const responseHeaders = {
+    "content-type": "text/event-stream",
+    "cache-control": "no-store, no-transform",
+    "x-stream-version": "v2",
+    [START_SEQ_HEADER]: String(range.fromSeq),
+    ...headers,
+  };
+
+  const hasNothingLeft = Math.max(range.fromSeq, firstSeq) >= (endAtSeq ?? (hasEnded ? nextSeq : Infinity));
+  const isOver = format === "events" && hasNothingLeft;
+  if (isOver || c.req.method === "HEAD") {
+    socket.accept();
+    socket.close(1000);
+    return new Response(null, { status: isOver ? 204 : 200, headers: responseHeaders });
+  }
+
+  const source = new SseSource(log, socket, range, {
+    opening: openingText(range, from === "latest"),
+    idleTimeoutMs,
+    lifetimeMs: c.var.settings.STREAM_RESPONSE_LIFETIME,
+  });
+  c.req.raw.signal.addEventListener("abort", () => source.cancel());
+  return new Response(new ReadableStream(source, { highWaterMark: 1 }), { headers: responseHeaders });
+}

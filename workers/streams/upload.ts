@@ -1,0 +1,63 @@
+/** The chunk protocol, for any stream: numbered lines from a named writer. The caller has checked access. */
+import type { StreamLogClient } from "../../durable-objects/stream-log/client.ts";
+import type { UploadStart, WriterPosition } from "../../durable-objects/stream-log/types.ts";
+import { Failure } from "../../shared/failure.ts";
+import {
+  CLIENT_ID_HEADER,
+  LAST_CHUNK_HEADER,
+  LAST_SEQ_HEADER,
+  RESUME_FROM_HEADER,
+} from "../../shared/stream-record.ts";
+import type { AppContext } from "../http/context.ts";
+import { invalid, parseWholeNumber } from "./read-request.ts";
+
+const CLIENT_ID = /^[ -~]{1,128}$/;
+
+function clientIdOf(c: AppContext): string {
+  const clientId = c.req.header(CLIENT_ID_HEADER) ?? "default";
+  if (!CLIENT_ID.test(clientId)) throw invalid("X-Client-Id must be 1 to 128 printable ASCII characters");
+  return clientId;
+}
+
+function positionHeaders(position: WriterPosition | undefined): Record<string, string> {
+  if (!position) return { [LAST_CHUNK_HEADER]: "-1" };
+  return { [LAST_CHUNK_HEADER]: String(position.lastIndex), [LAST_SEQ_HEADER]: String(position.lastSeq) };
+}
+
+/** Every refusal says where the writer had got to. */
+function withPosition({ status, message, details }: Failure, position: WriterPosition | undefined): Failure {
+  return new Failure(status, message, {
+    ...details,
+    headers: { ...details.headers, ...positionHeaders(position) },
+    body: { ...details.body, lastChunkIndex: position?.lastIndex ?? -1 },
+  });
+}
+
+async function parseStart(c: AppContext, log: StreamLogClient): Promise<UploadStart> {
+  const resumeFrom = c.req.header(RESUME_FROM_HEADER);
+  // With neither header, a second body must not be mistaken for a resend of the first.
+  if (resumeFrom === undefined && c.req.header(CLIENT_ID_HEADER) === undefined) return { firstIndex: 0 };
+  const clientId = clientIdOf(c);
+  try {
+    return { clientId, firstIndex: parseWholeNumber("X-Resume-From-Chunk", resumeFrom ?? "0", 0) };
+  } catch (error) {
+    throw withPosition(error as Failure, await log.position(clientId));
+  }
+}
+
+/** Answers once the body has ended and all of its lines are durable. */
+export async function receiveChunks(c: AppContext, log: StreamLogClient): Promise<Response> {
+  const start = await parseStart(c, log);
+  const { position, failure } = await log.upload(start, c.req.raw.body);
+  if (start.clientId === undefined) {
+    if (failure) throw failure;
+    return new Response(null);
+  }
+  if (failure) throw withPosition(failure, position);
+  return new Response(null, { headers: positionHeaders(position) });
+}
+
+export async function reportLastChunk(c: AppContext, log: StreamLogClient): Promise<Response> {
+  const position = await log.position(clientIdOf(c));
+  return new Response(null, { headers: { ...positionHeaders(position), "cache-control": "no-store" } });
+}
