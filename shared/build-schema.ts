@@ -40,7 +40,12 @@ const Task = z.object({
   ttl: Ttl.optional(),
   triggerSource: Name.optional(),
   schedule: z
-    .object({ cron: Name, timezone: Name, environments: z.array(z.enum(ENVIRONMENT_TYPES)).optional() })
+    .object({
+      cron: Name,
+      timezone: Name,
+      window: Name.optional(),
+      environments: z.array(z.enum(ENVIRONMENT_TYPES)).optional(),
+    })
     .optional(),
 });
 

@@ -68,7 +68,13 @@ export type RunStart = Omit<Run, "revision" | "status" | "updatedAt" | "attempts
 };
 
 export type EngineMessage =
-  | { type: "welcome"; environment: Environment; version: string; heartbeatIntervalMs: number }
+  | {
+      type: "welcome";
+      environment: Environment;
+      version: string;
+      heartbeatIntervalMs: number;
+      maxMetadataBytes: number;
+    }
   | {
       type: "work";
       /** Results that are durable, or were stale. Handle these first: `start` may retry the same run. */

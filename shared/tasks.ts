@@ -30,7 +30,7 @@ export interface TaskManifest {
   ttl?: string | number;
   /** `schedule` or `agent` for those kinds of task. */
   triggerSource?: string;
-  schedule?: { cron: string; timezone: string; environments?: EnvironmentType[] };
+  schedule?: { cron: string; timezone: string; environments?: EnvironmentType[]; window?: string };
 }
 
 /** One build of a project's tasks. Builds with the same hash are the same version. */

@@ -1,4 +1,73 @@
 import { DurableObject } from "cloudflare:workers";
+import type { Environment } from "../../shared/environment.ts";
+import { Failure } from "../../shared/failure.ts";
+import { RUNNER_PING, RUNNER_PONG } from "../../shared/runner-protocol.ts";
 import type { Bindings } from "../support/bindings.ts";
+import { answer, type Outcome } from "../support/rpc.ts";
+import { SOCKET_HEADER } from "./client.ts";
+import { EngineHost } from "./host.ts";
+import { CALLS, OPERATIONS } from "./operations.ts";
+import type { Host, SocketHandler } from "./subject.ts";
+import { SUBJECTS } from "./subjects.ts";
+import type { Transaction } from "./transaction.ts";
 
-export class RunEngine extends DurableObject<Bindings> {}
+const operations = new Map<string, (tx: Transaction, input: never) => unknown>(Object.entries(OPERATIONS));
+const calls = new Map<string, (host: Host, input: never) => unknown>(Object.entries(CALLS));
+const socketHandlers = new Map(
+  SUBJECTS.flatMap(({ socket }) => (socket ? [[socket.tag, socket] as const] : [])),
+);
+
+/** One environment's runs, queues, waits, schedules and sessions. Call it through `engineFor`. */
+export class RunEngine extends DurableObject<Bindings> {
+  readonly #host: EngineHost;
+
+  constructor(ctx: DurableObjectState, env: Bindings) {
+    super(ctx, env);
+    this.#host = new EngineHost(ctx, env);
+    ctx.setWebSocketAutoResponse(new WebSocketRequestResponsePair(RUNNER_PING, RUNNER_PONG));
+    void ctx.blockConcurrencyWhile(() => this.#host.wake());
+  }
+
+  call(environment: Environment | undefined, name: string, input: unknown): Promise<Outcome<unknown>> {
+    return answer(() => {
+      if (environment) this.#host.engine.adopt(environment);
+      const operation = operations.get(name);
+      if (operation) return this.#host.transact((tx) => operation(tx, input as never));
+      const call = calls.get(name);
+      if (!call)
+        throw new Failure(503, "Tideway is being upgraded; try again shortly", { code: "unavailable" });
+      return call(this.#host, input as never);
+    });
+  }
+
+  override fetch(request: Request): Response {
+    const header = decodeURIComponent(request.headers.get(SOCKET_HEADER) ?? "");
+    const { tag, environment } = JSON.parse(header) as { tag: string; environment: Environment };
+    this.#host.engine.adopt(environment);
+    const { 0: client, 1: server } = new WebSocketPair();
+    this.ctx.acceptWebSocket(server, [tag]);
+    socketHandlers.get(tag)?.open?.(this.#host, server);
+    return new Response(null, { status: 101, webSocket: client });
+  }
+
+  #handlerOf(socket: WebSocket): SocketHandler | undefined {
+    return socketHandlers.get(this.ctx.getTags(socket)[0] ?? "");
+  }
+
+  override async webSocketMessage(socket: WebSocket, message: string | ArrayBuffer): Promise<void> {
+    const text = typeof message === "string" ? message : new TextDecoder().decode(message);
+    await this.#handlerOf(socket)?.message(this.#host, socket, text);
+  }
+
+  override webSocketClose(socket: WebSocket): void {
+    this.#handlerOf(socket)?.close?.(this.#host, socket);
+  }
+
+  override webSocketError(socket: WebSocket): void {
+    this.webSocketClose(socket);
+  }
+
+  override alarm(): void {
+    this.#host.onAlarm();
+  }
+}

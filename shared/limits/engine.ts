@@ -13,6 +13,7 @@ export const MAX_TAG_LENGTH = 128;
 export const MAX_NAMED_LIMITS_PER_RUN = 2;
 export const MAX_METADATA_DEPTH = 64;
 export const MAX_METADATA_OPERATIONS = 20_000;
+export const MAX_QUEUES = 10_000;
 export const MAX_TASKS_PER_BUILD = 2000;
 
 // What a run keeps.
@@ -31,6 +32,7 @@ export const DEFAULT_IDEMPOTENCY_TTL_MS = 2_592_000_000;
 export const REQUEST_KEY_TTL_MS = 86_400_000;
 export const METADATA_REQUEST_KEY_TTL_MS = 600_000;
 export const BATCH_RESULTS_TTL_MS = 86_400_000;
+export const COMPLETED_TOKEN_TTL_MS = 2_592_000_000;
 export const CHANGE_LOG_TTL_MS = 3_600_000;
 export const DEV_RUN_TTL = "10m";
 /** A token made without a timeout gets this one, so that nothing waits for ever. */
@@ -54,11 +56,22 @@ export const CANCEL_TIMEOUT_MS = 60_000;
 export const MAX_DURATION_GRACE_MS = 3000;
 /** The official CLI keeps a run through a shorter wait between attempts. */
 export const IMMEDIATE_RETRY_MS = 30_000;
-export const WAKE_TIMEOUT_MS = 10_000;
+/** An endpoint that does not connect is woken again after this, doubling each time. */
+export const WAKE_RETRY_MS = 2000;
+export const MAX_WAKE_BACKOFF_MS = 60_000;
+/** An endpoint may keep its wake-up request open for this long while it works. */
+export const WAKE_REQUEST_LIFE_MS = 3_600_000;
 
 // Work done at once.
 export const MAX_ROWS_PER_STEP = 500;
 export const MAX_BYTES_PER_STEP = 2_097_152;
+export const MAX_WAITERS_PER_STEP = 50;
+export const MAX_HELD_CALLS = 10_000;
+export const MAX_JOBS_UNDER_WAY = 32;
+export const JOB_LEASE_MS = 10_000;
+export const JOB_POLL_MS = 250;
+export const MAX_JOB_BACKOFF_MS = 60_000;
+export const TIDY_INTERVAL_MS = 600_000;
 export const DISPATCH_QUANTUM = 1;
 export const MAX_ROWS_PER_FLUSH = 2000;
 export const FLUSH_DELAY_MS = 200;

@@ -1,0 +1,59 @@
+import type { Run } from "../shared/run.ts";
+import type { Database } from "./connect.ts";
+
+function columnsOf(run: Run): object {
+  const { id, revision, task, status, queue, version, machine, tags, parentId, batchId, scheduleId, isTest } =
+    run;
+  const { createdAt, startedAt, completedAt } = run;
+  return {
+    id,
+    revision,
+    task,
+    status,
+    queue,
+    version,
+    machine,
+    tags,
+    parentId,
+    batchId,
+    scheduleId,
+    isTest,
+    createdAt,
+    startedAt,
+    completedAt,
+  };
+}
+
+/** Takes each run's JSON. A copy older than the stored one changes nothing, so a repeat is harmless. */
+export async function upsertRuns(sql: Database, environmentId: string, records: string[]): Promise<void> {
+  const columns = JSON.stringify(records.map((record) => columnsOf(JSON.parse(record) as Run)));
+  // The records travel beside the columns, one to a line, so that Postgres never has to unescape them.
+  await sql`
+    INSERT INTO runs (
+      environment_id, id, revision, task, status, queue, version, machine, tags, parent_id, batch_id,
+      schedule_id, is_test, created_at, started_at, completed_at, record
+    )
+    SELECT
+      ${environmentId}, id, revision, task, status, queue, version, machine, tags, "parentId", "batchId",
+      "scheduleId", coalesce("isTest", false), to_timestamp("createdAt" / 1000),
+      to_timestamp("startedAt" / 1000), to_timestamp("completedAt" / 1000), string_to_table::json
+    FROM ROWS FROM (
+      json_to_recordset(${columns}::text::json) AS (
+        id text, revision bigint, task text, status text, queue text, version text, machine text, tags jsonb,
+        "parentId" text, "batchId" text, "scheduleId" text, "isTest" boolean,
+        "createdAt" float8, "startedAt" float8, "completedAt" float8
+      ),
+      string_to_table(${records.join("\n")}::text, E'\n')
+    )
+    ON CONFLICT (environment_id, id) DO UPDATE SET
+      revision = excluded.revision, status = excluded.status, queue = excluded.queue,
+      version = excluded.version, machine = excluded.machine, tags = excluded.tags,
+      started_at = excluded.started_at, completed_at = excluded.completed_at, record = excluded.record
+    WHERE runs.revision < excluded.revision`;
+}
+
+export async function selectRun(sql: Database, environmentId: string, id: string): Promise<Run | undefined> {
+  const [row] = await sql<{ record: Run }[]>`
+    SELECT record FROM runs WHERE environment_id = ${environmentId} AND id = ${id}`;
+  return row?.record;
+}

@@ -1,0 +1,39 @@
+import type { Environment } from "../../shared/environment.ts";
+import type { Bindings } from "../support/bindings.ts";
+import { callObject, type Outcome, stubFor } from "../support/rpc.ts";
+import type { CALLS, OPERATIONS } from "./operations.ts";
+
+type Remote<Functions> = {
+  [Name in keyof Functions]: Functions[Name] extends (context: never, ...input: infer Input) => infer Result
+    ? (...input: Input) => Promise<Awaited<Result>>
+    : never;
+};
+
+export type EngineClient = Remote<typeof OPERATIONS> & Remote<typeof CALLS>;
+
+export const SOCKET_HEADER = "x-tideway-socket";
+
+/** An object that the engine has called may address it by id alone. */
+type EngineAddress = Environment | Pick<Environment, "id">;
+
+export function engineFor(env: Bindings, environment: EngineAddress): EngineClient {
+  const whole = "slug" in environment ? environment : undefined;
+  const call = (name: string, input: unknown): Promise<unknown> =>
+    callObject(
+      () => stubFor(env.RUN_ENGINE, environment).call(whole, name, input) as Promise<Outcome<unknown>>,
+    );
+  return new Proxy({} as EngineClient, {
+    // Without the exception for `then`, the client would look like a promise.
+    get: (_, name: string) => (name === "then" ? undefined : (input: unknown) => call(name, input)),
+  });
+}
+
+/** Answers a WebSocket upgrade with a socket that the engine's handler for the tag will serve. */
+export function openEngineSocket(env: Bindings, environment: Environment, tag: string): Promise<Response> {
+  return stubFor(env.RUN_ENGINE, environment).fetch("https://engine/", {
+    headers: {
+      upgrade: "websocket",
+      [SOCKET_HEADER]: encodeURIComponent(JSON.stringify({ tag, environment })),
+    },
+  });
+}

@@ -1,0 +1,40 @@
+import type { Collection } from "../store/documents.ts";
+import type { Transaction } from "../transaction.ts";
+
+export interface Runner {
+  id: string;
+  name: string;
+  version: string;
+  /** 0 while it drains. */
+  concurrency: number;
+  isConnected: boolean;
+  connectedAt: number;
+  /**
+   * Heartbeat intervals that have passed in silence; absent while nothing is expected of it. Counting
+   * these, rather than time, keeps the engine's own downtime from being held against a runner.
+   */
+  misses?: number;
+}
+
+/** A tenant's Worker, which connects as a runner when it is woken. */
+export interface Endpoint {
+  /** Its URL. */
+  id: string;
+  secret: string;
+  version: string;
+  /** Wake-ups since a runner last connected, and when the next may be sent. */
+  wakeUps: number;
+  quietUntil: number;
+}
+
+export const RUNNERS: Collection<Runner> = { table: "runners" };
+export const ENDPOINTS: Collection<Endpoint> = { table: "endpoints" };
+
+export const RUNNER_TIMER = "runner";
+
+export function watchRunner(tx: Transaction, runner: Runner): void {
+  if (runner.misses !== undefined) return;
+  runner.misses = 0;
+  tx.documents(RUNNERS).save(runner);
+  tx.timers.set(RUNNER_TIMER, runner.id, tx.now + tx.settings.RUNNER_HEARTBEAT_INTERVAL);
+}

@@ -1,0 +1,49 @@
+import type { EngineMessage, RunnerMessage } from "../../../shared/runner-protocol.ts";
+import type { Transaction } from "../transaction.ts";
+import {
+  applyResults,
+  dismissRunner,
+  drainRunner,
+  greetRunner,
+  hearRunner,
+  reconcileRunner,
+} from "./runners.ts";
+
+type Transact = <T>(work: (tx: Transaction) => T) => T;
+
+/** A runner may hold more runs than one transaction should load. */
+function inSteps(transact: Transact, step: (tx: Transaction, from?: number) => number | undefined): void {
+  let next: number | undefined;
+  do next = transact((tx) => step(tx, next));
+  while (next !== undefined);
+}
+
+/** Applies one message. `welcome` is called before any work can be sent to a runner that said hello. */
+export function applyRunnerMessage(
+  transact: Transact,
+  runnerId: string,
+  message: RunnerMessage,
+  welcome: (message: EngineMessage) => void,
+): void {
+  switch (message.type) {
+    case "hello":
+      welcome(
+        transact((tx) => ({
+          type: "welcome",
+          version: greetRunner(tx, message),
+          environment: tx.environment,
+          heartbeatIntervalMs: tx.settings.RUNNER_HEARTBEAT_INTERVAL,
+          maxMetadataBytes: tx.settings.TASK_RUN_METADATA_MAXIMUM_SIZE,
+        })),
+      );
+      return inSteps(transact, (tx, after) => reconcileRunner(tx, message, after));
+    case "results":
+      return inSteps(transact, (tx, from) => applyResults(tx, runnerId, message.results, from));
+    case "heartbeat":
+      return transact((tx) => hearRunner(tx, runnerId));
+    case "drain":
+      return inSteps(transact, (tx, after) => drainRunner(tx, runnerId, after));
+    case "goodbye":
+      return transact((tx) => dismissRunner(tx, runnerId));
+  }
+}

@@ -1,0 +1,58 @@
+import { z } from "zod";
+import { BuildManifestBody } from "../../../shared/build-schema.ts";
+import { Failure, tooLarge } from "../../../shared/failure.ts";
+import {
+  MAX_RESULTS_PER_MESSAGE,
+  MAX_RUNNER_CONCURRENCY,
+  MAX_RUNNER_MESSAGE_BYTES,
+} from "../../../shared/limits.ts";
+import type { RunnerMessage } from "../../../shared/runner-protocol.ts";
+import { MetadataUpdateBody, Name, parseWith, RunErrorBody } from "../../../shared/schemas.ts";
+import { exceedsBytes } from "../../../shared/text.ts";
+
+const Ref = z.object({ runId: z.string().max(64), attempt: z.int() });
+// A fault in one run's metadata must not cost the runner its socket, and with it every other run.
+const Result = Ref.extend({ metadata: MetadataUpdateBody.optional().catch(undefined) });
+
+const Message: z.ZodType<RunnerMessage> = z.discriminatedUnion("type", [
+  z.object({
+    type: z.literal("hello"),
+    runnerId: z.string().regex(/^[\w-]{8,64}$/),
+    name: Name,
+    concurrency: z.int().min(0).max(MAX_RUNNER_CONCURRENCY),
+    build: BuildManifestBody,
+    held: z.array(Ref),
+  }),
+  z.object({
+    type: z.literal("results"),
+    results: z
+      .array(
+        z.discriminatedUnion("ok", [
+          Result.extend({
+            ok: z.literal(true),
+            output: z.object({ data: z.string().optional(), type: z.string().max(64) }),
+          }),
+          Result.extend({
+            ok: z.literal(false),
+            error: RunErrorBody,
+            retryDelayMs: z.number().optional().catch(undefined),
+          }),
+        ]),
+      )
+      .max(MAX_RESULTS_PER_MESSAGE),
+  }),
+  z.object({ type: z.literal("heartbeat") }),
+  z.object({ type: z.literal("drain") }),
+  z.object({ type: z.literal("goodbye") }),
+]);
+
+export function parseRunnerMessage(text: string): RunnerMessage {
+  if (exceedsBytes(text, MAX_RUNNER_MESSAGE_BYTES)) throw tooLarge("The message", MAX_RUNNER_MESSAGE_BYTES);
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch {
+    throw new Failure(400, "The message is not valid JSON");
+  }
+  return parseWith(Message, value, "message");
+}

@@ -1,0 +1,182 @@
+/** The engine's side of `shared/runner-protocol.ts`. */
+import { Failure, notFound } from "../../../shared/failure.ts";
+import { CONNECTED_RUNNER_MISSES, DISCONNECTED_RUNNER_MISSES, MAX_RUNNERS } from "../../../shared/limits.ts";
+import { internalError } from "../../../shared/run.ts";
+import type { AttemptRef, AttemptResult, RunnerMessage } from "../../../shared/runner-protocol.ts";
+import type { WaitResultPage } from "../../../shared/waitpoints.ts";
+import { findVersion, registerBuild } from "../queues/builds.ts";
+import { Usage } from "../queues/usage.ts";
+import { completeAttempt, loseAttempt } from "../runs/attempts.ts";
+import { letGo } from "../runs/finish.ts";
+import { tellExecutor } from "../runs/holding.ts";
+import { requireLiveAttempt } from "../runs/once.ts";
+import type { EngineRun } from "../store/runs.ts";
+import type { Transaction } from "../transaction.ts";
+import { detachWaiting } from "../waits/blocking.ts";
+import { readResults } from "../waits/results.ts";
+import { noteWoken } from "./endpoints.ts";
+import { RUNNER_TIMER, RUNNERS, type Runner, watchRunner } from "./records.ts";
+import { sendStart } from "./runner-dispatch.ts";
+
+export type Hello = Extract<RunnerMessage, { type: "hello" }>;
+
+const RUNNER_LOST = internalError("TASK_RUN_CRASHED", "The runner stopped before the attempt finished");
+
+/** Visits the runner's runs after a number. If they do not fit one step, gives the number to go on from. */
+function visitRuns(
+  tx: Transaction,
+  id: string,
+  after: number,
+  visit: (run: EngineRun) => void,
+): number | undefined {
+  const numbers = tx.runs.numbers(
+    "SELECT number FROM runs INDEXED BY runs_held WHERE executor = ? AND number > ? ORDER BY number",
+    id,
+    after,
+  );
+  for (const number of numbers) {
+    const run = tx.runs.byNumber(number);
+    if (run?.state.executor === id) visit(run);
+    if (tx.runs.isFull) return number;
+  }
+  return undefined;
+}
+
+function isWaiting(run: EngineRun): boolean {
+  return (
+    run.completedAt === undefined && (run.status === "WAITING_TO_RESUME" || run.state.isResuming === true)
+  );
+}
+
+/** Records the runner, but sends it nothing until `reconcileRunner` has finished. */
+export function greetRunner(tx: Transaction, { runnerId: id, name, concurrency, build }: Hello): string {
+  const runners = tx.documents(RUNNERS);
+  const known = runners.get(id);
+  if (!known && runners.all().length >= MAX_RUNNERS) {
+    throw new Failure(422, `An environment has at most ${MAX_RUNNERS} runners`);
+  }
+  // An old runner that only reconnects must not make its build the current one again.
+  const version = (known && findVersion(tx, build.contentHash)) ?? registerBuild(tx, build);
+  const runner: Runner = { id, name, version, concurrency, isConnected: false, connectedAt: tx.now };
+  watchRunner(tx, runner);
+  noteWoken(tx, version);
+  return version;
+}
+
+/** Repeats what the runner missed while it was away. Call it until it gives undefined. */
+export function reconcileRunner(tx: Transaction, hello: Hello, after = 0): number | undefined {
+  const runner = tx.documents(RUNNERS).get(hello.runnerId);
+  if (!runner) return undefined;
+  const held = new Map(hello.held.map((ref) => [ref.runId, ref.attempt]));
+  if (after === 0) {
+    const stale = hello.held.filter((ref) => tx.runs.holderOf(ref) !== runner.id);
+    if (stale.length > 0) tx.workFor(runner.id).abort = stale;
+  }
+  const next = visitRuns(tx, runner.id, after, (run) => {
+    const isHeld = held.get(run.id) === run.attempt;
+    if (run.completedAt !== undefined) return isHeld ? tellExecutor(tx, run, "cancel") : letGo(tx, run);
+    if (isWaiting(run) && (!isHeld || runner.concurrency === 0)) return detachWaiting(tx, run);
+    if (!isHeld) return sendStart(tx, runner, run);
+    if (run.status === "EXECUTING" && run.state.hasWaits) tellExecutor(tx, run, "resume");
+  });
+  if (next !== undefined) return next;
+  runner.isConnected = true;
+  tx.documents(RUNNERS).save(runner);
+  tx.wantsDispatch = true;
+  return undefined;
+}
+
+export function hearRunner(tx: Transaction, id: string): void {
+  const runner = tx.documents(RUNNERS).get(id);
+  if (!runner?.misses) return;
+  runner.misses = 0;
+  tx.documents(RUNNERS).save(runner);
+}
+
+/** Applies results from the index `from` on, as many as fit one step, and gives the index to go on from. */
+export function applyResults(
+  tx: Transaction,
+  id: string,
+  results: AttemptResult[],
+  from = 0,
+): number | undefined {
+  hearRunner(tx, id);
+  const acknowledged = (tx.workFor(id).acknowledged ??= []);
+  for (const [offset, result] of results.slice(from).entries()) {
+    if (tx.runs.isFull) return from + offset;
+    const run = tx.runs.find(result.runId);
+    if (run?.state.executor === id && run.attempt === result.attempt) completeAttempt(tx, run, result);
+    acknowledged.push({ runId: result.runId, attempt: result.attempt });
+  }
+  return undefined;
+}
+
+/** Call it until it gives undefined. */
+export function drainRunner(tx: Transaction, id: string, after = 0): number | undefined {
+  const runner = tx.documents(RUNNERS).get(id);
+  if (runner) tx.documents(RUNNERS).save(Object.assign(runner, { concurrency: 0 }));
+  const next = visitRuns(tx, id, after, (run) => {
+    if (isWaiting(run)) detachWaiting(tx, run);
+  });
+  if (next === undefined) tx.workFor(id).drained = true;
+  tx.wantsDispatch = true;
+  return next;
+}
+
+/** Its runs stay with it for a while, since it will probably reconnect. */
+export function disconnectRunner(tx: Transaction, id: string): void {
+  const runner = tx.documents(RUNNERS).get(id);
+  if (!runner?.isConnected) return;
+  Object.assign(runner, { isConnected: false, misses: undefined });
+  watchRunner(tx, runner);
+  tx.wantsDispatch = true;
+}
+
+/** Waiting runs go on waiting, and the others are retried elsewhere. */
+export function dismissRunner(tx: Transaction, id: string): void {
+  const runner = tx.documents(RUNNERS).get(id);
+  if (!runner) return;
+  tx.commit.dismissed.push(id);
+  tx.wantsDispatch = true;
+  const next = visitRuns(tx, id, 0, (run) =>
+    isWaiting(run) ? detachWaiting(tx, run) : loseAttempt(tx, run, RUNNER_LOST),
+  );
+  if (next !== undefined) {
+    tx.documents(RUNNERS).save(
+      Object.assign(runner, { isConnected: false, misses: CONNECTED_RUNNER_MISSES }),
+    );
+    return tx.timers.set(RUNNER_TIMER, id, tx.now);
+  }
+  tx.lanes.removeOfExecutor(id);
+  tx.documents(RUNNERS).delete(id);
+  tx.timers.clear(RUNNER_TIMER, id);
+}
+
+export function checkRunner(tx: Transaction, id: string): void {
+  const runner = tx.documents(RUNNERS).get(id);
+  if (!runner) return;
+  const isIdle = runner.isConnected && new Usage(tx).ofExecutor(id) === 0;
+  runner.misses = isIdle ? undefined : (runner.misses ?? 0) + 1;
+  tx.documents(RUNNERS).save(runner);
+  if (runner.misses === undefined) return;
+  if (runner.misses >= (runner.isConnected ? CONNECTED_RUNNER_MISSES : DISCONNECTED_RUNNER_MISSES)) {
+    return dismissRunner(tx, id);
+  }
+  tx.timers.set(RUNNER_TIMER, id, tx.now + tx.settings.RUNNER_HEARTBEAT_INTERVAL);
+}
+
+/** Undefined while the run must go on waiting. */
+export function getWaitResults(
+  tx: Transaction,
+  { runId, attempt, target, cursor }: AttemptRef & { target: string; cursor?: string },
+): WaitResultPage | undefined {
+  const run = requireLiveAttempt(tx, runId, attempt);
+  if (run.status !== "EXECUTING" && cursor === undefined) return undefined;
+  const page = readResults(tx, run, target, cursor);
+  if (page.results.length === 0) throw notFound("Wait");
+  if (run.state.isResuming) {
+    run.state.isResuming = undefined;
+    tx.runs.saveState(run);
+  }
+  return page;
+}

@@ -1,0 +1,22 @@
+import { CHANGE_LOG_TTL_MS, TIDY_INTERVAL_MS } from "../../../shared/limits.ts";
+import { readFact } from "../store/facts.ts";
+import type { Transaction } from "../transaction.ts";
+import { oldestCursor, pruneChanges } from "./change-log.ts";
+
+export const TIDY_TIMER = "tidy";
+
+export function scheduleTidying(tx: Transaction): void {
+  tx.timers.setNoLaterThan(TIDY_TIMER, "", tx.now + CHANGE_LOG_TTL_MS);
+}
+
+/** Drops expired memos and old changes, and comes back for as long as any remain. */
+export function tidy(tx: Transaction): void {
+  const flushedRevision = readFact(tx.sql, "flushedRevision") ?? 0;
+  const nextMemoAt = tx.memos.prune() ?? Infinity;
+  const nextChangeAt =
+    (pruneChanges(tx.sql, flushedRevision, tx.now - CHANGE_LOG_TTL_MS) ?? Infinity) + CHANGE_LOG_TTL_MS;
+  const hasBacklog =
+    nextMemoAt <= tx.now || (nextChangeAt <= tx.now && oldestCursor(tx.sql) < flushedRevision);
+  const dueAt = hasBacklog ? tx.now : Math.max(Math.min(nextMemoAt, nextChangeAt), tx.now + TIDY_INTERVAL_MS);
+  if (dueAt < Infinity) tx.timers.set(TIDY_TIMER, "", dueAt);
+}

@@ -1,0 +1,85 @@
+import type { Environment } from "../../shared/environment.ts";
+import { secureRandom } from "../../shared/ids.ts";
+import { readSettings } from "../../shared/settings.ts";
+import type { Bindings } from "../support/bindings.ts";
+import { objectSql } from "../support/object-sql.ts";
+import { Engine } from "./engine.ts";
+import { HeldCalls } from "./held-calls.ts";
+import { Flusher } from "./history/flusher.ts";
+import { JobPump } from "./job-pump.ts";
+import type { Host } from "./subject.ts";
+import { SUBJECTS } from "./subjects.ts";
+import type { Commit, Transaction } from "./transaction.ts";
+
+/** Carries out what each commit calls for: messages, long polls, jobs, the outbox and the alarm. */
+export class EngineHost implements Host {
+  readonly ctx: DurableObjectState;
+  readonly env: Bindings;
+  readonly engine: Engine;
+  readonly #heldCalls = new HeldCalls();
+  readonly #jobs = new JobPump(this);
+  readonly #flusher: Flusher;
+  #alarmAt = Infinity;
+
+  constructor(ctx: DurableObjectState, env: Bindings) {
+    this.ctx = ctx;
+    this.env = env;
+    const sql = objectSql(ctx.storage);
+    this.#flusher = new Flusher(this, sql);
+    this.engine = new Engine({
+      sql,
+      clock: () => Date.now(),
+      random: secureRandom,
+      settings: readSettings(env),
+      onCommit: (commit) => this.#afterCommit(commit),
+    });
+  }
+
+  async wake(): Promise<void> {
+    this.#alarmAt = (await this.ctx.storage.getAlarm()) ?? Infinity;
+    if (this.engine.hasEnvironment) for (const subject of SUBJECTS) subject.onWake?.(this);
+  }
+
+  get environment(): Environment {
+    return this.engine.environment;
+  }
+
+  transact<T>(work: (tx: Transaction) => T): T {
+    return this.engine.transact(work);
+  }
+
+  until<T>(check: (commit: Commit) => T | undefined, timeoutMs: number): Promise<T | undefined> {
+    return this.#heldCalls.until(check, timeoutMs);
+  }
+
+  flushed(): Promise<number> {
+    return this.#flusher.flushed();
+  }
+
+  onAlarm(): void {
+    this.#alarmAt = Infinity;
+    try {
+      this.engine.runDueWork();
+      this.#jobs.pump();
+      if (this.engine.hasUnflushedChanges) this.#flusher.start();
+    } finally {
+      this.#arm();
+    }
+  }
+
+  /** Setting the alarm is a billed write, so one that is too early is left to fire. */
+  #arm(): void {
+    const next = this.engine.nextAlarmAt();
+    if (next >= this.#alarmAt) return;
+    this.#alarmAt = next;
+    void this.ctx.storage.setAlarm(next);
+  }
+
+  #afterCommit(commit: Commit): void {
+    this.#arm();
+    for (const subject of SUBJECTS) subject.afterCommit?.(this, commit);
+    this.#heldCalls.notify(commit);
+    if (commit.revision !== undefined) this.#flusher.start();
+    if (commit.hasNewJobs) this.#jobs.pump();
+  }
+}

@@ -1,0 +1,92 @@
+/** Everything that can be asked of the engine. Old Workers call new objects during a deploy, so names stay. */
+import { addBatchItems } from "./batches/items.ts";
+import { abortBatch, getBatchProgress, openBatch } from "./batches/progress.ts";
+import {
+  completeCliAttempt,
+  dequeueForCli,
+  disconnectCli,
+  getCliResults,
+  getCliSnapshot,
+  heartbeatCliAttempt,
+  startCliAttempt,
+} from "./executors/cli.ts";
+import { listEndpoints, registerEndpoint, removeEndpoint } from "./executors/endpoints.ts";
+import { disconnectRunners } from "./executors/runner-sockets.ts";
+import { getWaitResults } from "./executors/runners.ts";
+import { officialCliCalls, officialCliOperations } from "./official-cli/index.ts";
+import { getCounts, getOverview } from "./overview.ts";
+import { registerBuild } from "./queues/builds.ts";
+import { changeLimit, getLimit, listLimits } from "./queues/controls.ts";
+import { cancelRun } from "./runs/cancel.ts";
+import { resetIdempotencyKey } from "./runs/idempotency.ts";
+import { addTags, getChildren, getRun, getRunOutline, rescheduleRun } from "./runs/manage.ts";
+import { updateMetadata } from "./runs/metadata.ts";
+import { recordStep, useOneTimeToken } from "./runs/once.ts";
+import { attachStream } from "./runs/streams.ts";
+import { trigger } from "./runs/trigger.ts";
+import { scheduleCalls, scheduleOperations } from "./schedules/index.ts";
+import { sessionCalls, sessionOperations } from "./sessions/index.ts";
+import type { Host } from "./subject.ts";
+import { subscriptionCalls, subscriptionOperations } from "./subscriptions/index.ts";
+import { completeToken, createToken, getToken, waitForToken, waitUntil } from "./waits/tokens.ts";
+
+/** Each runs in one transaction. */
+export const OPERATIONS = {
+  trigger,
+  getRun,
+  getRunOutline,
+  getChildren,
+  cancelRun,
+  rescheduleRun,
+  addTags,
+  updateMetadata,
+  resetIdempotencyKey,
+  useOneTimeToken,
+  recordStep,
+  attachStream,
+
+  openBatch,
+  addBatchItems,
+  abortBatch,
+  getBatchProgress,
+
+  createToken,
+  getToken,
+  completeToken,
+  waitForToken,
+  waitUntil,
+  getWaitResults,
+
+  registerBuild,
+  listLimits,
+  getLimit,
+  changeLimit,
+  registerEndpoint,
+  removeEndpoint,
+  listEndpoints,
+  getCounts,
+  getOverview,
+
+  dequeueForCli,
+  startCliAttempt,
+  heartbeatCliAttempt,
+  completeCliAttempt,
+  getCliSnapshot,
+  getCliResults,
+  disconnectCli,
+
+  ...officialCliOperations,
+  ...scheduleOperations,
+  ...sessionOperations,
+  ...subscriptionOperations,
+};
+
+/** These may wait, and may use sockets and bindings. */
+export const CALLS = {
+  flushed: (host: Host): Promise<number> => host.flushed(),
+  disconnectRunners,
+  ...officialCliCalls,
+  ...scheduleCalls,
+  ...sessionCalls,
+  ...subscriptionCalls,
+};

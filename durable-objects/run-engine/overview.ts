@@ -1,0 +1,68 @@
+import type { TaskManifest } from "../../shared/tasks.ts";
+import { listEndpoints } from "./executors/endpoints.ts";
+import { RUNNERS, type Runner } from "./executors/records.ts";
+import { outboxLag } from "./history/outbox.ts";
+import { listTasks } from "./queues/builds.ts";
+import { type LimitView, limitsOfKind, viewsOf } from "./queues/controls.ts";
+import { Usage } from "./queues/usage.ts";
+import { OFFICIAL_CLI } from "./runs/holding.ts";
+import type { Transaction } from "./transaction.ts";
+
+export interface EngineCounts {
+  running: number;
+  queued: number;
+  concurrencyLimit: number;
+  /** How long the run at the very front has been queued, less its priority. */
+  longestWaitMs: number;
+  connectedRunners: number;
+  outboxChanges: number;
+  outboxLagMs: number;
+  /** Runs in the object, finished or not. */
+  storedRuns: number;
+}
+
+export interface EngineOverview extends EngineCounts {
+  queues: LimitView[];
+  tasks: (TaskManifest & { version: string })[];
+  runners: (Runner & { running: number; tasks: string[] })[];
+  endpoints: ReturnType<typeof listEndpoints>;
+  runningOnOfficialCli: number;
+}
+
+export function getCounts(tx: Transaction): EngineCounts {
+  const usage = new Usage(tx);
+  const depths = tx.lanes.depths();
+  const lag = outboxLag(tx.sql);
+  return {
+    running: usage.total,
+    queued: depths.reduce((sum, depth) => sum + depth.queued, 0),
+    concurrencyLimit: usage.environmentLimit,
+    longestWaitMs: depths.reduce((longest, depth) => Math.max(longest, tx.now - depth.lowestScore), 0),
+    connectedRunners: tx
+      .documents(RUNNERS)
+      .all()
+      .filter((runner) => runner.isConnected).length,
+    outboxChanges: lag.changes,
+    outboxLagMs: tx.now - (lag.since ?? tx.now),
+    storedRuns: tx.sql.first<{ runs: number }>("SELECT count(*) AS runs FROM runs")?.runs ?? 0,
+  };
+}
+
+export function getOverview(tx: Transaction): EngineOverview {
+  const usage = new Usage(tx);
+  const tasksOf = (version: string): string[] =>
+    tx.sql
+      .all<{ id: string }>("SELECT id FROM tasks WHERE version = ? ORDER BY id", version)
+      .map((row) => row.id);
+  return {
+    ...getCounts(tx),
+    queues: viewsOf(tx, limitsOfKind(tx, "queue")),
+    tasks: listTasks(tx),
+    runners: tx
+      .documents(RUNNERS)
+      .all()
+      .map((runner) => ({ ...runner, running: usage.ofExecutor(runner.id), tasks: tasksOf(runner.version) })),
+    endpoints: listEndpoints(tx),
+    runningOnOfficialCli: usage.ofExecutor(OFFICIAL_CLI),
+  };
+}

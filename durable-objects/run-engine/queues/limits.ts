@@ -1,0 +1,96 @@
+import { Failure } from "../../../shared/failure.ts";
+import { randomText } from "../../../shared/ids.ts";
+import { MAX_QUEUES } from "../../../shared/limits.ts";
+import type { BuildManifest, ConcurrencyBounds, QueueManifest, TaskManifest } from "../../../shared/tasks.ts";
+import type { Collection } from "../store/documents.ts";
+import type { Transaction } from "../transaction.ts";
+
+/** A run counts against its queue and against any named limits. Both bound concurrency in the same way. */
+export type LimitKind = "queue" | "limit";
+
+export interface Limit {
+  /** `{kind}:{name}` */
+  id: string;
+  publicId: string;
+  kind: LimitKind;
+  name: string;
+  declared: ConcurrencyBounds;
+  override?: ConcurrencyBounds & { at: number };
+  isPaused?: boolean;
+}
+
+export const LIMITS: Collection<Limit> = { table: "limits" };
+
+/** The name of a task's own queue, and of its inline limit. */
+export function ownName(task: string): string {
+  return `task/${task}`;
+}
+
+export function queueOfTask(task: TaskManifest): string {
+  return task.queue?.name ?? ownName(task.id);
+}
+
+export function findLimit(tx: Transaction, kind: LimitKind, name: string): Limit | undefined {
+  return tx.documents(LIMITS).get(`${kind}:${name}`);
+}
+
+export function boundOf(limit: Limit, bound: keyof ConcurrencyBounds): number {
+  return limit.override?.[bound] ?? limit.declared[bound] ?? Infinity;
+}
+
+export function saveLimit(tx: Transaction, limit: Limit): void {
+  tx.documents(LIMITS).save(limit);
+  tx.lanes.unparkAll();
+  tx.wantsDispatch = true;
+}
+
+/** An operator's override and pause outlast a new declaration. */
+export function declareLimit(
+  tx: Transaction,
+  kind: LimitKind,
+  name: string,
+  declared: ConcurrencyBounds,
+): void {
+  const known = findLimit(tx, kind, name);
+  if (known) {
+    if (known.declared.perKey === declared.perKey && known.declared.total === declared.total) return;
+    known.declared = declared;
+    return saveLimit(tx, known);
+  }
+  const limits = tx.documents(LIMITS);
+  limits.write();
+  if (tx.sql.first("SELECT 1 FROM limits LIMIT 1 OFFSET ?", MAX_QUEUES - 1)) {
+    throw new Failure(422, `An environment has at most ${MAX_QUEUES} queues and named limits`);
+  }
+  limits.save({
+    id: `${kind}:${name}`,
+    publicId: `${kind}_${randomText(20, tx.random)}`,
+    kind,
+    name,
+    declared,
+  });
+}
+
+export function boundsOfQueue(queue: Partial<QueueManifest> | undefined): ConcurrencyBounds {
+  return {
+    perKey: queue?.concurrencyLimit ?? undefined,
+    total: queue?.combinedConcurrencyLimit ?? undefined,
+  };
+}
+
+export function declareLimits(tx: Transaction, build: BuildManifest): void {
+  const queues = new Map<string, ConcurrencyBounds>();
+  const declareQueue = (name: string, bounds: ConcurrencyBounds): void => {
+    // A task that only names a queue leaves its limits to whoever declares them.
+    const other = queues.get(name);
+    queues.set(name, { perKey: bounds.perKey ?? other?.perKey, total: bounds.total ?? other?.total });
+  };
+  for (const task of build.tasks) declareQueue(queueOfTask(task), boundsOfQueue(task.queue));
+  for (const queue of build.queues ?? []) declareQueue(queue.name, boundsOfQueue(queue));
+  for (const [name, bounds] of queues) declareLimit(tx, "queue", name, bounds);
+
+  for (const { name, ...bounds } of build.concurrencyLimits ?? []) declareLimit(tx, "limit", name, bounds);
+  for (const task of build.tasks) {
+    if (task.concurrency?.inline) declareLimit(tx, "limit", ownName(task.id), task.concurrency.inline);
+  }
+}

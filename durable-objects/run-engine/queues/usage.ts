@@ -1,0 +1,80 @@
+import type { Track } from "../store/lanes.ts";
+import type { Transaction } from "../transaction.ts";
+import { boundOf, LIMITS, type Limit } from "./limits.ts";
+
+export function limitIdsOf(track: Track): string[] {
+  return [`queue:${track.queue}`, ...(track.limits ?? []).map((name) => `limit:${name}`)];
+}
+
+/** What a run that executes holds: its concurrency key, then the limits that it counts against. */
+export function slotOf(key: string, track: Track): string {
+  return JSON.stringify([key, ...limitIdsOf(track)]);
+}
+
+/** Concurrency in use, counted afresh from the runs that hold slots, so that it cannot leak. */
+export class Usage {
+  total = 0;
+  readonly #tx: Transaction;
+  readonly #counts = new Map<string, number>();
+  readonly #limits = new Map<Track, Limit[]>();
+
+  constructor(tx: Transaction) {
+    this.#tx = tx;
+    tx.runs.write();
+    const rows = tx.sql.all<{ slot: string; executor: string; held: number }>(
+      `SELECT slot, executor, count(*) AS held FROM runs
+       WHERE executor IS NOT NULL AND slot > '' GROUP BY slot, executor`,
+    );
+    for (const { slot, executor, held } of rows) {
+      const [key = "", ...limitIds] = JSON.parse(slot) as string[];
+      this.#count(key, limitIds, executor, held);
+    }
+  }
+
+  #count(key: string, limitIds: string[], executor: string, held: number): void {
+    const add = (name: string): unknown => this.#counts.set(name, this.of(name) + held);
+    this.total += held;
+    add(`executor:${executor}`);
+    for (const id of limitIds) {
+      add(id);
+      add(`${id}\0${key}`);
+    }
+  }
+
+  #limitsOf(track: Track): Limit[] {
+    let limits = this.#limits.get(track);
+    if (!limits) {
+      limits = limitIdsOf(track).flatMap((id) => this.#tx.documents(LIMITS).get(id) ?? []);
+      this.#limits.set(track, limits);
+    }
+    return limits;
+  }
+
+  /** By a limit's id. */
+  of(name: string): number {
+    return this.#counts.get(name) ?? 0;
+  }
+
+  ofExecutor(executor: string): number {
+    return this.of(`executor:${executor}`);
+  }
+
+  take(key: string, track: Track, executor: string): void {
+    this.#count(key, limitIdsOf(track), executor, 1);
+  }
+
+  get environmentLimit(): number {
+    return this.#tx.environment.limits.runConcurrency ?? this.#tx.settings.RUN_CONCURRENCY_LIMIT_DEFAULT;
+  }
+
+  /** A pause stops runs from starting. One that has started may still resume. */
+  isOpen(track: Track): boolean {
+    return this.#limitsOf(track).every(
+      (limit) => (!limit.isPaused || track.executor) && this.of(limit.id) < boundOf(limit, "total"),
+    );
+  }
+
+  hasRoomForKey(key: string, track: Track): boolean {
+    return this.#limitsOf(track).every((limit) => this.of(`${limit.id}\0${key}`) < boundOf(limit, "perKey"));
+  }
+}

@@ -1,0 +1,151 @@
+import { parseDuration, parseTime } from "../../../shared/durations.ts";
+import { Failure } from "../../../shared/failure.ts";
+import { newRunId } from "../../../shared/ids.ts";
+import { MAX_TAGS } from "../../../shared/limits.ts";
+import type { Run } from "../../../shared/run.ts";
+import type { TriggerOptions, TriggerRequest } from "../../../shared/trigger.ts";
+import { findTask } from "../queues/builds.ts";
+import { enqueue, ttlText } from "../queues/enqueue.ts";
+import { boundsOfQueue, declareLimit, findLimit, ownName } from "../queues/limits.ts";
+import type { EngineRun } from "../store/runs.ts";
+import type { Transaction } from "../transaction.ts";
+import { findByIdempotencyKey, rememberIdempotencyKey } from "./idempotency.ts";
+import { checkMetadata } from "./metadata.ts";
+
+/** What a run owes to whatever triggered it. */
+export type RunOrigin = Pick<Run, "batchId" | "scheduleId" | "sessionId" | "replayOf" | "traceparent"> & {
+  parent?: EngineRun;
+  resumesParent?: boolean;
+};
+
+export interface Triggered {
+  id: string;
+  /** An idempotency key led to an earlier run. */
+  isCached: boolean;
+  /** False also when a debounce led to an earlier run. */
+  isNew: boolean;
+}
+
+export function checkTagCount(tags: readonly string[] | undefined): void {
+  if (tags && tags.length > MAX_TAGS)
+    throw new Failure(422, `At most ${MAX_TAGS} tags are allowed, not ${tags.length}`);
+}
+
+function check(tx: Transaction, task: string, options: TriggerOptions): void {
+  checkTagCount(options.tags);
+  if (options.metadata) checkMetadata(tx, options.metadata);
+  const { lockToVersion: version, queue, debounce } = options;
+  if (version && !findTask(tx, task, version))
+    throw new Failure(422, `Version ${version} has no task "${task}"`);
+  if (version && queue && queue.concurrencyLimit == null && !findLimit(tx, "queue", queue.name)) {
+    throw new Failure(422, `Version ${version} has no queue "${queue.name}"`);
+  }
+  if (debounce?.maxDelay && (parseDuration(debounce.maxDelay) ?? 0) <= (parseDuration(debounce.delay) ?? 0)) {
+    throw new Failure(422, "debounce.maxDelay must be longer than debounce.delay");
+  }
+}
+
+/** The parts of a run that a trailing debounce replaces. */
+function dataOf({ payload, options = {} }: TriggerRequest): Pick<Run, "payload"> & Partial<Run> {
+  return {
+    payload,
+    metadata: options.metadata,
+    tags: options.tags?.length ? options.tags : undefined,
+    maxAttempts: options.maxAttempts,
+    maxDurationSeconds: options.maxDuration || undefined,
+    machine: options.machine,
+  };
+}
+
+/** A run that is stored but not yet in any state that will move it. */
+export function addRun(tx: Transaction, request: TriggerRequest, origin: RunOrigin): EngineRun {
+  const { task, options = {} } = request;
+  const { parent } = origin;
+  const number = tx.runs.nextNumber();
+  const run: EngineRun = {
+    id: newRunId(number, tx.random),
+    number,
+    revision: 0,
+    task,
+    status: "PENDING",
+    queue: options.queue?.name ?? ownName(task),
+    createdAt: tx.now,
+    updatedAt: tx.now,
+    queuedAt: undefined,
+    durationMs: 0,
+    attempt: 0,
+    version: options.lockToVersion,
+    parentId: parent?.id,
+    rootId: parent && (parent.rootId ?? parent.id),
+    depth: parent && (parent.depth ?? 0) + 1,
+    resumesParent: origin.resumesParent,
+    batchId: origin.batchId,
+    scheduleId: origin.scheduleId,
+    sessionId: origin.sessionId,
+    replayOf: origin.replayOf,
+    traceparent: origin.traceparent,
+    idempotencyKey: options.idempotencyKey || undefined,
+    idempotencyKeyOptions: options.idempotencyKeyOptions,
+    concurrencyKey: options.concurrencyKey || undefined,
+    concurrency: options.concurrency,
+    priority: options.priority,
+    ttl: ttlText(options.ttl),
+    isTest: options.test,
+    state: {
+      snapshot: 0,
+      isVersionLocked: options.lockToVersion ? true : undefined,
+      isQueueChosen: options.queue && true,
+    },
+    ...dataOf(request),
+  };
+  tx.runs.add(run);
+  if (parent && !parent.state.hasChildren) {
+    parent.state.hasChildren = true;
+    tx.runs.saveState(parent);
+  }
+  return run;
+}
+
+export function delayUntil(tx: Transaction, run: EngineRun, time: number): void {
+  run.status = "DELAYED";
+  run.delayUntil = time;
+  run.state.dueAt = time;
+  tx.runs.save(run);
+}
+
+/** The delayed run that this trigger merges into, if there is one. */
+function debounced(tx: Transaction, request: TriggerRequest, startAt: number): EngineRun | undefined {
+  const debounce = request.options?.debounce;
+  const id = debounce && tx.memos.get<string>(["debounce", request.task, debounce.key]);
+  const run = id ? tx.runs.find(id) : undefined;
+  if (!debounce || run?.status !== "DELAYED") return undefined;
+  if (debounce.maxDelay && startAt > run.createdAt + (parseDuration(debounce.maxDelay) ?? 0))
+    return undefined;
+  if (debounce.mode === "trailing") Object.assign(run, dataOf(request));
+  delayUntil(tx, run, Math.max(run.delayUntil ?? 0, startAt));
+  return run;
+}
+
+/** Makes a run, or finds the one that the request's keys lead to. A failure comes before any change. */
+export function createRun(tx: Transaction, request: TriggerRequest, origin: RunOrigin = {}): Triggered {
+  const { task, options = {} } = request;
+  const cached = options.idempotencyKey && findByIdempotencyKey(tx, task, options.idempotencyKey);
+  if (cached) return { id: cached, isCached: true, isNew: false };
+  check(tx, task, options);
+  if (options.queue?.concurrencyLimit != null)
+    declareLimit(tx, "queue", options.queue.name, boundsOfQueue(options.queue));
+
+  const delay = options.debounce?.delay ?? options.delay;
+  const startAt = (delay && parseTime(delay, tx.now)) || 0;
+  let run = debounced(tx, request, startAt);
+  const isNew = !run;
+  if (!run) {
+    run = addRun(tx, request, origin);
+    if (startAt > tx.now) delayUntil(tx, run, startAt);
+    else enqueue(tx, run);
+    rememberIdempotencyKey(tx, run, options.idempotencyKeyTTL);
+  }
+  if (options.debounce)
+    tx.memos.set(["debounce", task, options.debounce.key], run.id, run.delayUntil ?? tx.now);
+  return { id: run.id, isCached: false, isNew };
+}

@@ -1,0 +1,43 @@
+import { MAX_FLUSH_BACKOFF_MS } from "../../../shared/limits.ts";
+import { internalError } from "../../../shared/run.ts";
+import { meetCliStall } from "../executors/cli.ts";
+import { enqueue, requeue } from "../queues/enqueue.ts";
+import type { EngineRun } from "../store/runs.ts";
+import type { Transaction } from "../transaction.ts";
+import { SETTLE_TIMER } from "../waits/settle.ts";
+import { finishRun, letGo } from "./finish.ts";
+import { tellExecutor, timeLimitOf } from "./holding.ts";
+import { keepResultForKey } from "./idempotency.ts";
+
+function leave(tx: Transaction, run: EngineRun): void {
+  if (!tx.isFlushed(run) || (run.state.isAwaited && tx.timers.has(SETTLE_TIMER, run.id))) {
+    run.state.dueAt = tx.now + Math.max(tx.settings.FINISHED_RUN_WINDOW, MAX_FLUSH_BACKOFF_MS);
+    return tx.runs.saveState(run);
+  }
+  keepResultForKey(tx, run);
+  tx.runs.remove(run);
+}
+
+/** Moves a run whose time has come. What that means follows from its status. */
+export function meetDeadline(tx: Transaction, number: number): void {
+  const run = tx.runs.byNumber(number);
+  if (!run || (run.state.dueAt ?? Infinity) > tx.now) return;
+  run.state.dueAt = undefined;
+
+  if (run.completedAt !== undefined) {
+    if (!run.state.executor) return leave(tx, run);
+    tellExecutor(tx, run, "abort");
+    return letGo(tx, run);
+  }
+  if (timeLimitOf(run) <= tx.now) {
+    tellExecutor(tx, run, "abort");
+    const message = `The run exceeded its maxDuration of ${run.maxDurationSeconds} seconds`;
+    return finishRun(tx, run, "TIMED_OUT", { error: internalError("MAX_DURATION_EXCEEDED", message) });
+  }
+  if (run.state.executor) return meetCliStall(tx, run);
+  if (run.status === "DELAYED") return enqueue(tx, run);
+  if (run.state.lane === undefined) return requeue(tx, run);
+  finishRun(tx, run, "EXPIRED", {
+    error: { type: "STRING_ERROR", raw: "The run did not start within its ttl" },
+  });
+}

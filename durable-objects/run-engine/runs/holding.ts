@@ -1,0 +1,60 @@
+/** How a run takes and gives up its executor, its slot and its clock. */
+import { SECOND } from "../../../shared/durations.ts";
+import { MAX_DURATION_GRACE_MS } from "../../../shared/limits.ts";
+import type { AttemptRef } from "../../../shared/runner-protocol.ts";
+import { leaveLane } from "../queues/enqueue.ts";
+import type { EngineRun } from "../store/runs.ts";
+import type { Transaction } from "../transaction.ts";
+
+/** The executor of every run that `trigger.dev dev` holds. A runner's id cannot contain a space. */
+export const OFFICIAL_CLI = "official cli";
+
+export function refOf(run: EngineRun): AttemptRef {
+  return { runId: run.id, attempt: run.attempt };
+}
+
+export function tellExecutor(tx: Transaction, run: EngineRun, news: "abort" | "cancel" | "resume"): void {
+  const { executor } = run.state;
+  if (executor === OFFICIAL_CLI) tx.commit.cliCues.add(run.id);
+  else if (executor) (tx.workFor(executor)[news] ??= []).push(refOf(run));
+}
+
+/** When the engine gives up on an executor that has not enforced `maxDuration` itself. */
+export function timeLimitOf({ maxDurationSeconds, state }: EngineRun): number {
+  if (!maxDurationSeconds || state.activeSince === undefined) return Infinity;
+  return state.activeSince + maxDurationSeconds * SECOND - (state.attemptMs ?? 0) + MAX_DURATION_GRACE_MS;
+}
+
+/** Sets the deadline of a run that is with an executor. Runners are watched as a whole, the CLI run by run. */
+export function watch(tx: Transaction, run: EngineRun): void {
+  const { state } = run;
+  if (state.executor === OFFICIAL_CLI) state.stallAt = tx.now + tx.settings.RUN_STALL_TIMEOUT;
+  const dueAt = Math.min(state.stallAt ?? Infinity, timeLimitOf(run));
+  state.dueAt = dueAt < Number.MAX_SAFE_INTEGER ? Math.ceil(dueAt) : undefined;
+}
+
+export function stopClock(tx: Transaction, run: EngineRun): void {
+  const { state } = run;
+  if (state.activeSince === undefined) return;
+  const elapsed = Math.max(tx.now - state.activeSince, 0);
+  run.durationMs += elapsed;
+  state.attemptMs = (state.attemptMs ?? 0) + elapsed;
+  state.activeSince = undefined;
+}
+
+export function releaseSlot(tx: Transaction, run: EngineRun): void {
+  stopClock(tx, run);
+  if (!run.state.slot) return;
+  run.state.slot = undefined;
+  tx.lanes.unparkKey(run.concurrencyKey ?? "");
+  tx.wantsDispatch = true;
+}
+
+/** From here on, nothing that the executor says about this attempt is heard. */
+export function releaseExecutor(tx: Transaction, run: EngineRun): void {
+  releaseSlot(tx, run);
+  leaveLane(run);
+  const { state } = run;
+  state.executor = state.dueAt = state.stallAt = state.fence = state.isResuming = undefined;
+  state.snapshot++;
+}

@@ -1,0 +1,63 @@
+import { parseDuration } from "../../../shared/durations.ts";
+import { notFound } from "../../../shared/failure.ts";
+import { DEFAULT_IDEMPOTENCY_TTL_MS } from "../../../shared/limits.ts";
+import type { Run } from "../../../shared/run.ts";
+import type { WaitResult } from "../../../shared/waitpoints.ts";
+import type { MemoKey } from "../store/memos.ts";
+import type { Transaction } from "../transaction.ts";
+import { resultOfRun } from "../waits/results.ts";
+
+const keyOf = (task: string, key: string): MemoKey => ["idempotency", task, key];
+
+interface Holder {
+  id: string;
+  expiresAt: number;
+}
+
+export function idempotencyExpiry(tx: Transaction, ttl: string | undefined): number {
+  return tx.now + ((ttl === undefined ? undefined : parseDuration(ttl)) ?? DEFAULT_IDEMPOTENCY_TTL_MS);
+}
+
+export function findByIdempotencyKey(tx: Transaction, task: string, key: string): string | undefined {
+  return tx.memos.get<Holder>(keyOf(task, key))?.id;
+}
+
+export function rememberIdempotencyKey(tx: Transaction, run: Run, ttl: string | undefined): void {
+  if (!run.idempotencyKey) return;
+  const holder: Holder = { id: run.id, expiresAt: idempotencyExpiry(tx, ttl) };
+  tx.memos.set(keyOf(run.task, run.idempotencyKey), holder, holder.expiresAt);
+}
+
+function heldKey(tx: Transaction, run: Run): { key: MemoKey; expiresAt: number } | undefined {
+  if (!run.idempotencyKey) return undefined;
+  const key = keyOf(run.task, run.idempotencyKey);
+  const holder = tx.memos.get<Holder>(key);
+  return holder?.id === run.id ? { key, expiresAt: holder.expiresAt } : undefined;
+}
+
+/** A run that failed gives up its key, so that the same trigger can try again. */
+export function freeKeyIfFailed(tx: Transaction, run: Run): void {
+  if (run.status === "COMPLETED_SUCCESSFULLY" || run.status === "CANCELED") return;
+  const held = heldKey(tx, run);
+  if (held) tx.memos.delete(held.key);
+}
+
+/** The key outlives the run's stay in the object, and a parent that presents it will want the result. */
+export function keepResultForKey(tx: Transaction, run: Run): void {
+  const held = heldKey(tx, run);
+  if (held) tx.memos.set(["result", run.id], resultOfRun(run), held.expiresAt);
+}
+
+export function keptResult(tx: Transaction, runId: string): WaitResult | undefined {
+  return tx.memos.get(["result", runId]);
+}
+
+export function resetIdempotencyKey(
+  tx: Transaction,
+  { task, key }: { task: string; key: string },
+): { id: string } {
+  const id = findByIdempotencyKey(tx, task, key);
+  if (!id) throw notFound("Idempotency key");
+  tx.memos.delete(keyOf(task, key));
+  return { id };
+}

@@ -1,0 +1,56 @@
+import { parseTime } from "../../../shared/durations.ts";
+import { Failure } from "../../../shared/failure.ts";
+import type { Run, RunAccess } from "../../../shared/run.ts";
+import { enqueue } from "../queues/enqueue.ts";
+import { recordOf } from "../store/runs.ts";
+import type { Transaction } from "../transaction.ts";
+import { checkTagCount, delayUntil } from "./create.ts";
+
+export function getRun(tx: Transaction, { runId }: { runId: string }): Run | undefined {
+  const run = tx.runs.find(runId);
+  return run && recordOf(run);
+}
+
+/** A run without its payload, output, error and metadata. */
+export type RunOutline = RunAccess & Pick<Run, "status" | "parentId" | "rootId" | "completedAt">;
+
+export function getRunOutline(tx: Transaction, { runId }: { runId: string }): RunOutline | undefined {
+  const run = tx.runs.find(runId);
+  if (!run) return undefined;
+  const { id, task, tags, batchId, status, parentId, rootId, completedAt } = run;
+  return { id, task, tags, batchId, status, parentId, rootId, completedAt };
+}
+
+/** The first children that are still in the object, as many as fit one step. */
+export function getChildren(tx: Transaction, { runId, limit }: { runId: string; limit: number }): Run[] {
+  const parent = tx.runs.find(runId);
+  if (!parent?.state.hasChildren) return [];
+  const numbers = tx.runs.numbers(
+    "SELECT number FROM runs WHERE parent = ? ORDER BY number LIMIT ?",
+    parent.number,
+    limit,
+  );
+  return numbers.flatMap((number) => {
+    const child = tx.runs.isFull ? undefined : tx.runs.byNumber(number);
+    return child?.parentId === runId ? [recordOf(child)] : [];
+  });
+}
+
+export function rescheduleRun(tx: Transaction, { runId, delay }: { runId: string; delay: string }): Run {
+  const run = tx.runs.require(runId);
+  if (run.status !== "DELAYED") throw new Failure(400, "Only a delayed run can be rescheduled");
+  delayUntil(tx, run, parseTime(delay, tx.now) ?? tx.now);
+  if ((run.delayUntil ?? 0) <= tx.now) enqueue(tx, run);
+  return recordOf(run);
+}
+
+export function addTags(tx: Transaction, { runId, tags }: { runId: string; tags: string[] }): string[] {
+  const run = tx.runs.require(runId);
+  const all = [...new Set([...(run.tags ?? []), ...tags])];
+  checkTagCount(all);
+  if (all.length > (run.tags?.length ?? 0)) {
+    run.tags = all;
+    tx.runs.save(run);
+  }
+  return all;
+}

@@ -1,0 +1,56 @@
+/** The tables of the engine's core. Each subject adds its own. */
+export const CORE_TABLES = `
+  CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+
+  -- "record" is the run as Postgres gets it, "state" is the engine's own, and the rest exist to be indexed.
+  CREATE TABLE runs (
+    number INTEGER PRIMARY KEY,
+    parent INTEGER,
+    lane INTEGER,
+    score REAL,
+    executor TEXT,
+    slot TEXT,
+    due_at INTEGER,
+    state TEXT NOT NULL,
+    record TEXT NOT NULL
+  );
+  CREATE INDEX runs_queued ON runs (lane, score) WHERE lane IS NOT NULL;
+  CREATE INDEX runs_held ON runs (slot, executor) WHERE executor IS NOT NULL;
+  CREATE INDEX runs_due ON runs (due_at) WHERE due_at IS NOT NULL;
+  CREATE INDEX runs_by_parent ON runs (parent) WHERE parent IS NOT NULL;
+
+  -- One row for each transaction that changed something: the outbox, and the feed of subscriptions.
+  CREATE TABLE changes (revision INTEGER PRIMARY KEY, at INTEGER NOT NULL, runs TEXT NOT NULL, documents TEXT NOT NULL);
+
+  CREATE TABLE lanes (id INTEGER PRIMARY KEY, key TEXT NOT NULL, track TEXT NOT NULL, turn INTEGER NOT NULL, UNIQUE (key, track));
+  CREATE INDEX lanes_ready ON lanes (track, turn) WHERE turn > 0;
+  CREATE INDEX lanes_unrouted ON lanes (id) WHERE turn < 0;
+
+  CREATE TABLE builds (version TEXT PRIMARY KEY, hash TEXT NOT NULL UNIQUE, recency INTEGER NOT NULL) WITHOUT ROWID;
+  CREATE TABLE tasks (id TEXT NOT NULL, version TEXT NOT NULL, manifest TEXT NOT NULL, PRIMARY KEY (id, version));
+
+  CREATE TABLE timers (kind TEXT NOT NULL, id TEXT NOT NULL, due_at INTEGER NOT NULL, PRIMARY KEY (kind, id)) WITHOUT ROWID;
+  CREATE INDEX timers_due ON timers (due_at);
+  CREATE TABLE jobs (kind TEXT NOT NULL, id TEXT NOT NULL, due_at INTEGER NOT NULL, tries INTEGER NOT NULL, PRIMARY KEY (kind, id)) WITHOUT ROWID;
+  CREATE INDEX jobs_due ON jobs (due_at);
+  CREATE TABLE memos (key TEXT PRIMARY KEY, expires_at INTEGER NOT NULL, value TEXT NOT NULL) WITHOUT ROWID;
+  CREATE INDEX memos_expiring ON memos (expires_at);
+
+  CREATE TABLE steps (run INTEGER NOT NULL, key TEXT NOT NULL, attempt INTEGER NOT NULL, value TEXT NOT NULL, PRIMARY KEY (run, key)) WITHOUT ROWID;
+  CREATE TABLE run_streams (run INTEGER NOT NULL, name TEXT NOT NULL, PRIMARY KEY (run, name)) WITHOUT ROWID;
+
+  CREATE TABLE run_waits (run INTEGER NOT NULL, target TEXT NOT NULL, attempt INTEGER NOT NULL, result TEXT, PRIMARY KEY (run, target));
+  CREATE INDEX run_waits_by_target ON run_waits (target, result IS NULL);
+  CREATE INDEX run_waits_open ON run_waits (run, attempt) WHERE result IS NULL;
+  CREATE TABLE item_waits (batch TEXT NOT NULL, position INTEGER NOT NULL, target TEXT NOT NULL, result TEXT, PRIMARY KEY (batch, position));
+  CREATE INDEX item_waits_open ON item_waits (target) WHERE result IS NULL;
+
+  -- The run made for each index of a batch, packed into pages.
+  CREATE TABLE batch_pages (batch TEXT NOT NULL, page INTEGER NOT NULL, items TEXT NOT NULL, PRIMARY KEY (batch, page));
+
+  CREATE TABLE batches (id TEXT PRIMARY KEY, record TEXT NOT NULL);
+  CREATE TABLE tokens (id TEXT PRIMARY KEY, record TEXT NOT NULL);
+  CREATE TABLE limits (id TEXT PRIMARY KEY, record TEXT NOT NULL);
+  CREATE TABLE runners (id TEXT PRIMARY KEY, record TEXT NOT NULL);
+  CREATE TABLE endpoints (id TEXT PRIMARY KEY, record TEXT NOT NULL);
+`;

@@ -1,0 +1,212 @@
+import { notFound } from "../../../shared/failure.ts";
+import { runNumberOf } from "../../../shared/ids.ts";
+import { MAX_BYTES_PER_STEP } from "../../../shared/limits.ts";
+import type { Run } from "../../../shared/run.ts";
+import type { AttemptRef } from "../../../shared/runner-protocol.ts";
+import type { Sql, SqlValue } from "../../support/sql.ts";
+import { readFact, writeFact } from "./facts.ts";
+
+/** What only the engine knows of a run. */
+export interface RunState {
+  /** Where it is queued, and its place there. */
+  lane?: number;
+  score?: number;
+  /** The runner, or the official CLI, that has it. A waiting run keeps its executor but not its slot. */
+  executor?: string;
+  /** The concurrency key and limits that it counts against. Concurrency in use is derived from this. */
+  slot?: string;
+  /** When `runs/deadlines.ts` must look at it next. */
+  dueAt?: number;
+  /** Counts the transitions that an executor must learn of. */
+  snapshot: number;
+
+  isVersionLocked?: boolean;
+  isQueueChosen?: boolean;
+  /** When it last began or resumed executing, and how long this attempt had executed before that. */
+  activeSince?: number;
+  attemptMs?: number;
+  /** Attempts that only continued a wait, and so do not count towards `maxAttempts`. */
+  continuations?: number;
+  /** Told to resume, but its runner has not yet asked for the results. */
+  isResuming?: boolean;
+
+  /** Official CLI: the snapshot that began the live attempt, and the last start and completion seen. */
+  fence?: number;
+  startedFrom?: number;
+  completedFrom?: number;
+  stallAt?: number;
+  dequeues?: number;
+
+  // These spare most runs the queries that would find nothing.
+  isAwaited?: boolean;
+  hasWaits?: boolean;
+  hasStreams?: boolean;
+  hasChildren?: boolean;
+}
+
+export interface EngineRun extends Run {
+  state: RunState;
+}
+
+export function recordOf({ state: _state, ...record }: EngineRun): Run {
+  return record;
+}
+
+interface Row {
+  state: string;
+  record: string;
+}
+
+const INSERT_COLUMNS = 9;
+/** An object's SQLite takes 100 parameters. */
+const ROWS_PER_INSERT = 11;
+const insertSql = (rows: number): string =>
+  `INSERT INTO runs (lane, score, executor, slot, due_at, state, record, number, parent) VALUES ${Array(rows)
+    .fill("(?, ?, ?, ?, ?, ?, ?, ?, ?)")
+    .join()}`;
+const INSERT_ONE = insertSql(1);
+const INSERT_MANY = insertSql(ROWS_PER_INSERT);
+
+/** The runs that one transaction reads and changes. Each is loaded once and written when asked. */
+export class RunStore {
+  /** The runs whose record changed. */
+  readonly changed = new Set<EngineRun>();
+  readonly #sql: Sql;
+  readonly #stamp: (run: Run) => void;
+  readonly #loaded = new Map<number, EngineRun>();
+  readonly #created = new Set<EngineRun>();
+  readonly #dirty = new Set<EngineRun>();
+  #lastNumber?: number;
+  #loadedBytes = 0;
+
+  constructor(sql: Sql, stamp: (run: Run) => void) {
+    this.#sql = sql;
+    this.#stamp = stamp;
+  }
+
+  /** Loops that load runs stop at this point and carry on in another transaction. */
+  get isFull(): boolean {
+    return this.#loadedBytes > MAX_BYTES_PER_STEP;
+  }
+
+  byNumber(number: number): EngineRun | undefined {
+    const loaded = this.#loaded.get(number);
+    if (loaded) return loaded;
+    const row = this.#sql.first<Row>("SELECT state, record FROM runs WHERE number = ?", number);
+    if (!row) return undefined;
+    this.#loadedBytes += row.record.length;
+    const run = JSON.parse(row.record) as EngineRun;
+    run.state = JSON.parse(row.state) as RunState;
+    this.#loaded.set(number, run);
+    return run;
+  }
+
+  find(id: string): EngineRun | undefined {
+    const number = runNumberOf(id);
+    const run = number === undefined ? undefined : this.byNumber(number);
+    return run?.id === id ? run : undefined;
+  }
+
+  require(id: string): EngineRun {
+    const run = this.find(id);
+    if (!run) throw notFound("Run");
+    return run;
+  }
+
+  /** The executor of the attempt, if that is the run's live one. It does not load the run. */
+  holderOf({ runId, attempt }: AttemptRef): string | undefined {
+    this.write();
+    const row = this.#sql.first<{ executor: string | null }>(
+      "SELECT executor FROM runs WHERE number = ? AND record ->> 'id' = ? AND record ->> 'attempt' = ?",
+      runNumberOf(runId) ?? 0,
+      runId,
+      attempt,
+    );
+    return row?.executor ?? undefined;
+  }
+
+  /** Runs a query that selects `number` from `runs`, over everything saved so far. */
+  numbers(query: string, ...values: SqlValue[]): number[] {
+    this.write();
+    return this.#sql.all<{ number: number }>(query, ...values).map((row) => row.number);
+  }
+
+  nextNumber(): number {
+    this.#lastNumber ??= Math.max(
+      this.#sql.first<{ last: number | null }>("SELECT max(number) AS last FROM runs")?.last ?? 0,
+      readFact(this.#sql, "lastDepartedRun") ?? 0,
+    );
+    return ++this.#lastNumber;
+  }
+
+  add(run: EngineRun): void {
+    this.#loaded.set(run.number, run);
+    this.#created.add(run);
+    this.save(run);
+  }
+
+  save(run: EngineRun): void {
+    this.#stamp(run);
+    this.changed.add(run);
+    this.saveState(run);
+  }
+
+  /** For a change that only the engine can see. */
+  saveState(run: EngineRun): void {
+    if (!this.#created.has(run)) this.#dirty.add(run);
+  }
+
+  remove(run: EngineRun): void {
+    this.write();
+    if (run.state.hasChildren) {
+      // Its children pass to its parent, so that cancelling an ancestor still reaches them.
+      this.#sql.run(
+        "UPDATE runs SET parent = (SELECT parent FROM runs WHERE number = ?1) WHERE parent = ?1",
+        run.number,
+      );
+    }
+    this.#sql.run("DELETE FROM runs WHERE number = ?", run.number);
+    this.#loaded.delete(run.number);
+    if (!this.#sql.first("SELECT 1 FROM runs WHERE number > ? LIMIT 1", run.number)) {
+      writeFact(
+        this.#sql,
+        "lastDepartedRun",
+        Math.max(run.number, readFact(this.#sql, "lastDepartedRun") ?? 0),
+      );
+    }
+  }
+
+  write(): void {
+    let values: SqlValue[] = [];
+    for (const run of this.#created) {
+      values.push(...columnsOf(run), (run.parentId && runNumberOf(run.parentId)) || null);
+      if (values.length < ROWS_PER_INSERT * INSERT_COLUMNS) continue;
+      this.#sql.run(INSERT_MANY, ...values);
+      values = [];
+    }
+    while (values.length > 0) this.#sql.run(INSERT_ONE, ...values.splice(0, INSERT_COLUMNS));
+    this.#created.clear();
+
+    for (const run of this.#dirty) {
+      this.#sql.run(
+        "UPDATE runs SET lane = ?, score = ?, executor = ?, slot = ?, due_at = ?, state = ?, record = ? WHERE number = ?",
+        ...columnsOf(run),
+      );
+    }
+    this.#dirty.clear();
+  }
+}
+
+function columnsOf(run: EngineRun): SqlValue[] {
+  const { state } = run;
+  return [
+    state.lane ?? null,
+    state.score ?? null,
+    state.executor ?? null,
+    state.slot ?? null,
+    state.dueAt ?? null,
+    JSON.stringify(state),
+    JSON.stringify(recordOf(run)),
+    run.number,
+  ];
+}

@@ -1,0 +1,77 @@
+import { finishRunStream } from "../stream-log/client.ts";
+import { BATCH_TIMER, countFinishedRun, meetBatchTimer } from "./batches/progress.ts";
+import { WAKE_TIMER } from "./executors/endpoints.ts";
+import { RUNNER_TIMER } from "./executors/records.ts";
+import {
+  DISCONNECT_JOB,
+  disconnectRunners,
+  noticeClosedSockets,
+  runnerSocket,
+  tellRunners,
+} from "./executors/runner-sockets.ts";
+import { checkRunner } from "./executors/runners.ts";
+import { TIDY_TIMER, tidy } from "./history/tidy.ts";
+import { OFFICIAL_CLI_TABLES, officialCliSubject } from "./official-cli/index.ts";
+import { ROUTE_TIMER } from "./queues/builds.ts";
+import { DISPATCH_TIMER } from "./queues/dispatch.ts";
+import { routeWaitingRuns } from "./queues/enqueue.ts";
+import { CANCEL_CHILDREN_TIMER, cancelChildren } from "./runs/cancel.ts";
+import { FINISH_STREAM_JOB, finishStreams } from "./runs/streams.ts";
+import { SCHEDULE_TABLES, scheduleSubject } from "./schedules/index.ts";
+import { CORE_TABLES } from "./schema.ts";
+import { SESSION_TABLES, sessionSubject } from "./sessions/index.ts";
+import type { Subject } from "./subject.ts";
+import { SUBSCRIPTION_TABLES, subscriptionSubject } from "./subscriptions/index.ts";
+import type { Transaction } from "./transaction.ts";
+import { BATCHES, TOKENS } from "./waits/records.ts";
+import { SETTLE_TIMER, settleWaiters } from "./waits/settle.ts";
+import { meetTokenTimer, TOKEN_TIMER } from "./waits/tokens.ts";
+
+export const SCHEMA_VERSIONS = [
+  [CORE_TABLES, SCHEDULE_TABLES, SESSION_TABLES, SUBSCRIPTION_TABLES, OFFICIAL_CLI_TABLES].join("").trim(),
+];
+
+function dispatchAgain(tx: Transaction): void {
+  tx.wantsDispatch = true;
+}
+
+const runSubject: Subject = {
+  timers: {
+    [CANCEL_CHILDREN_TIMER]: cancelChildren,
+    [DISPATCH_TIMER]: dispatchAgain,
+    [ROUTE_TIMER]: routeWaitingRuns,
+    [TIDY_TIMER]: tidy,
+  },
+  jobs: { [FINISH_STREAM_JOB]: (host, name) => finishRunStream(host.env, host.environment, name) },
+  onRunFinished: finishStreams,
+};
+
+const waitSubject: Subject = {
+  collections: [TOKENS],
+  timers: { [SETTLE_TIMER]: settleWaiters, [TOKEN_TIMER]: meetTokenTimer },
+};
+
+const batchSubject: Subject = {
+  collections: [BATCHES],
+  timers: { [BATCH_TIMER]: meetBatchTimer },
+  onRunFinished: countFinishedRun,
+};
+
+const runnerSubject: Subject = {
+  timers: { [RUNNER_TIMER]: checkRunner, [WAKE_TIMER]: dispatchAgain },
+  jobs: { [DISCONNECT_JOB]: async (host) => disconnectRunners(host) },
+  socket: runnerSocket,
+  onWake: noticeClosedSockets,
+  afterCommit: tellRunners,
+};
+
+export const SUBJECTS: readonly Subject[] = [
+  runSubject,
+  waitSubject,
+  batchSubject,
+  runnerSubject,
+  officialCliSubject,
+  scheduleSubject,
+  sessionSubject,
+  subscriptionSubject,
+];

@@ -1,0 +1,137 @@
+import type { Environment } from "../../shared/environment.ts";
+import type { Random } from "../../shared/ids.ts";
+import type { EngineMessage } from "../../shared/runner-protocol.ts";
+import type { Settings } from "../../shared/settings.ts";
+import type { TaskManifest } from "../../shared/tasks.ts";
+import type { Sql } from "../support/sql.ts";
+import { appendChange, latestRevision } from "./history/change-log.ts";
+import { type Collection, type Document, Documents } from "./store/documents.ts";
+import { readFact } from "./store/facts.ts";
+import { Jobs } from "./store/jobs.ts";
+import { LaneStore } from "./store/lanes.ts";
+import { Memos } from "./store/memos.ts";
+import { type EngineRun, RunStore } from "./store/runs.ts";
+import { Timers } from "./store/timers.ts";
+import type { Subject } from "./subject.ts";
+
+export type Work = Extract<EngineMessage, { type: "work" }>;
+
+/** What the world outside must be told once a transaction has committed. */
+export interface Commit {
+  /** Absent if nothing that Postgres or a subscriber sees has changed. */
+  revision?: number;
+  runs: EngineRun[];
+  /** By runner id. */
+  work: Map<string, Work>;
+  /** Runners that have lost their runs, and whose sockets should close. */
+  dismissed: string[];
+  /** Runs held by the official CLI, whose latest snapshot it should fetch. */
+  cliCues: Set<string>;
+  /** Runs are ready that no runner took, so a held dequeue of the official CLI should try again. */
+  hasUnservedRuns: boolean;
+  wakeUps: { url: string; secret: string }[];
+  hasNewJobs: boolean;
+}
+
+export interface TransactionInputs {
+  sql: Sql;
+  now: number;
+  random: Random;
+  settings: Settings;
+  environment: Environment;
+  subjects: readonly Subject[];
+}
+
+/** All that a transition may use. It lives for one SQLite transaction, so a rollback leaves nothing behind. */
+export class Transaction {
+  readonly sql: Sql;
+  readonly now: number;
+  readonly random: Random;
+  readonly settings: Settings;
+  readonly environment: Environment;
+  readonly subjects: readonly Subject[];
+
+  readonly runs: RunStore;
+  readonly lanes: LaneStore;
+  readonly timers: Timers;
+  readonly jobs: Jobs;
+  readonly memos: Memos;
+  readonly taskCache = new Map<string, TaskManifest | undefined>();
+
+  readonly commit: Commit = {
+    runs: [],
+    work: new Map(),
+    dismissed: [],
+    cliCues: new Set(),
+    hasUnservedRuns: false,
+    wakeUps: [],
+    hasNewJobs: false,
+  };
+  /** Set by whatever queues a run or makes room for one. */
+  wantsDispatch = false;
+
+  readonly #collections = new Map<string, Documents<Document>>();
+  #revision?: number;
+  #flushedRevision?: number;
+
+  constructor(inputs: TransactionInputs) {
+    ({ sql: this.sql, now: this.now, random: this.random } = inputs);
+    ({ settings: this.settings, environment: this.environment, subjects: this.subjects } = inputs);
+    this.runs = new RunStore(this.sql, (run) => {
+      run.revision = this.revision;
+      run.updatedAt = this.now;
+    });
+    this.lanes = new LaneStore(this.sql, () => this.revision);
+    this.timers = new Timers(this.sql);
+    this.jobs = new Jobs(this.sql, this.now);
+    this.memos = new Memos(this.sql, this.now);
+  }
+
+  /** The revision that this transaction's changes get. */
+  get revision(): number {
+    this.#revision ??= latestRevision(this.sql) + 1;
+    return this.#revision;
+  }
+
+  isFlushed(record: { revision?: number }): boolean {
+    this.#flushedRevision ??= readFact(this.sql, "flushedRevision") ?? 0;
+    return (record.revision ?? 0) <= this.#flushedRevision;
+  }
+
+  documents<T extends Document>(collection: Collection<T>): Documents<T> {
+    let documents = this.#collections.get(collection.table);
+    if (!documents) {
+      documents = new Documents<Document>(this.sql, collection, () => this.revision);
+      this.#collections.set(collection.table, documents);
+    }
+    return documents as unknown as Documents<T>;
+  }
+
+  /** The message that a runner gets after the commit. */
+  workFor(runnerId: string): Work {
+    let work = this.commit.work.get(runnerId);
+    if (!work) {
+      work = { type: "work" };
+      this.commit.work.set(runnerId, work);
+    }
+    return work;
+  }
+
+  /** Writes what was saved, with its outbox row. */
+  close(): Commit {
+    this.runs.write();
+    const documents: [table: string, id: string][] = [];
+    for (const [table, collection] of this.#collections) {
+      collection.write();
+      for (const id of collection.changed) documents.push([table, id]);
+    }
+    this.commit.runs = [...this.runs.changed];
+    this.commit.hasNewJobs = this.jobs.wereAdded;
+    if (this.commit.runs.length > 0 || documents.length > 0) {
+      this.commit.revision = this.revision;
+      const runs = this.commit.runs.map((run) => run.number);
+      appendChange(this.sql, { revision: this.revision, at: this.now, runs, documents });
+    }
+    return this.commit;
+  }
+}

@@ -1,0 +1,69 @@
+import { MAX_BYTES_PER_STEP, MAX_ROWS_PER_STEP } from "../../../shared/limits.ts";
+import { internalError, type Run } from "../../../shared/run.ts";
+import type { Token, WaitResult, WaitResultPage } from "../../../shared/waitpoints.ts";
+import type { EngineRun } from "../store/runs.ts";
+import type { Transaction } from "../transaction.ts";
+import { BATCHES, type EngineBatch } from "./records.ts";
+
+export function resultOfRun({ id, task, completedAt = 0, status, output, error }: Run): WaitResult {
+  return { kind: "RUN", id, task, completedAt, ok: status === "COMPLETED_SUCCESSFULLY", output, error };
+}
+
+export function resultOfToken({ id, kind, completedAt = 0, status, output }: Token): WaitResult {
+  return { kind, id, completedAt, ok: status === "COMPLETED", output };
+}
+
+/** Clients need one result for every index, so an item that never arrived gets a failed one. */
+function missingItem(batch: EngineBatch, index: number): WaitResult {
+  return {
+    kind: "RUN",
+    id: `${batch.id}_${index}`,
+    completedAt: batch.completedAt ?? batch.createdAt,
+    ok: false,
+    error: internalError("BATCH_ITEM_COULD_NOT_TRIGGER", batch.abortReason ?? "The item was never uploaded"),
+  };
+}
+
+function batchResults(tx: Transaction, batch: EngineBatch, first: number): WaitResult[] {
+  const results: WaitResult[] = [];
+  const end = Math.min(batch.runCount, first + MAX_ROWS_PER_STEP);
+  for (let index = first, bytes = 0; index < end && bytes < MAX_BYTES_PER_STEP; index++) {
+    const stored = tx.sql.first<{ result: string | null }>(
+      "SELECT result FROM item_waits WHERE batch = ? AND position = ?",
+      batch.id,
+      index,
+    )?.result;
+    bytes += stored?.length ?? 0;
+    const result = stored ? (JSON.parse(stored) as WaitResult) : missingItem(batch, index);
+    results.push({ ...result, batchId: batch.id, index });
+  }
+  return results;
+}
+
+/**
+ * A page of the results of the waits that the live attempt has finished: those on `target`, or all.
+ * The cursor is a wait's target and, within a batch, an index.
+ */
+export function readResults(
+  tx: Transaction,
+  run: EngineRun,
+  target?: string,
+  cursor?: string,
+): WaitResultPage {
+  const [from = "", index = "0"] = cursor?.split(":") ?? [];
+  const [wait, next] = tx.sql.all<{ target: string; result: string }>(
+    `SELECT target, result FROM run_waits
+     WHERE run = ? AND target BETWEEN ? AND ? AND attempt = ? AND result IS NOT NULL ORDER BY target LIMIT 2`,
+    run.number,
+    target ?? from,
+    target ?? "~",
+    run.attempt,
+  );
+  if (!wait) return { results: [] };
+  const batch = tx.documents(BATCHES).get(wait.target);
+  if (!batch) return { results: [JSON.parse(wait.result) as WaitResult], cursor: next?.target };
+  const first = Math.max(Math.floor(Number(index)) || 0, 0);
+  const results = batchResults(tx, batch, first);
+  const end = first + results.length;
+  return { results, cursor: end < batch.runCount ? `${batch.id}:${end}` : next?.target };
+}

@@ -1,0 +1,52 @@
+-- "record" holds the whole run. It is json rather than jsonb, which would refuse NUL and lone surrogates
+-- in a payload; for the same reason, filter on the columns rather than with json operators.
+CREATE TABLE runs (
+  environment_id text COLLATE "C" NOT NULL,
+  -- Sorts by creation.
+  id text COLLATE "C" NOT NULL,
+  revision bigint NOT NULL,
+  task text NOT NULL,
+  status text NOT NULL,
+  queue text NOT NULL,
+  version text,
+  machine text,
+  -- A list of strings, or null.
+  tags jsonb,
+  parent_id text COLLATE "C",
+  batch_id text COLLATE "C",
+  schedule_id text,
+  is_test boolean NOT NULL,
+  created_at timestamptz NOT NULL,
+  started_at timestamptz,
+  completed_at timestamptz,
+  record json NOT NULL,
+  PRIMARY KEY (environment_id, id)
+);
+CREATE INDEX runs_by_parent ON runs (parent_id, id) WHERE parent_id IS NOT NULL;
+CREATE INDEX runs_by_batch ON runs (batch_id, id) WHERE batch_id IS NOT NULL;
+CREATE INDEX runs_by_tag ON runs USING gin (tags jsonb_path_ops) WHERE tags IS NOT NULL;
+CREATE INDEX runs_by_completion ON runs (environment_id, completed_at) WHERE completed_at IS NOT NULL;
+
+CREATE TABLE waitpoint_tokens (
+  environment_id text COLLATE "C" NOT NULL,
+  id text COLLATE "C" NOT NULL,
+  revision bigint NOT NULL,
+  status text NOT NULL,
+  tags jsonb NOT NULL,
+  idempotency_key text,
+  created_at timestamptz NOT NULL,
+  completed_at timestamptz,
+  record json NOT NULL,
+  PRIMARY KEY (environment_id, id)
+);
+
+CREATE TABLE batch_progress (
+  environment_id text COLLATE "C" NOT NULL,
+  batch_id text COLLATE "C" NOT NULL,
+  revision bigint NOT NULL,
+  created integer NOT NULL,
+  finished integer NOT NULL,
+  failed integer NOT NULL,
+  completed_at timestamptz,
+  PRIMARY KEY (environment_id, batch_id)
+);

@@ -1,0 +1,32 @@
+import { selectRun } from "../../database/runs.ts";
+import { engineFor } from "../../durable-objects/run-engine/client.ts";
+import type { RunOutline } from "../../durable-objects/run-engine/runs/manage.ts";
+import type { Environment } from "../../shared/environment.ts";
+import { notFound } from "../../shared/failure.ts";
+import { runNumberOf } from "../../shared/ids.ts";
+import type { Run } from "../../shared/run.ts";
+import { type AppContext, query } from "./context.ts";
+
+/** A run leaves the engine only once Postgres has it, so asking in this order cannot miss one. */
+async function engineThenPostgres<T>(
+  c: AppContext,
+  environment: Environment,
+  runId: string,
+  ask: () => Promise<T | undefined>,
+): Promise<T | Run> {
+  if (runNumberOf(runId) === undefined) throw notFound("Run");
+  const run = (await ask()) ?? (await query(c, (sql) => selectRun(sql, environment.id, runId)));
+  if (!run) throw notFound("Run");
+  return run;
+}
+
+export function findRun(c: AppContext, environment: Environment, runId: string): Promise<Run> {
+  return engineThenPostgres(c, environment, runId, () => engineFor(c.env, environment).getRun({ runId }));
+}
+
+/** Enough of a run to check access and find its relatives. */
+export function findRunOutline(c: AppContext, environment: Environment, runId: string): Promise<RunOutline> {
+  return engineThenPostgres(c, environment, runId, () =>
+    engineFor(c.env, environment).getRunOutline({ runId }),
+  );
+}
