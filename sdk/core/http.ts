@@ -36,6 +36,8 @@ export interface RequestOptions {
 export interface ApiCall extends RequestOptions {
   headers?: Record<string, string>;
   json?: unknown;
+  /** Used in place of the global. */
+  fetch?: (url: string, init: RequestInit) => Promise<Response>;
   body?: string | Uint8Array<ArrayBuffer>;
 }
 
@@ -83,7 +85,12 @@ export async function request<T>(
     call.signal?.addEventListener("abort", abort);
     let error: ApiError;
     try {
-      const response = await fetch(baseURL + path, { method, headers, body, signal: controller.signal });
+      const response = await (call.fetch ?? fetch)(baseURL + path, {
+        method,
+        headers,
+        body,
+        signal: controller.signal,
+      });
       if (response.ok) {
         const text = await response.text();
         return {
