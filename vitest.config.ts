@@ -1,7 +1,27 @@
 import { cloudflareTest } from "@cloudflare/vitest-plugin";
 import { defineConfig } from "vitest/config";
+import type { ServerAddress } from "./test/support/server.ts";
+
+process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
+process.env.WRANGLER_SEND_METRICS = "false";
 
 const BESIDE_SOURCE = "{shared,database,durable-objects,workers,sdk,cli}/**";
+const withServer = {
+  globalSetup: "test/support/global-setup.ts",
+  testTimeout: 120_000,
+  hookTimeout: 120_000,
+};
+
+const workersPool = cloudflareTest(({ inject }) => {
+  const server = inject<ServerAddress>("server");
+  return {
+    wrangler: { configPath: "./wrangler.toml" },
+    miniflare: {
+      hyperdrives: { HYPERDRIVE: server.databaseUrl },
+      bindings: { TIDEWAY_ADMIN_TOKEN: server.adminToken, TIDEWAY_ENCRYPTION_KEY: server.encryptionKey },
+    },
+  };
+});
 
 export default defineConfig({
   test: {
@@ -15,26 +35,24 @@ export default defineConfig({
         },
       },
       {
-        plugins: [cloudflareTest({ wrangler: { configPath: "./wrangler.toml" } })],
-        test: { name: "workers", include: [`${BESIDE_SOURCE}/*.workers.test.ts`], testTimeout: 60_000 },
+        plugins: [workersPool],
+        test: { name: "workers", include: [`${BESIDE_SOURCE}/*.workers.test.ts`], ...withServer },
       },
       {
         test: {
           name: "e2e",
           include: ["test/**/*.test.ts"],
-          exclude: ["test/browser/**"],
-          globalSetup: "test/support/global-setup.ts",
-          testTimeout: 120_000,
-          hookTimeout: 120_000,
+          exclude: ["test/browser/**", "test/install/**"],
+          ...withServer,
         },
       },
+      { test: { name: "browser", include: ["test/browser/**/*.test.ts"], ...withServer } },
       {
         test: {
-          name: "browser",
-          include: ["test/browser/**/*.test.ts"],
-          globalSetup: "test/support/global-setup.ts",
-          testTimeout: 120_000,
-          hookTimeout: 120_000,
+          name: "install",
+          include: ["test/install/**/*.test.ts"],
+          testTimeout: 900_000,
+          hookTimeout: 900_000,
         },
       },
     ],

@@ -1,0 +1,36 @@
+import { join } from "node:path";
+import type { LocalFile } from "../local-file.ts";
+
+async function dashboardLink({ apiUrl, adminToken }: LocalFile): Promise<string> {
+  const response = await fetch(`${apiUrl}/dashboard/api/sign-in-link`, {
+    method: "POST",
+    headers: { authorization: `Bearer ${adminToken}` },
+    signal: AbortSignal.timeout(30_000),
+  });
+  const { url } = (await response.json()) as { url?: string };
+  return url ?? `${apiUrl}/dashboard`;
+}
+
+/** What `tideway dev` prints once the server is ready. */
+export async function welcome(local: LocalFile, dataDir: string, tasksDir?: string): Promise<string> {
+  const { apiUrl, environments } = local;
+  const next = tasksDir
+    ? `Running the tasks in ${tasksDir}. Try one:
+
+  curl ${apiUrl}/api/v1/tasks/hello/trigger -H "Authorization: Bearer ${environments.dev.secretKey}" -d '{"payload":{"name":"world"}}'`
+    : `No runner was started. To run a folder of tasks (npx tideway init writes one):
+
+  TIDEWAY_API_URL=${apiUrl} TIDEWAY_SECRET_KEY=${environments.dev.secretKey} npx tideway run tasks`;
+  return `
+Tideway is ready at ${apiUrl}
+
+  Dashboard  ${await dashboardLink(local)}
+  dev key    ${environments.dev.secretKey}
+  prod key   ${environments.prod.secretKey}
+  All keys   ${join(dataDir, "local.json")}
+
+${next}
+
+Ctrl-C stops everything.
+`;
+}

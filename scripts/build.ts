@@ -1,0 +1,122 @@
+// Builds dist/: the SDK and CLI, the server Worker, and (unless --no-types) the declarations.
+import { execFile } from "node:child_process";
+import { createHash } from "node:crypto";
+import { existsSync } from "node:fs";
+import { mkdir, readdir, readFile, rename, rm, writeFile } from "node:fs/promises";
+import { builtinModules } from "node:module";
+import { dirname, join } from "node:path";
+import { parseArgs, promisify } from "node:util";
+import { type BuildOptions, build } from "esbuild";
+import { readIfPresent } from "../cli/dev/files.ts";
+import type { ServerManifest } from "../cli/dev/worker-options.ts";
+import { packagePath, packageRoot } from "../cli/package.ts";
+import { buildDashboard } from "./build-dashboard.ts";
+
+/** One graph, so that the CLI's runner and a user's `tideway/sdk` share their module state. */
+const PACKAGE_ENTRY_POINTS = [
+  "sdk/index.ts",
+  "sdk/ai/index.ts",
+  "sdk/chat/index.ts",
+  "sdk/chat/react.ts",
+  "sdk/preload.ts",
+  "sdk/react/index.ts",
+  "sdk/worker/index.ts",
+  "sdk/node/task-process.ts",
+  "cli/main.ts",
+  "cli/dev/worker-host.ts",
+];
+
+/** Replaces a file in one step, and only if it differs: a server may be reading dist/ meanwhile. */
+async function publish(path: string, text: string): Promise<void> {
+  if ((await readIfPresent(path)) === text) return;
+  await mkdir(dirname(path), { recursive: true });
+  const draft = `${path}.${process.pid}.tmp`;
+  await writeFile(draft, text, { mode: text.startsWith("#!") ? 0o755 : 0o644 });
+  await rename(draft, path);
+}
+
+async function bundle(options: BuildOptions): Promise<string[]> {
+  const { outputFiles } = await build({
+    absWorkingDir: packageRoot,
+    bundle: true,
+    format: "esm",
+    logLevel: "warning",
+    ...options,
+    write: false,
+  });
+  // Chunks go first, so that no entry point ever names one that is not there yet.
+  const isChunk = (path: string): number => Number(dirname(path) === packagePath("dist/chunks"));
+  for (const file of outputFiles.toSorted((a, b) => isChunk(b.path) - isChunk(a.path))) {
+    await publish(file.path, file.text);
+  }
+  return outputFiles.map((file) => file.path);
+}
+
+function bundlePackage(): Promise<string[]> {
+  return bundle({
+    entryPoints: PACKAGE_ENTRY_POINTS.filter((path) => existsSync(packagePath(path))),
+    outbase: ".",
+    outdir: "dist",
+    chunkNames: "chunks/[name]-[hash]",
+    splitting: true,
+    packages: "external",
+    platform: "node",
+    target: "node20",
+  });
+}
+
+async function bundleServer(): Promise<void> {
+  await buildDashboard();
+  await bundle({
+    entryPoints: ["workers/index.ts"],
+    outfile: "dist/server/index.js",
+    conditions: ["workerd", "worker"],
+    external: ["cloudflare:*", "node:*", ...builtinModules],
+    platform: "browser",
+    target: "es2024",
+  });
+}
+
+async function writeServerManifest(): Promise<void> {
+  const configPath = packagePath("wrangler.toml");
+  const manifestPath = packagePath("dist/server/manifest.json");
+  const source = createHash("sha256")
+    .update(await readFile(configPath))
+    .update(await readFile(import.meta.filename))
+    .digest("hex");
+  // Loading Wrangler takes longer than the rest of the build.
+  if ((await readIfPresent(manifestPath))?.includes(source)) return;
+
+  const wrangler = await import("wrangler");
+  const config = wrangler.unstable_readConfig({ config: configPath }, { hideWarnings: true });
+  const { workerOptions } = wrangler.unstable_getMiniflareWorkerOptions({
+    ...config,
+    hyperdrive: [],
+  });
+  const { compatibilityDate, compatibilityFlags, durableObjects, r2Buckets } =
+    workerOptions as ServerManifest["worker"];
+  const manifest: ServerManifest = {
+    worker: { name: config.name, compatibilityDate, compatibilityFlags, durableObjects, r2Buckets },
+    vars: config.vars as ServerManifest["vars"],
+    hyperdriveBindings: config.hyperdrive.map(({ binding }: { binding: string }) => binding),
+  };
+  await publish(manifestPath, JSON.stringify({ source, ...manifest }, null, 2));
+}
+
+async function emitDeclarations(): Promise<void> {
+  await rm(packagePath("dist/types"), { recursive: true, force: true });
+  const tsc = packagePath("node_modules/typescript/bin/tsc");
+  await promisify(execFile)(process.execPath, [tsc, "-p", packagePath("tsconfig.types.json")]);
+}
+
+async function removeStaleChunks(current: string[]): Promise<void> {
+  const directory = packagePath("dist/chunks");
+  for (const name of await readdir(directory)) {
+    const path = join(directory, name);
+    if (name.endsWith(".js") && !current.includes(path)) await rm(path, { force: true });
+  }
+}
+
+const { values } = parseArgs({ options: { "no-types": { type: "boolean" } } });
+const [packageFiles] = await Promise.all([bundlePackage(), bundleServer(), writeServerManifest()]);
+if (!values["no-types"]) await Promise.all([emitDeclarations(), removeStaleChunks(packageFiles)]);
