@@ -1,12 +1,10 @@
-import { existsSync } from "node:fs";
 import type { Command } from "commander";
-import type { Client } from "../../sdk/core/config.ts";
 import type { ServeOptions, Service } from "../../sdk/node/serve.ts";
 import { printLine } from "../../sdk/node/terminal.ts";
 import { messageOf } from "../../sdk/tasks/errors.ts";
 import { DEFAULT_RUNNER_CONCURRENCY, MAX_RUNNER_CONCURRENCY } from "../../shared/limits.ts";
+import { clientFromEnvironment } from "../client.ts";
 import { CommandFailure } from "../failure.ts";
-import { readLocalFile } from "../local-file.ts";
 import { wholeNumber } from "../options.ts";
 import { packagePath } from "../package.ts";
 
@@ -15,29 +13,6 @@ interface RunFlags {
   watch?: boolean;
   quiet?: boolean;
   config?: string;
-}
-
-/** Strongest first: loading a file never replaces a variable that is set. */
-const ENV_FILES = [".env.local", ".env"];
-
-/** The server and key that the environment names, or else the `dev` environment of `tideway dev`. */
-export async function clientFromEnvironment(): Promise<Client> {
-  for (const file of ENV_FILES) if (existsSync(file)) process.loadEnvFile(file);
-  const { env } = process;
-  const givenUrl = env.TIDEWAY_API_URL || env.TRIGGER_API_URL;
-  const givenKey = env.TIDEWAY_SECRET_KEY || env.TRIGGER_SECRET_KEY;
-  const local = givenUrl && givenKey ? undefined : await readLocalFile();
-  const baseURL = (givenUrl || local?.apiUrl)?.replace(/\/+$/, "");
-  const accessToken = givenKey || (baseURL === local?.apiUrl ? local?.environments.dev.secretKey : undefined);
-  if (!baseURL || !accessToken) {
-    throw new CommandFailure(
-      "Set TRIGGER_API_URL and TRIGGER_SECRET_KEY, or start `tideway dev` in this folder",
-    );
-  }
-  if (!/^https?:\/\//.test(baseURL) || !URL.canParse(baseURL)) {
-    throw new CommandFailure(`The server's address must be an http or https URL, not ${baseURL}`);
-  }
-  return { baseURL, accessToken };
 }
 
 /** Loaded on demand, so that other commands start without the bundler. */

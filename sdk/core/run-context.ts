@@ -20,6 +20,11 @@ export interface ActiveRun {
   /** The header that names the run's next call of this kind, such as `trigger/{task}`, for replay. */
   stepHeader(kind: string): Record<string, string>;
   /**
+   * Puts later steps under a name. Code that restores its own state, and so does not repeat its
+   * earlier calls, uses this to keep their recorded results from being given to later ones.
+   */
+  startStepScope(name: string): void;
+  /**
    * Waits for a child run, token or batch on which an API call has just blocked this run. Gives one
    * result, or one for each item of a batch, in order.
    */

@@ -62,6 +62,7 @@ export class Attempt implements CurrentAttempt, Execution {
   #background?: Set<Promise<unknown>>;
 
   #sleepers: (() => void)[] = [];
+  #stepScope = "";
   #resumeCount = 0;
   #ending?: Promise<void>;
 
@@ -109,11 +110,15 @@ export class Attempt implements CurrentAttempt, Execution {
 
   stepHeader(kind: string): Record<string, string> {
     // Kinds that are cut to the same text share a counter, which keeps their names distinct.
-    const name = encodeURI(kind.toWellFormed()).slice(0, MAX_STEP_KIND_LENGTH);
+    const name = encodeURI((this.#stepScope + kind).toWellFormed()).slice(0, MAX_STEP_KIND_LENGTH);
     this.#steps ??= new Map();
     const index = this.#steps.get(name) ?? 0;
     this.#steps.set(name, index + 1);
     return { [STEP_HEADER]: `${this.id}:${this.attempt}:${name}#${index}` };
+  }
+
+  startStepScope(name: string): void {
+    this.#stepScope = `${name}/`;
   }
 
   resource<T>(key: unknown, create: () => T, dispose?: (value: T) => void): T {

@@ -123,8 +123,8 @@ export class Runner {
     });
   }
 
-  #onWork({ acknowledged = [], abort = [], cancel = [], resume = [], start = [], draining }: Work): void {
-    this.#startsMayArrive &&= !draining;
+  #onWork({ acknowledged = [], abort = [], cancel = [], resume = [], start = [], drained }: Work): void {
+    this.#startsMayArrive &&= !drained;
     for (const ref of acknowledged) this.#forget(this.#find(ref));
     for (const ref of abort) this.#forget(this.#find(ref));
     // Starts come before cancels, which may name an attempt that is new in the same message.

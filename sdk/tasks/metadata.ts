@@ -1,5 +1,7 @@
 import type { Json, Metadata, MetadataOperation } from "../../shared/metadata.ts";
-import { currentAttempt, type MetadataTarget } from "./current-attempt.ts";
+import { type AsyncIterableStream, iterable, iteratorOf, type StreamSource } from "../streams/iterable-stream.ts";
+import { pipeStream, readStream } from "../streams/output.ts";
+import { currentAttempt, type MetadataTarget, requireAttempt } from "./current-attempt.ts";
 
 /** Each change is seen here at once, and saved in the background. Outside a run, nothing happens. */
 export interface MetadataUpdater {
@@ -16,6 +18,22 @@ export interface MetadataUpdater {
   update(value: Record<string, unknown>): MetadataUpdater;
   /** Resolves once every change so far is stored. */
   flush(): Promise<void>;
+  /** The older spelling of `streams.pipe`. Resolves to the same chunks, for the task itself to read. */
+  stream<T>(key: string, source: StreamSource<T>, signal?: AbortSignal): Promise<AsyncIterableStream<T>>;
+}
+
+function passThrough<T>(source: StreamSource<T>): AsyncIterableStream<T> {
+  const iterator = iteratorOf(source);
+  return iterable(
+    new ReadableStream<T>({
+      async pull(controller) {
+        const next = await iterator.next();
+        if (next.done) controller.close();
+        else controller.enqueue(next.value);
+      },
+      cancel: async () => void (await iterator.return?.()),
+    }),
+  );
 }
 
 function updaterFor(target: MetadataTarget): MetadataUpdater {
@@ -36,6 +54,8 @@ function updaterFor(target: MetadataTarget): MetadataUpdater {
     replace,
     update: replace,
     flush: async () => currentAttempt()?.metadata.flush(),
+    stream: async (key, source, signal) =>
+      currentAttempt() ? pipeStream(key, source, { target, signal }).stream : passThrough(source),
   };
   return updater;
 }
@@ -54,6 +74,9 @@ export const metadata = {
     const current = currentAttempt()?.metadata.current();
     return current && Object.hasOwn(current, key) ? structuredClone(current[key]) : undefined;
   },
+  /** Reads one of the current run's own streams. */
+  fetchStream: async <T>(key: string, signal?: AbortSignal): Promise<AsyncIterableStream<T>> =>
+    readStream(requireAttempt("metadata.fetchStream").id, key, { signal }),
   /** Fetches changes that others, such as child runs, have made. */
   refresh: async (): Promise<void> => currentAttempt()?.metadata.refresh(),
 };

@@ -32,7 +32,8 @@ export const MAX_LOG_MESSAGE_LENGTH = 16_384;
 export const MAX_LOG_PROPERTIES_LENGTH = 32_768;
 export const MAX_LOG_DEPTH = 16;
 /** Lines beyond this much that the server has yet to take are counted and dropped. */
-export const MAX_UNSENT_LOG_LENGTH = 4_194_304;
+export const MAX_UNSENT_LOG_BYTES = 4_194_304;
+export const MAX_UNSENT_LOG_LINES = 10_000;
 
 // A machine's process.
 /** The rest of its memory is left for buffers and native code. */
@@ -40,5 +41,14 @@ export const MACHINE_HEAP_SHARE = 0.8;
 export const MACHINE_EXIT_GRACE_MS = 2000;
 /** Enough of its last output to tell that it ran out of memory. */
 export const KEPT_STDERR_LENGTH = 16_384;
+
+// A runner inside a Worker.
+export const DEFAULT_WORKER_IDLE_MS = 5000;
+export const WORKER_TICK_MS = 250;
+/** One request has one allowance of CPU time and subrequests, so its runner retires after this much. */
+export const MAX_RUNS_PER_WAKE = 500;
+export const MAX_WAKE_LIFE_MS = 600_000;
+export const ENDPOINT_TIMEOUT_MS = 10_000;
+export const MAX_WAKE_SIGNATURE_AGE_MS = 300_000;
 
 export const runnerSettings = {} as const satisfies SettingsTable;

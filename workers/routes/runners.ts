@@ -1,4 +1,61 @@
+/** What Tideway's own runners call, beyond the public API. Every route needs a secret key. */
 import { Hono } from "hono";
-import type { AppEnv } from "../http/context.ts";
+import { z } from "zod";
+import { type EngineClient, engineFor, openEngineSocket } from "../../durable-objects/run-engine/client.ts";
+import { RUNNER_TAG } from "../../durable-objects/run-engine/executors/runner-sockets.ts";
+import { BuildManifestBody } from "../../shared/build-schema.ts";
+import { Failure, notFound } from "../../shared/failure.ts";
+import { MAX_RUNNER_MESSAGE_BYTES } from "../../shared/limits.ts";
+import { RUNNER_SOCKET_PATH, waitResultsPath } from "../../shared/runner-protocol.ts";
+import { Key, Name, parseWith } from "../../shared/schemas.ts";
+import { authenticate, requireSecretKey } from "../auth/authenticate.ts";
+import { readJson } from "../http/body.ts";
+import type { AppContext, AppEnv } from "../http/context.ts";
 
-export const runnerRoutes = new Hono<AppEnv>();
+const ENDPOINTS_PATH = "/runner/v1/endpoints";
+
+const WaitRequest = z.object({
+  runId: Name,
+  target: Name,
+  attempt: z.coerce.number().int().min(1),
+  cursor: Name.optional(),
+});
+
+const EndpointUrl = Key.refine(
+  (text) => /^https?:\/\/[^/@]+(\/|$)/.test(text) && URL.canParse(text),
+  "must be an http or https URL without a user name",
+);
+const EndpointBody = z.object({ url: EndpointUrl, secret: Name.min(32), build: BuildManifestBody });
+
+async function engineOfCaller(c: AppContext): Promise<EngineClient> {
+  return engineFor(c.env, requireSecretKey(await authenticate(c)).environment);
+}
+
+export const runnerRoutes = new Hono<AppEnv>()
+  .get(RUNNER_SOCKET_PATH, async (c) => {
+    const { environment } = requireSecretKey(await authenticate(c));
+    if (c.req.header("upgrade")?.toLowerCase() !== "websocket") {
+      throw new Failure(426, "This route takes a WebSocket upgrade", { headers: { upgrade: "websocket" } });
+    }
+    return openEngineSocket(c.env, environment, RUNNER_TAG);
+  })
+  .get(waitResultsPath(":runId", ":target"), async (c) => {
+    const engine = await engineOfCaller(c);
+    const page = await engine.getWaitResults(parseWith(WaitRequest, { ...c.req.query(), ...c.req.param() }));
+    return page ? c.json(page) : c.body(null, 202);
+  })
+  .put(ENDPOINTS_PATH, async (c) => {
+    const engine = await engineOfCaller(c);
+    const endpoint = await readJson(c, EndpointBody, MAX_RUNNER_MESSAGE_BYTES);
+    return c.json({ url: endpoint.url, ...(await engine.registerEndpoint(endpoint)) });
+  })
+  .get(ENDPOINTS_PATH, async (c) => {
+    const engine = await engineOfCaller(c);
+    return c.json({ data: await engine.listEndpoints() });
+  })
+  .delete(ENDPOINTS_PATH, async (c) => {
+    const engine = await engineOfCaller(c);
+    const { removed } = await engine.removeEndpoint({ url: parseWith(Key, c.req.query("url"), "url") });
+    if (!removed) throw notFound("Endpoint");
+    return c.body(null, 204);
+  });

@@ -1,0 +1,5 @@
+// Deploy with `wrangler deploy`, then run `tideway endpoint add https://<this Worker's address>`.
+import { createTaskHandler } from "tideway/worker";
+import * as tasks from "./tasks.ts";
+
+export default createTaskHandler({ tasks });
