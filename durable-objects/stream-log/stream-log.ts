@@ -1,4 +1,120 @@
 import { DurableObject } from "cloudflare:workers";
+import { MINUTE } from "../../shared/durations.ts";
+import { errorFields, log } from "../../shared/log.ts";
 import type { Bindings } from "../support/bindings.ts";
+import { answer, type Outcome } from "../support/rpc.ts";
+import type { Grant } from "./feed-protocol.ts";
+import { peekLast, readPage } from "./queries.ts";
+import { messageHeaders, messageOf, type ObjectRequest, type StreamStatus } from "./requests.ts";
+import { Stream } from "./stream.ts";
+import type {
+  AppendOptions,
+  AppendResult,
+  NewRecord,
+  Page,
+  Peek,
+  StreamAddress,
+  UploadStart,
+  Watch,
+  WriterPosition,
+} from "./types.ts";
 
-export class StreamLog extends DurableObject<Bindings> {}
+const SERVICE_RESTART = 1012;
+
+/** The single owner of one stream's order. This class only connects a `Stream` to RPC, sockets and the alarm. */
+export class StreamLog extends DurableObject<Bindings> {
+  #loaded: Stream | undefined;
+
+  /** Loaded on demand, so that an expired object does not make its tables again. */
+  get #stream(): Stream {
+    return (this.#loaded ??= new Stream(this.ctx, this.env));
+  }
+
+  append(
+    address: StreamAddress,
+    records: NewRecord[],
+    options: AppendOptions,
+  ): Promise<Outcome<AppendResult>> {
+    return this.#use(address, "writer", (stream) => stream.append(records, options));
+  }
+
+  position(address: StreamAddress, clientId: string): Promise<Outcome<WriterPosition | undefined>> {
+    return this.#use(address, "reader", (stream) => stream.position(clientId));
+  }
+
+  page(address: StreamAddress, fromSeq: number): Promise<Outcome<Page>> {
+    return this.#use(address, "reader", (stream) => readPage(stream.store, fromSeq));
+  }
+
+  peek(address: StreamAddress): Promise<Outcome<Peek>> {
+    return this.#use(address, "reader", (stream) => peekLast(stream.store));
+  }
+
+  watch(address: StreamAddress, watch: Watch): Promise<Outcome<{ afterSeq: number }>> {
+    return this.#use(address, "reader", (stream) => stream.watch(watch));
+  }
+
+  finish(address: StreamAddress): Promise<Outcome<void>> {
+    return answer(() => this.#stream.finish(address));
+  }
+
+  override fetch(request: Request): Promise<Response> {
+    const message = messageOf<ObjectRequest>(request);
+    if (message.kind === "subscribe") return this.#subscribe(message.address);
+    return this.#upload(message.address, message.start, request.body);
+  }
+
+  override webSocketMessage(socket: WebSocket, message: string | ArrayBuffer): void {
+    this.#stream.readers.grant(socket, JSON.parse(message as string) as Grant);
+  }
+
+  override webSocketClose(socket: WebSocket): void {
+    this.#loaded?.readers.remove(socket);
+  }
+
+  override webSocketError(socket: WebSocket): void {
+    this.#loaded?.readers.remove(socket);
+  }
+
+  override async alarm(): Promise<void> {
+    try {
+      if ((await this.#stream.maintain()) === "kept") return;
+      this.#loaded = undefined;
+      for (const socket of this.ctx.getWebSockets()) socket.close(SERVICE_RESTART, "expired");
+      await this.ctx.storage.deleteAll();
+    } catch (error) {
+      // The platform gives up on an alarm that keeps throwing.
+      log("error", "stream_alarm_failed", errorFields(error));
+      await this.ctx.storage.setAlarm(Date.now() + MINUTE);
+    }
+  }
+
+  async #upload(address: StreamAddress, start: UploadStart, body: ReadableStream | null): Promise<Response> {
+    const outcome = await this.#use(address, "writer", (stream) => stream.receive(start, body));
+    const position = this.#stream.position(start.clientId);
+    return new Response(null, { headers: messageHeaders({ ...outcome, position }) });
+  }
+
+  async #subscribe(address: StreamAddress): Promise<Response> {
+    const outcome = await this.#use(address, "reader", ({ store, hasEnded }): StreamStatus => {
+      return { firstSeq: store.state.firstSeq, nextSeq: store.nextSeq, hasEnded };
+    });
+    const headers = messageHeaders(outcome);
+    if ("failure" in outcome) return new Response(null, { headers });
+    const { 0: client, 1: server } = new WebSocketPair();
+    this.ctx.acceptWebSocket(server);
+    return new Response(null, { status: 101, webSocket: client, headers });
+  }
+
+  #use<T>(
+    address: StreamAddress,
+    role: "reader" | "writer",
+    work: (stream: Stream) => T | Promise<T>,
+  ): Promise<Outcome<T>> {
+    return answer(async () => {
+      const stream = this.#stream;
+      await stream.attach(address, role);
+      return work(stream);
+    });
+  }
+}

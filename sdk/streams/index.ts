@@ -1,3 +1,4 @@
+import { defineInputStream } from "./input.ts";
 import type { AsyncIterableStream, StreamSource } from "./iterable-stream.ts";
 import {
   type AppendStreamOptions,
@@ -92,4 +93,4 @@ function read<T>(
     : readStream(runId, DEFAULT_KEY, second ?? third);
 }
 
-export const streams = { define, pipe, append, writer, read };
+export const streams = { define, pipe, append, writer, read, input: defineInputStream };

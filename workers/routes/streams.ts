@@ -1,4 +1,11 @@
 import { Hono } from "hono";
 import type { AppEnv } from "../http/context.ts";
+import { inputStreamRoutes } from "./input-streams.ts";
+import { outputStreamRoutes } from "./output-streams.ts";
+import { runLogRoutes } from "./run-logs.ts";
 
-export const streamRoutes = new Hono<AppEnv>();
+// Input comes first, since `input` would also match as an output route's target.
+export const streamRoutes = new Hono<AppEnv>()
+  .route("/", inputStreamRoutes)
+  .route("/", outputStreamRoutes)
+  .route("/", runLogRoutes);

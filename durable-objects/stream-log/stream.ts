@@ -1,0 +1,223 @@
+import { backoffMs } from "../../shared/backoff.ts";
+import { MINUTE, SECOND } from "../../shared/durations.ts";
+import { Failure } from "../../shared/failure.ts";
+import { secureRandom } from "../../shared/ids.ts";
+import { UPLOAD_IDLE_TIMEOUT_MS } from "../../shared/limits.ts";
+import { errorFields, log } from "../../shared/log.ts";
+import { readSettings, type Settings } from "../../shared/settings.ts";
+import { engineFor } from "../run-engine/client.ts";
+import type { Bindings } from "../support/bindings.ts";
+import { objectSql } from "../support/object-sql.ts";
+import { offloadPacket } from "../support/packet-store.ts";
+import { Readers } from "./readers.ts";
+import { Sequencer } from "./sequencer.ts";
+import { StreamStore } from "./store.ts";
+import type {
+  AppendOptions,
+  AppendResult,
+  NewRecord,
+  StreamAddress,
+  UploadStart,
+  Watch,
+  WriterPosition,
+} from "./types.ts";
+import { Upload } from "./upload.ts";
+import { Watchers } from "./watchers.ts";
+
+const FIRST_DELIVERY_RETRY_MS = 2 * SECOND;
+
+/** A stream's life: attached to its run, written, finished, drained, expired. Its alarm is always set. */
+export class Stream {
+  readonly store: StreamStore;
+  readonly readers: Readers;
+  readonly #storage: DurableObjectStorage;
+  readonly #env: Bindings;
+  readonly #settings: Settings;
+  readonly #sequencer: Sequencer;
+  readonly #watchers: Watchers;
+  /** The uploads that may still add records, with their client ids. */
+  readonly #uploads = new Map<Upload, string | undefined>();
+  #attaching: Promise<void> | undefined;
+  #committing: Promise<void> | undefined;
+  #delivering: Promise<void> | undefined;
+  #deliveryFailures = 0;
+
+  constructor(ctx: DurableObjectState, env: Bindings) {
+    const sql = objectSql(ctx.storage);
+    this.#storage = ctx.storage;
+    this.#env = env;
+    this.#settings = readSettings(env);
+    this.store = new StreamStore(sql, Date.now());
+    this.#sequencer = new Sequencer(this.store, this.#settings.STREAM_MAX_BYTES);
+    this.#watchers = new Watchers(sql, this.store);
+    this.readers = new Readers(this.store, () => this.hasEnded, ctx.getWebSockets());
+  }
+
+  /** Once true, the stream will never have another record. */
+  get hasEnded(): boolean {
+    const isFinished = this.store.state.finishedAt !== undefined;
+    return isFinished && this.#uploads.size === 0 && this.#sequencer.nextSeq === this.store.nextSeq;
+  }
+
+  /** Tells the engine of a run's stream: once when it is first used, and once when it is first written. */
+  async attach(address: StreamAddress, role: "reader" | "writer"): Promise<void> {
+    this.#remember(address);
+    const { environment, name, runId, key } = address;
+    if (runId === undefined) return;
+    const attachedAs = role === "reader" && key !== undefined ? "reader" : "writer";
+    while (this.store.state.attachedAs !== "writer" && this.store.state.attachedAs !== attachedAs) {
+      this.#attaching ??= engineFor(this.#env, environment)
+        .attachStream({ runId, name, key: role === "writer" ? key : undefined })
+        .then(({ finished }) => {
+          this.store.update({ attachedAs });
+          if (finished) this.finish(address);
+        })
+        .finally(() => (this.#attaching = undefined));
+      await this.#attaching;
+    }
+  }
+
+  async append(records: readonly NewRecord[], options: AppendOptions): Promise<AppendResult> {
+    const staged = this.#sequencer.stageRecords(records, options);
+    await this.#commit();
+    return { ...staged, nextSeq: this.store.nextSeq, timestamp: this.store.lastTimestamp };
+  }
+
+  /** Stores a body's lines as they arrive. Whatever happens, the lines before a refusal are kept. */
+  async receive(start: UploadStart, body: ReadableStream | null): Promise<void> {
+    const { clientId } = start;
+    const isFinished = this.store.state.finishedAt !== undefined;
+    const upload = new Upload(
+      body,
+      isFinished ? this.#settings.STREAM_DRAIN_TIMEOUT : UPLOAD_IDLE_TIMEOUT_MS,
+    );
+    // After the run's end, only a writer whose earlier upload is still open may carry on.
+    const isAdmitted =
+      !isFinished || (clientId !== undefined && [...this.#uploads.values()].includes(clientId));
+    if (isAdmitted) this.#uploads.set(upload, clientId);
+    try {
+      let { firstIndex } = start;
+      this.#sequencer.stageChunks(start, [], isAdmitted);
+      for await (const values of upload.values()) {
+        try {
+          this.#sequencer.stageChunks({ clientId, firstIndex }, values, isAdmitted);
+        } finally {
+          await this.#commit();
+        }
+        firstIndex += values.length;
+      }
+    } finally {
+      this.#uploads.delete(upload);
+      if (this.hasEnded) this.readers.notify();
+    }
+  }
+
+  position(clientId: string | undefined): WriterPosition | undefined {
+    return clientId === undefined ? undefined : this.store.writerPosition(clientId);
+  }
+
+  async watch(watch: Watch): Promise<{ afterSeq: number }> {
+    const afterSeq = this.#watchers.add(watch, Date.now());
+    await this.#wakeWatchers();
+    return { afterSeq };
+  }
+
+  finish(address: StreamAddress): void {
+    this.#remember(address);
+    if (this.store.state.finishedAt !== undefined) return;
+    this.store.update({ finishedAt: Date.now() });
+    for (const upload of this.#uploads.keys()) upload.setIdleTimeout(this.#settings.STREAM_DRAIN_TIMEOUT);
+    this.readers.notify();
+  }
+
+  /** Retries deliveries and applies retention. `expired` means that nothing of the stream need be kept. */
+  async maintain(): Promise<"kept" | "expired"> {
+    await this.#wakeWatchers();
+    if (this.#deliveryFailures > 0) return "kept";
+    const now = Date.now();
+    if (this.#expiresAt() <= now && this.#uploads.size === 0 && !this.#committing && !this.#attaching) {
+      const isUnused = this.store.nextSeq === 0 && this.store.state.epoch === 0 && this.#watchers.isEmpty;
+      if (this.hasEnded || isUnused) return "expired";
+      // It may be written again, and its readers' cursors must then still hold.
+      if (this.store.sizeBytes > 0) this.store.dropRecords(now);
+    }
+    this.#setExpiryAlarm();
+    return "kept";
+  }
+
+  #remember(address: StreamAddress): void {
+    if (this.store.state.address) return;
+    this.store.update({ address });
+    this.#setExpiryAlarm();
+  }
+
+  /**
+   * Group commit. What is staged waits for the previous commit to be durable and then goes in one
+   * transaction, so a lone writer waits for nothing and a crowd shares each sync. The output gate holds back
+   * acknowledgements and readers' frames until this commit is durable too.
+   */
+  #commit(): Promise<void> {
+    this.#committing ??= this.#storage.sync().then(() => {
+      this.#committing = undefined;
+      this.#sequencer.commit(Date.now());
+      this.readers.notify();
+      void this.#wakeWatchers();
+    });
+    return this.#committing;
+  }
+
+  /** Never rejects: the alarm, set in the same write as the record or the watcher, repeats a failed delivery. */
+  #wakeWatchers(): Promise<void> | undefined {
+    if (this.#delivering || !this.#watchers.mayBeDue) return this.#delivering;
+    this.#setAlarm(
+      Date.now() + backoffMs(this.#deliveryFailures + 1, FIRST_DELIVERY_RETRY_MS, MINUTE, secureRandom),
+    );
+    this.#delivering = this.#deliverAll();
+    return this.#delivering;
+  }
+
+  async #deliverAll(): Promise<void> {
+    // Lets the caller note the promise before `finally` can clear it.
+    await Promise.resolve();
+    const { environment } = this.store.state.address as StreamAddress;
+    try {
+      for (let due = this.#watchers.nextDelivery(); due; due = this.#watchers.nextDelivery()) {
+        const output = await offloadPacket(this.#env.STORAGE, environment.id, due.output);
+        await engineFor(this.#env, environment)
+          .completeToken({ ...due, output })
+          .catch(ignoreMissingToken);
+        this.#watchers.markDelivered(due.tokenId);
+      }
+      this.#deliveryFailures = 0;
+    } catch (error) {
+      this.#deliveryFailures++;
+      log("warn", "watcher_delivery_failed", { environmentId: environment.id, ...errorFields(error) });
+      this.#setAlarm(
+        Date.now() + backoffMs(this.#deliveryFailures, FIRST_DELIVERY_RETRY_MS, MINUTE, secureRandom),
+      );
+    } finally {
+      this.#delivering = undefined;
+    }
+  }
+
+  #expiresAt(): number {
+    const { createdAt, finishedAt = 0 } = this.store.state;
+    return Math.max(createdAt, finishedAt, this.store.lastTimestamp) + this.#settings.STREAM_RETENTION;
+  }
+
+  #setExpiryAlarm(): void {
+    const now = Date.now();
+    const expiresAt = this.#expiresAt();
+    this.#setAlarm(expiresAt > now ? expiresAt : now + this.#settings.STREAM_RETENTION);
+  }
+
+  #setAlarm(time: number): void {
+    // Like any write, it is awaited by the output gate, and its failure resets the object.
+    void this.#storage.setAlarm(time);
+  }
+}
+
+/** The engine has dropped the token, so nothing waits on it. */
+function ignoreMissingToken(error: unknown): void {
+  if (!(error instanceof Failure && error.status === 404)) throw error;
+}

@@ -1,0 +1,151 @@
+import { SECOND } from "../../shared/durations.ts";
+import { type RequestOptions, request } from "../core/http.ts";
+import { requireActiveRun } from "../core/run-context.ts";
+import { type Unwrappable, unwrappable } from "../tasks/results.ts";
+import { awaitToken, type TokenResult } from "../tasks/wait.ts";
+import { Inbox, type InputHandler } from "./inbox.ts";
+import { streamPath } from "./output.ts";
+
+export class InputStreamTimeoutError extends Error {
+  override readonly name = "InputStreamTimeoutError";
+  readonly streamId: string;
+  readonly timeoutMs: number;
+
+  constructor(streamId: string, timeoutMs: number) {
+    super(`Timeout: nothing was sent to the input stream "${streamId}" within ${timeoutMs} ms`);
+    this.streamId = streamId;
+    this.timeoutMs = timeoutMs;
+  }
+}
+
+export interface InputStreamOnceOptions {
+  /** Aborting rejects with the signal's reason. */
+  signal?: AbortSignal;
+  timeoutMs?: number;
+}
+
+export type InputStreamOnceResult<T> =
+  { ok: true; output: T } | { ok: false; error: InputStreamTimeoutError };
+
+export interface InputStreamWaitOptions {
+  /** A duration such as `5m`, or a date. */
+  timeout?: string;
+  idempotencyKey?: string;
+  idempotencyKeyTTL?: string;
+  tags?: string[];
+}
+
+export interface InputStreamIdleWaitOptions {
+  idleTimeoutInSeconds: number;
+  timeout?: string;
+  /** Give up after the idle time instead of suspending. */
+  skipSuspend?: boolean;
+  onSuspend?: () => void | Promise<void>;
+  onResume?: () => void | Promise<void>;
+}
+
+export interface RealtimeDefinedInputStream<T> {
+  id: string;
+  /** Calls the handler with each value, those sent earlier included, until `off` or the end of the attempt. */
+  on(handler: InputHandler<T>): { off: () => void };
+  /** The next value, without suspending the run. */
+  once(options?: InputStreamOnceOptions): Unwrappable<InputStreamOnceResult<T>, T>;
+  /** The newest value that has arrived and that nothing has taken. The first call starts listening. */
+  peek(): T | undefined;
+  /** The next value. The run is suspended until there is one. */
+  wait(options?: InputStreamWaitOptions): Unwrappable<TokenResult<T>, T>;
+  /** `once` for a while, then `wait`. */
+  waitWithIdleTimeout(options: InputStreamIdleWaitOptions): Promise<TokenResult<T>>;
+  send(runId: string, data: T, options?: { requestOptions?: RequestOptions }): Promise<void>;
+}
+
+export type InferInputStreamType<S> = S extends RealtimeDefinedInputStream<infer T> ? T : unknown;
+
+/** A longer timer would fire at once. */
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+function inboxOf<T>(id: string, method: string): Inbox<T> {
+  const run = requireActiveRun(`An input stream's ${method}()`);
+  return run.resource(
+    `input-stream/${id}`,
+    () => new Inbox<T>(streamPath(run.id, "input", id), run.client),
+    (inbox) => inbox.close(),
+  );
+}
+
+function outputOf<T>(result: TokenResult<T>): T {
+  if (!result.ok) throw result.error;
+  return result.output;
+}
+
+async function takeNext<T>(id: string, options: InputStreamOnceOptions): Promise<InputStreamOnceResult<T>> {
+  const { timeoutMs, signal } = options;
+  const inbox = inboxOf<T>(id, "once");
+  signal?.throwIfAborted();
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  let abort = (): void => {};
+  try {
+    return await new Promise((resolve, reject) => {
+      const withdraw = inbox.addTaker({ resolve: (output) => resolve({ ok: true, output }), reject });
+      abort = () => {
+        withdraw();
+        reject(signal?.reason);
+      };
+      signal?.addEventListener("abort", abort);
+      if (timeoutMs === undefined) return;
+      timer = setTimeout(
+        () => {
+          withdraw();
+          resolve({ ok: false, error: new InputStreamTimeoutError(id, timeoutMs) });
+        },
+        Math.min(timeoutMs, LONGEST_TIMER_MS),
+      );
+    });
+  } finally {
+    clearTimeout(timer);
+    signal?.removeEventListener("abort", abort);
+  }
+}
+
+async function waitForNext<T>(id: string, options: InputStreamWaitOptions): Promise<TokenResult<T>> {
+  const run = requireActiveRun("An input stream's wait()");
+  const inbox = inboxOf<T>(id, "wait");
+  const { timeout, idempotencyKey, idempotencyKeyTTL, tags } = options;
+  const lastSeqNum = inbox.consumedSeq;
+  const { data } = await request<{ waitpointId: string; afterSeqNum: number }>(
+    "POST",
+    `/api/v1/runs/${run.id}/input-streams/wait`,
+    {
+      clientConfig: run.client,
+      // Named by its cursor, since a replay may find values at once that the first attempt had to wait for.
+      headers: run.stepHeader(`input/${lastSeqNum}/${id}`),
+      json: { streamId: id, lastSeqNum, timeout, idempotencyKey, idempotencyKeyTTL, tags },
+    },
+  );
+  const result = await awaitToken<T>(data.waitpointId);
+  if (result.ok) inbox.markConsumed(data.afterSeqNum + 1);
+  return result;
+}
+
+async function idleThenWait<T>(id: string, options: InputStreamIdleWaitOptions): Promise<TokenResult<T>> {
+  const warm = await takeNext<T>(id, { timeoutMs: options.idleTimeoutInSeconds * SECOND });
+  if (warm.ok || options.skipSuspend) return warm;
+  await options.onSuspend?.();
+  const result = await waitForNext<T>(id, { timeout: options.timeout });
+  if (result.ok) await options.onResume?.();
+  return result;
+}
+
+export function defineInputStream<T>({ id }: { id: string }): RealtimeDefinedInputStream<T> {
+  return {
+    id,
+    on: (handler) => ({ off: inboxOf<T>(id, "on").addHandler(handler) }),
+    once: (options = {}) => unwrappable(takeNext<T>(id, options), outputOf),
+    peek: () => inboxOf<T>(id, "peek").peek(),
+    wait: (options = {}) => unwrappable(waitForNext<T>(id, options), outputOf),
+    waitWithIdleTimeout: (options) => idleThenWait<T>(id, options),
+    async send(runId, data, options) {
+      await request("POST", streamPath(runId, "input", id), { ...options?.requestOptions, json: { data } });
+    },
+  };
+}
