@@ -15,6 +15,9 @@ CREATE TABLE runs (
   parent_id text COLLATE "C",
   batch_id text COLLATE "C",
   schedule_id text,
+  -- Storage paths in R2. A replay shares its payload with the original.
+  payload_path text,
+  output_path text,
   is_test boolean NOT NULL,
   created_at timestamptz NOT NULL,
   started_at timestamptz,
@@ -25,6 +28,8 @@ CREATE TABLE runs (
 CREATE INDEX runs_by_parent ON runs (parent_id, id) WHERE parent_id IS NOT NULL;
 CREATE INDEX runs_by_batch ON runs (batch_id, id) WHERE batch_id IS NOT NULL;
 CREATE INDEX runs_by_tag ON runs USING gin (tags jsonb_path_ops) WHERE tags IS NOT NULL;
+CREATE INDEX runs_by_payload_path ON runs (environment_id, payload_path) WHERE payload_path IS NOT NULL;
+CREATE INDEX runs_by_output_path ON runs (environment_id, output_path) WHERE output_path IS NOT NULL;
 CREATE INDEX runs_by_completion ON runs (environment_id, completed_at) WHERE completed_at IS NOT NULL;
 
 CREATE TABLE waitpoint_tokens (
@@ -34,6 +39,7 @@ CREATE TABLE waitpoint_tokens (
   status text NOT NULL,
   tags jsonb NOT NULL,
   idempotency_key text,
+  output_path text,
   created_at timestamptz NOT NULL,
   completed_at timestamptz,
   record json NOT NULL,

@@ -9,6 +9,10 @@ export const SUPERJSON_TYPE = "application/super+json";
 export const TEXT_TYPE = "text/plain";
 export const STORED_TYPE = "application/store";
 
+export function storagePathOf(packet: Packet | undefined): string | undefined {
+  return packet?.type === STORED_TYPE ? packet.data : undefined;
+}
+
 export function jsonPacket(value: unknown): Packet {
   return { data: JSON.stringify(value), type: JSON_TYPE };
 }
