@@ -1,11 +1,11 @@
 import type { Subject } from "../subject.ts";
+import { acknowledgeCliSnapshot, dequeueCliRun, readCliSnapshot } from "./operations.ts";
+import { cliSocket, tellCliSockets } from "./sockets.ts";
 
 export const OFFICIAL_CLI_TABLES = "";
 
-/** Each is `(tx: Transaction, input) => result`. */
-export const officialCliOperations = {};
+export const officialCliOperations = { dequeueCliRun, readCliSnapshot, acknowledgeCliSnapshot };
 
-/** Each is `(host: Host, input) => Promise<result>`. */
 export const officialCliCalls = {};
 
-export const officialCliSubject: Subject = {};
+export const officialCliSubject: Subject = { socket: cliSocket, afterCommit: tellCliSockets };

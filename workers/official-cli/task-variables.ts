@@ -1,0 +1,55 @@
+import { listSealedVariables } from "../../database/credentials.ts";
+import { BoundedMap } from "../../shared/bounded-map.ts";
+import type { Environment } from "../../shared/environment.ts";
+import {
+  KEY_CACHE_FRESH_MS,
+  LONGEST_CLI_HEARTBEAT_INTERVAL_MS,
+  MAX_CACHED_VARIABLE_SETS,
+  MAX_UNSENT_CLI_LOG_LINES,
+} from "../../shared/limits.ts";
+import { unseal } from "../../shared/secrets.ts";
+import { type AppContext, query } from "../http/context.ts";
+import { telemetryUrl } from "./telemetry-url.ts";
+
+type Variables = Record<string, string>;
+
+const HEARTBEATS_PER_STALL = 5;
+
+const cache = new BoundedMap<string, { variables: Variables; readAt: number }>(MAX_CACHED_VARIABLE_SETS);
+
+/** Served stale while Postgres is down, so that attempts still start. */
+async function storedVariables(c: AppContext, environmentId: string, maxAgeMs: number): Promise<Variables> {
+  const cached = cache.get(environmentId);
+  if (cached && Date.now() - cached.readAt < maxAgeMs) return cached.variables;
+  try {
+    const rows = await query(c, (sql) => listSealedVariables(sql, environmentId));
+    const entries = rows.map(async ({ name, sealedValue }) => [
+      name,
+      await unseal(c.env.TIDEWAY_ENCRYPTION_KEY, sealedValue),
+    ]);
+    const variables = Object.fromEntries(await Promise.all(entries)) as Variables;
+    cache.set(environmentId, { variables, readAt: Date.now() });
+    return variables;
+  } catch (error) {
+    if (!cached) throw error;
+    cached.readAt = Date.now();
+    return cached.variables;
+  }
+}
+
+/** The environment of a task's process: how to report to Tideway, and the user's own variables. */
+export async function taskVariables(
+  c: AppContext,
+  environment: Environment,
+  { maxAgeMs = KEY_CACHE_FRESH_MS } = {},
+): Promise<Variables> {
+  const url = await telemetryUrl(c, environment);
+  const heartbeatMs = Math.ceil(c.var.settings.RUN_STALL_TIMEOUT / HEARTBEATS_PER_STALL);
+  return {
+    TRIGGER_OTEL_EXPORTER_OTLP_ENDPOINT: url,
+    TRIGGER_OTEL_BATCH_PROCESSING_ENABLED: "1",
+    TRIGGER_OTEL_LOG_MAX_QUEUE_SIZE: String(MAX_UNSENT_CLI_LOG_LINES),
+    HEARTBEAT_INTERVAL_MS: String(Math.min(heartbeatMs, LONGEST_CLI_HEARTBEAT_INTERVAL_MS)),
+    ...(await storedVariables(c, environment.id, maxAgeMs)),
+  };
+}
