@@ -1,3 +1,113 @@
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
+import type { RequestOptions } from "../../sdk/core/http.ts";
+import { offloadPacket } from "../../sdk/core/packets.ts";
+import { itemLine, itemOptions } from "../../sdk/batches/lines.ts";
+import { listErrors } from "../../sdk/batches/retrieve.ts";
+import { sendBatch } from "../../sdk/batches/send.ts";
+import { messageOf } from "../../shared/failure.ts";
+import { JSON_TYPE } from "../../shared/packets.ts";
+import { followBatch } from "../batch/follow.ts";
+import { PAYLOAD_FORMATS, type PayloadFormat, parsePayloads } from "../batch/payloads.ts";
+import { ProgressBar } from "../batch/progress-bar.ts";
+import { readTextFile } from "../batch/text-file.ts";
+import { clientFromEnvironment } from "../client.ts";
+import { CommandFailure, errorCode } from "../failure.ts";
 
-export function addBatchCommand(_program: Command): void {}
+
+interface BatchFlags {
+  format: PayloadFormat;
+  encoding?: string;
+  idempotencyKey?: string;
+  tag?: string[];
+  wait?: boolean;
+  json?: boolean;
+  dryRun?: boolean;
+}
+
+async function readPayloads(file: string, { encoding, format }: BatchFlags): Promise<string[]> {
+  let payloads: string[];
+  try {
+    payloads = parsePayloads(await readTextFile(file, encoding), format);
+  } catch (error) {
+    throw new CommandFailure(`${file}: ${errorCode(error) === "ENOENT" ? "No such file" : messageOf(error)}`);
+  }
+  if (payloads.length === 0) throw new CommandFailure(`${file}: There are no payloads in it`);
+  return payloads;
+}
+
+/** The file's own text is sent, so a number keeps every digit that it was written with. */
+async function toLines(
+  task: string,
+  payloads: string[],
+  flags: BatchFlags,
+  options: RequestOptions,
+): Promise<string[]> {
+  const lines: string[] = [];
+  for (const [index, data] of payloads.entries()) {
+    const packet = await offloadPacket({ data, type: JSON_TYPE }, options);
+    lines.push(itemLine(index, task, packet, await itemOptions(index, { tags: flags.tag }, flags)));
+  }
+  return lines;
+}
+
+async function sendFile(task: string, file: string, flags: BatchFlags): Promise<void> {
+  const payloads = await readPayloads(file, flags);
+  if (flags.dryRun) {
+    for (const payload of payloads) console.log(payload.replace(/[\r\n]\s*/g, ""));
+    return;
+  }
+  const requestOptions = { clientConfig: await clientFromEnvironment() };
+  const bar = new ProgressBar();
+  const send = async (): ReturnType<typeof followBatch> => {
+    const lines = await toLines(task, payloads, flags, requestOptions);
+    bar.update("Sending", 0, lines.length);
+    const { batchId } = await sendBatch(
+      { lines, tasks: [task] },
+      {
+        idempotencyKey: flags.idempotencyKey,
+        onProgress: ({ uploaded, total }) => bar.update("Sending", uploaded, total),
+        requestOptions,
+      },
+    );
+    return followBatch(batchId, flags.wait ? "finished" : "processed", bar, requestOptions);
+  };
+  const { id, status, runCount, counts } = await send()
+    .catch((cause: unknown) => Promise.reject(new CommandFailure(messageOf(cause), { cause })))
+    .finally(() => bar.finish());
+
+  console.log(flags.json ? JSON.stringify({ id, status, runCount, counts }) : id);
+  if (counts.itemErrors > 0) {
+    const { value: first } = await listErrors(id, requestOptions).next();
+    throw new CommandFailure(
+      `${counts.itemErrors} of ${runCount} items could not be triggered. Item ${first?.index}: ${first?.error}`,
+    );
+  }
+  if (flags.wait && counts.failed > 0)
+    throw new CommandFailure(`${counts.failed} of ${runCount} runs failed`);
+}
+
+export function addBatchCommand(program: Command): void {
+  program
+    .command("batch")
+    .description("trigger a task once for each payload in a file, and print the batch's id")
+    .argument("<task>", "the task's id")
+    .argument("<file>", "JSON lines or one JSON array; - for standard input")
+    .option("--wait", "wait until the runs have finished, and exit with 1 if any failed")
+    .option(
+      "--idempotency-key <key>",
+      "makes the command safe to repeat, and resumes an upload that broke off",
+    )
+    .option("--tag <tag>", "tag every run; may be repeated", (tag: string, tags: string[] = []) => [
+      ...tags,
+      tag,
+    ])
+    .addOption(
+      new Option("--format <format>", "lines: read a lone array as one payload")
+        .choices(PAYLOAD_FORMATS)
+        .default("auto"),
+    )
+    .option("--encoding <name>", "the file's encoding, if it is not Unicode, such as windows-1252")
+    .option("--dry-run", "print the payloads, and send nothing")
+    .option("--json", "print the batch's id, status and counts as JSON")
+    .action(sendFile);
+}

@@ -1,4 +1,55 @@
 import { DurableObject } from "cloudflare:workers";
+import { withDatabase } from "../../database/connect.ts";
+import { Failure } from "../../shared/failure.ts";
+import { secureRandom } from "../../shared/ids.ts";
+import { readSettings } from "../../shared/settings.ts";
+import { engineFor } from "../run-engine/client.ts";
 import type { Bindings } from "../support/bindings.ts";
+import { objectSql } from "../support/object-sql.ts";
+import { answer, type Outcome } from "../support/rpc.ts";
+import { migrateObject } from "../support/sql.ts";
+import { deliverSlice } from "./delivery.ts";
+import { Dispatcher } from "./dispatcher.ts";
+import { saveHistory } from "./history.ts";
+import { OPERATIONS } from "./operations.ts";
+import { type Queue, type QueueHost, transact } from "./queue.ts";
+import { releaseAllClaims } from "./slices.ts";
+import { BATCH_QUEUE_SCHEMA } from "./tables.ts";
 
-export class BatchQueue extends DurableObject<Bindings> {}
+const operations = new Map<string, (queue: Queue, input: never) => unknown>(Object.entries(OPERATIONS));
+
+/** One environment's batches, from admission until each item has its run. Call it through `batchQueueFor`. */
+export class BatchQueue extends DurableObject<Bindings> {
+  readonly #host: QueueHost;
+  readonly #dispatcher: Dispatcher;
+
+  constructor(ctx: DurableObjectState, env: Bindings) {
+    super(ctx, env);
+    const sql = objectSql(ctx.storage);
+    this.#host = { sql, clock: () => Date.now(), random: secureRandom, settings: readSettings(env) };
+    migrateObject(sql, BATCH_QUEUE_SCHEMA);
+    transact(this.#host, releaseAllClaims);
+    this.#dispatcher = new Dispatcher(this.#host, {
+      deliver: (environment, slice) => deliverSlice(engineFor(env, environment), slice),
+      saveHistory: ({ id }, entries) =>
+        withDatabase(env.HYPERDRIVE.connectionString, (database) => saveHistory(database, id, entries)),
+      askGovernor: async (id, wanted) => env.BATCH_GOVERNOR.getByName("global").acquire(id, wanted),
+      setAlarm: (at) => void ctx.storage.setAlarm(at),
+    });
+  }
+
+  call(name: string, input: unknown): Promise<Outcome<unknown>> {
+    return answer(() => {
+      const operation = operations.get(name);
+      if (!operation) throw new Failure(503, "Tideway is being upgraded; try again shortly");
+      const result = transact(this.#host, (queue) => operation(queue, input as never));
+      this.#dispatcher.wake();
+      if (result instanceof Failure) throw result;
+      return result;
+    });
+  }
+
+  override alarm(): Promise<void> {
+    return this.#dispatcher.onAlarm();
+  }
+}

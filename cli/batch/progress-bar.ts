@@ -1,0 +1,46 @@
+const BAR_COLUMNS = 28;
+const CLEAR_LINE = "\r\u001B[2K";
+
+type Output = Pick<NodeJS.WriteStream, "isTTY" | "columns" | "write">;
+
+/** One line that redraws itself on a terminal. In a pipe it prints a line for each tenth instead. */
+export class ProgressBar {
+  readonly #output: Output;
+  #line = "";
+  #printedStage = "";
+
+  constructor(output: Output = process.stderr) {
+    this.#output = output;
+  }
+
+  update(label: string, done: number, total: number, note = ""): void {
+    const share = Math.min(1, done / total);
+    const bar = "█".repeat(Math.floor(share * BAR_COLUMNS)).padEnd(BAR_COLUMNS, "░");
+    const counts = `${done.toLocaleString("en")}/${total.toLocaleString("en")}`;
+    this.#line = `${label.padEnd(9)} ${bar} ${counts} ${note}`.trimEnd();
+    if (this.#output.isTTY) return this.#draw();
+
+    const stage = `${label} ${Math.floor(share * 10)}`;
+    if (stage !== this.#printedStage) this.#output.write(`${this.#line}\n`);
+    this.#printedStage = stage;
+  }
+
+  /** Runs `print` with the bar out of its way. */
+  interrupt(print: () => void): void {
+    if (!this.#output.isTTY) return print();
+    this.#output.write(CLEAR_LINE);
+    print();
+    this.#draw();
+  }
+
+  /** Leaves the bar as it stands, and moves below it. */
+  finish(): void {
+    if (this.#output.isTTY && this.#line !== "") this.#output.write("\n");
+    this.#line = "";
+  }
+
+  #draw(): void {
+    // A line that wrapped could not be cleared again.
+    this.#output.write(CLEAR_LINE + this.#line.slice(0, (this.#output.columns || 80) - 1));
+  }
+}

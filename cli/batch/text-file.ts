@@ -1,0 +1,53 @@
+import { readFile } from "node:fs/promises";
+import { buffer } from "node:stream/consumers";
+
+const LINE_BREAK = /\r\n|\n|\r/;
+const REPLACEMENT_CHARACTER = "\uFFFD";
+
+/** Reads a text file, or standard input for `-`. Bytes that are not text are an error. */
+export async function readTextFile(path: string, encoding?: string): Promise<string> {
+  const bytes = path === "-" ? await buffer(process.stdin) : await readFile(path);
+  return decodeText(bytes, encoding);
+}
+
+/** A byte-order mark wins over `declared`; with neither, the text must be Unicode. */
+export function decodeText(bytes: Uint8Array, declared?: string): string {
+  const encoding = markedEncoding(bytes) ?? declared ?? unmarkedEncoding(bytes);
+  const strict = strictDecoder(encoding);
+  try {
+    return strict.decode(bytes);
+  } catch {
+    const lines = splitLines(new TextDecoder(encoding).decode(bytes));
+    const line = lines.findIndex((text) => text.includes(REPLACEMENT_CHARACTER)) + 1;
+    throw new Error(
+      `Line ${line} is not valid ${strict.encoding.toUpperCase()}. ` +
+        "Save the file as UTF-8, or name its encoding, as in --encoding windows-1252.",
+    );
+  }
+}
+
+export function splitLines(text: string): string[] {
+  return text.split(LINE_BREAK);
+}
+
+function strictDecoder(encoding: string): InstanceType<typeof TextDecoder> {
+  try {
+    return new TextDecoder(encoding, { fatal: true });
+  } catch {
+    throw new Error(`The encoding ${encoding} is not supported. Save the file as UTF-8.`);
+  }
+}
+
+function markedEncoding([a, b, c, d]: Uint8Array): string | undefined {
+  if (a === 0xef && b === 0xbb && c === 0xbf) return "utf-8";
+  if (a === 0xff && b === 0xfe) return c === 0 && d === 0 ? "utf-32le" : "utf-16le";
+  if (a === 0xfe && b === 0xff) return "utf-16be";
+  if (a === 0 && b === 0 && c === 0xfe && d === 0xff) return "utf-32be";
+  return undefined;
+}
+
+/** JSON starts with an ASCII character, whose zero byte gives UTF-16 away. */
+function unmarkedEncoding([a, b]: Uint8Array): string {
+  if (a === 0) return "utf-16be";
+  return b === 0 ? "utf-16le" : "utf-8";
+}

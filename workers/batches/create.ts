@@ -1,0 +1,131 @@
+import { z } from "zod";
+import type { NewBatch } from "../../durable-objects/batch-queue/admission.ts";
+import { batchQueueFor } from "../../durable-objects/batch-queue/client.ts";
+import { referenceTo } from "../../durable-objects/batch-queue/delivery.ts";
+import { engineFor } from "../../durable-objects/run-engine/client.ts";
+import type { Batch } from "../../shared/batches.ts";
+import { HOUR, SECOND } from "../../shared/durations.ts";
+import { Failure } from "../../shared/failure.ts";
+import { newId } from "../../shared/ids.ts";
+import { Key, Name } from "../../shared/schemas.ts";
+import { sha256Hex } from "../../shared/text.ts";
+import {
+  type Caller,
+  isAllowed,
+  requireRunAccess,
+  requireScope,
+  tokenHeaders,
+} from "../auth/authenticate.ts";
+import type { AppContext } from "../http/context.ts";
+import { findRunOutline } from "../http/find-run.ts";
+import { requestIdentity } from "../http/identity.ts";
+import { findBatch } from "./find.ts";
+
+export const BatchRequest = z.object({
+  runCount: z.int().min(1, "a batch needs at least one item"),
+  taskIdentifiers: z.array(Name).default([]),
+  parentRunId: Name.optional(),
+  resumeParentOnCompletion: z.boolean().optional(),
+  idempotencyKey: Key.optional(),
+});
+export type BatchRequest = z.infer<typeof BatchRequest>;
+
+export interface CreatedBatch {
+  batch: Batch;
+  /** An earlier call made it, and it takes no more items. Clients upload unless this is set. */
+  isCached: boolean;
+}
+
+const TRACEPARENT = /^[\da-f]{2}-[\da-f]{32}-[\da-f]{16}-[\da-f]{2}$/;
+
+/** Makes a batch, or finds the one that this request made before, and blocks a parent that waits for it. */
+export async function createBatch(
+  c: AppContext,
+  caller: Caller,
+  request: BatchRequest,
+): Promise<CreatedBatch> {
+  await authorize(c, caller, request);
+  const maxItems = c.var.settings.STREAMING_BATCH_MAX_ITEMS;
+  if (request.runCount > maxItems) {
+    const message = `A batch holds at most ${maxItems} items (STREAMING_BATCH_MAX_ITEMS), not ${request.runCount}`;
+    throw new Failure(400, message, { code: "too_many_items" });
+  }
+
+  const { environment } = caller;
+  const queue = batchQueueFor(c.env, environment);
+  const engine = engineFor(c.env, environment);
+  const identity = requestIdentity(c);
+  const input = await describe(c, caller, request);
+  const freshId = input.id;
+  let replayed: Batch | undefined;
+  if (identity.step) {
+    // The id is recorded before the batch is made, so no crash between the two can lead to a second batch.
+    const step = await engine.recordStep({ step: identity.step, value: freshId });
+    input.id = step.value;
+    if (step.seen === "replay") replayed = (await findBatch(c, environment, step.value))?.batch;
+  }
+  if (replayed && replayed.runCount !== request.runCount) {
+    const message = `An earlier attempt sent ${replayed.runCount} items in this batch, and this one ${request.runCount}`;
+    throw new Failure(422, message, { code: "replay_mismatch" });
+  }
+  const { batch, isEarlier } = replayed
+    ? { batch: replayed, isEarlier: true }
+    : await queue.createBatch({ ...input, requestKey: identity.requestKey });
+
+  const { parentRunId, resumesParent } = input;
+  if (parentRunId && (resumesParent || !isEarlier)) {
+    try {
+      await engine.openBatch({ ...referenceTo(batch), parentRunId, resumesParent, identity });
+    } catch (error) {
+      const isRefused = error instanceof Failure && error.status < 500;
+      // A step's batch stays open, for the attempt that replays it.
+      if (isRefused && batch.id === freshId && !identity.step) await queue.discardBatch(batch.id);
+      throw error;
+    }
+  }
+  // A parent that waits on an aborted batch gets a failure for each item that is missing.
+  const isClosed = batch.sealedAt !== undefined || (batch.abortedAt !== undefined && resumesParent === true);
+  return { batch, isCached: isEarlier && isClosed };
+}
+
+async function authorize(c: AppContext, caller: Caller, request: BatchRequest): Promise<void> {
+  if (!caller.claims) return;
+  if (request.taskIdentifiers.length === 0) requireScope(caller, "batchTrigger", [["tasks"]]);
+  for (const task of request.taskIdentifiers) requireScope(caller, "batchTrigger", [["tasks", task]]);
+  const runIds = new Set([request.parentRunId, requestIdentity(c).step?.runId]);
+  for (const runId of runIds) {
+    if (runId) requireRunAccess(caller, "write", await findRunOutline(c, caller.environment, runId));
+  }
+}
+
+async function describe(c: AppContext, caller: Caller, request: BatchRequest): Promise<NewBatch> {
+  const { environment, claims, credential } = caller;
+  const { runCount, parentRunId, idempotencyKey: key } = request;
+  const tasks = [...new Set(request.taskIdentifiers)].sort();
+  const resumesParent = parentRunId && request.resumeParentOnCompletion ? true : undefined;
+  return {
+    environment,
+    id: newId("batch"),
+    runCount,
+    tasks,
+    parentRunId,
+    resumesParent,
+    traceparent: TRACEPARENT.exec(c.req.header("traceparent") ?? "")?.[0],
+    // The engine keeps results only for a batch that is waited on, so a wait cannot reuse any other.
+    idempotency: key ? { key, scope: await sha256Hex(JSON.stringify([tasks, resumesParent])) } : undefined,
+    oneTimeToken: claims?.otu
+      ? { hash: await sha256Hex(credential), expiresAt: claims.exp * SECOND }
+      : undefined,
+  };
+}
+
+/** A token that reads the batch. A browser that may trigger any task may also upload with it. */
+export function batchTokenHeaders(
+  c: AppContext,
+  caller: Caller,
+  { id }: Batch,
+): Promise<Record<string, string>> {
+  const mayUpload =
+    c.req.header("x-trigger-client") === "browser" && isAllowed(caller, "batchTrigger", [["tasks"]]);
+  return tokenHeaders(caller, [`read:batch:${id}`, ...(mayUpload ? [`write:batch:${id}`] : [])], HOUR);
+}
