@@ -20,6 +20,8 @@ CREATE TABLE runs (
   output_path text,
   is_test boolean NOT NULL,
   created_at timestamptz NOT NULL,
+  -- When it could first start: its creation, or the end of its delay.
+  due_at timestamptz NOT NULL,
   started_at timestamptz,
   completed_at timestamptz,
   record json NOT NULL,
@@ -30,7 +32,7 @@ CREATE INDEX runs_by_batch ON runs (batch_id, id) WHERE batch_id IS NOT NULL;
 CREATE INDEX runs_by_tag ON runs USING gin (tags jsonb_path_ops) WHERE tags IS NOT NULL;
 CREATE INDEX runs_by_payload_path ON runs (environment_id, payload_path) WHERE payload_path IS NOT NULL;
 CREATE INDEX runs_by_output_path ON runs (environment_id, output_path) WHERE output_path IS NOT NULL;
-CREATE INDEX runs_by_completion ON runs (environment_id, completed_at) WHERE completed_at IS NOT NULL;
+CREATE INDEX runs_by_completion ON runs (environment_id, completed_at);
 
 CREATE TABLE waitpoint_tokens (
   environment_id text COLLATE "C" NOT NULL,

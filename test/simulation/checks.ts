@@ -56,7 +56,13 @@ export class Checks {
 
   #checkTransition(before, run, state) {
     assert.ok(run.revision > before.revision, "a revision went back");
-    const outcomeOf = ({ status, output, error, completedAt, attempt }) => ({ status, output, error, completedAt, attempt });
+    const outcomeOf = ({ status, output, error, completedAt, attempt }) => ({
+      status,
+      output,
+      error,
+      completedAt,
+      attempt,
+    });
     if (before.completedAt !== undefined) {
       return assert.deepEqual(outcomeOf(run), outcomeOf(before), "a final state changed");
     }
@@ -66,8 +72,12 @@ export class Checks {
     }
     const attempts = run.attempts ?? [];
     assert.ok(count(attempts, (it) => it.finishedAt === undefined) <= 1, "two attempts are live");
-    this.#failures.set(run.id, count(attempts, (it) => it.error?.raw?.startsWith("own")));
-    if (run.output) assert.equal(JSON.parse(run.output.data).attempt, run.attempt, "a stale attempt's result was kept");
+    this.#failures.set(
+      run.id,
+      count(attempts, (it) => it.error?.raw?.startsWith("own")),
+    );
+    if (run.output)
+      assert.equal(JSON.parse(run.output.data).attempt, run.attempt, "a stale attempt's result was kept");
     if (before.status !== "WAITING_TO_RESUME" || run.status !== "EXECUTING") return;
     this.world.note(run.attempt === before.attempt ? "resume in place" : "resume elsewhere");
     assert.ok(state.slot, "a run resumed without a slot");
@@ -75,14 +85,23 @@ export class Checks {
 
   #checkLimits() {
     const holders = [...this.#holders.values()];
-    assert.ok(holders.length <= this.environment.limits.runConcurrency, "the environment's limit is exceeded");
+    assert.ok(
+      holders.length <= this.environment.limits.runConcurrency,
+      "the environment's limit is exceeded",
+    );
     for (const { run, executor } of holders) {
       const room = executor === OFFICIAL_CLI ? Infinity : this.concurrency.get(executor);
-      assert.ok(count(holders, (it) => it.executor === executor) <= room, "a runner's concurrency is exceeded");
+      assert.ok(
+        count(holders, (it) => it.executor === executor) <= room,
+        "a runner's concurrency is exceeded",
+      );
       for (const { tasks, perKey = Infinity, total = Infinity } of LIMITS) {
         const sharing = holders.filter((it) => tasks.includes(it.run.task));
         assert.ok(sharing.length <= total, "a total limit is exceeded");
-        assert.ok(count(sharing, (it) => it.run.concurrencyKey === run.concurrencyKey) <= perKey, "a key's limit is exceeded");
+        assert.ok(
+          count(sharing, (it) => it.run.concurrencyKey === run.concurrencyKey) <= perKey,
+          "a key's limit is exceeded",
+        );
       }
     }
   }
@@ -113,7 +132,8 @@ export class Checks {
   }
 
   atEnd({ postgres, engine, queue, acknowledged }) {
-    for (const label of acknowledged) assert.ok(this.#labels.has(label), `${label} was acknowledged but has no run`);
+    for (const label of acknowledged)
+      assert.ok(this.#labels.has(label), `${label} was acknowledged but has no run`);
     assert.deepEqual(postgres.table("runs"), this.runs, "Postgres differs from the engine");
 
     const runs = [...this.runs.values()];
@@ -123,17 +143,23 @@ export class Checks {
       // A child that was cancelled while its result was on its way still leaves its metadata.
       const cancelled = count(children, (it) => it.status === "CANCELED");
       const counted = run.metadata?.succeeded ?? 0;
-      assert.ok(counted >= succeeded && counted <= succeeded + cancelled, "metadata was not applied exactly once");
+      assert.ok(
+        counted >= succeeded && counted <= succeeded + cancelled,
+        "metadata was not applied exactly once",
+      );
     }
 
     for (const { record } of queue.sql.all("SELECT record FROM batches")) {
       const { batch } = JSON.parse(record);
       assert.deepEqual(JSON.parse(JSON.stringify(postgres.table("queued_batches").get(batch.id))), batch);
       const made = runs.filter((run) => run.batchId === batch.id).map((run) => run.id);
-      const listed = [...postgres.table("batch_items").values()].filter((item) => item.id.startsWith(batch.id));
+      const listed = [...postgres.table("batch_items").values()].filter((item) =>
+        item.id.startsWith(batch.id),
+      );
       assert.deepEqual(listed.map((item) => item.runId).sort(), made.sort());
       assert.equal(made.length, batch.receivedCount, "a batch does not have one run for each item");
-      if (made.length > 0) assert.ok(postgres.table("batches").get(batch.id).completedAt, "a batch never completed");
+      if (made.length > 0)
+        assert.ok(postgres.table("batches").get(batch.id).completedAt, "a batch never completed");
     }
     for (const table of ["runs", "run_waits", "steps"]) {
       assert.deepEqual(engine.sql.all(`SELECT * FROM ${table}`), [], `${table} were left in the engine`);

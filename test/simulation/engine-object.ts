@@ -98,7 +98,10 @@ export class EngineObject {
       const { revision, pages } = readOutbox(this.sql);
       let isStored = true;
       for (const { table, records } of pages) {
-        isStored &&= yield* this.postgres.upsert(table, records.map((record) => JSON.parse(record)));
+        isStored &&= yield* this.postgres.upsert(
+          table,
+          records.map((record) => JSON.parse(record)),
+        );
       }
       if (isStored) acknowledgeOutbox(this.sql, revision);
     }

@@ -57,7 +57,11 @@ export function* sendBatch(system, requests, { parent, step, abandonAfter } = {}
   const indexes = [...requests.keys()].slice(0, abandonAfter).sort(() => world.random() - 0.5);
   while (indexes.length > 0) {
     const part = indexes.splice(0, world.int(1, 4));
-    const upload = { batchId: id, indexes: part, items: part.map((index) => JSON.stringify(requests[index])) };
+    const upload = {
+      batchId: id,
+      indexes: part,
+      items: part.map((index) => JSON.stringify(requests[index])),
+    };
     const receipt = yield* world.call(() => queue.transact((it) => addItems(it, upload)));
     assert.ok(receipt.batch.receivedCount >= part.length);
     for (const index of part) system.acknowledged.add(JSON.parse(requests[index].payload.data).label);
@@ -79,13 +83,19 @@ function* takeStep(system, run, step, label, executor) {
     }
     case "token": {
       const { id: tokenId } = yield* call("createToken", { timeout: "2s", identity: identity() });
-      world.after(step.completeInMs, engine.operation("completeToken", { tokenId, output: jsonPacket(tokenId) }));
+      world.after(
+        step.completeInMs,
+        engine.operation("completeToken", { tokenId, output: jsonPacket(tokenId) }),
+      );
       yield* call("waitForToken", { runId: run.id, tokenId, identity: identity() });
       const [result] = yield* executor.waitFor(tokenId);
       return assert.match(result.output.data, result.ok ? RegExp(tokenId) : /TRIGGER_WAITPOINT_TIMEOUT/);
     }
     case "child": {
-      const request = requestFor(step.child, label, { parentRunId: run.id, resumeParentOnCompletion: step.awaited });
+      const request = requestFor(step.child, label, {
+        parentRunId: run.id,
+        resumeParentOnCompletion: step.awaited,
+      });
       const { id } = yield* call("trigger", { request, identity: identity() });
       system.acknowledged.add(label);
       if (step.awaited) system.checks.childResult((yield* executor.waitFor(id))[0], label, run);
@@ -95,7 +105,10 @@ function* takeStep(system, run, step, label, executor) {
       const requests = step.children.map((child, index) => requestFor(child, `${label}#${index}`));
       const id = yield* sendBatch(system, requests, { parent: run.id, step: executor.step(label) });
       const results = yield* executor.waitFor(id);
-      assert.deepEqual(results.map((result) => result.index), [...requests.keys()]);
+      assert.deepEqual(
+        results.map((result) => result.index),
+        [...requests.keys()],
+      );
       for (const result of results) system.checks.childResult(result, `${label}#${result.index}`, run);
     }
   }
@@ -110,12 +123,14 @@ export function* execute(system, run, executor) {
   const failed = system.checks.failuresOf(run.id);
   const round = executor.replays ? failed : `attempt${run.attempt}`;
   try {
-    for (const [index, step] of steps.entries()) yield* takeStep(system, run, step, `${label}/${round}.${index}`, executor);
+    for (const [index, step] of steps.entries())
+      yield* takeStep(system, run, step, `${label}/${round}.${index}`, executor);
   } catch (error) {
     if (error.name !== "Failure") throw error;
     return { ok: false, error: { type: "STRING_ERROR", raw: `own: ${error.message}` }, retryDelayMs: 100 };
   }
-  if (failed < failures) return { ok: false, error: { type: "STRING_ERROR", raw: "own: planned" }, retryDelayMs: 200 };
+  if (failed < failures)
+    return { ok: false, error: { type: "STRING_ERROR", raw: "own: planned" }, retryDelayMs: 200 };
   const parentOperations = run.parentId ? [{ type: "increment", key: "succeeded", value: 1 }] : [];
   return { ok: true, output: jsonPacket({ label, attempt: run.attempt }), metadata: { parentOperations } };
 }

@@ -97,12 +97,19 @@ export class QueueObject {
   *#flush(entries) {
     const items = entries.flatMap(({ batch, results }) =>
       results.flatMap(({ firstIndex, runIds }) =>
-        runIds.map((runId, offset) => ({ id: `${batch.id}/${firstIndex + offset}`, revision: batch.revision, runId })),
+        runIds.map((runId, offset) => ({
+          id: `${batch.id}/${firstIndex + offset}`,
+          revision: batch.revision,
+          runId,
+        })),
       ),
     );
     const isStored =
       (yield* this.postgres.upsert("batch_items", items)) &&
-      (yield* this.postgres.upsert("queued_batches", entries.map((entry) => entry.batch)));
+      (yield* this.postgres.upsert(
+        "queued_batches",
+        entries.map((entry) => entry.batch),
+      ));
     this.#isFlushing = false;
     this.transact((queue) => isStored && acknowledgeOutbox(queue, entries));
   }

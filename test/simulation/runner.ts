@@ -75,7 +75,8 @@ export class SimulatedRunner {
   *#beat() {
     for (;;) {
       yield this.system.settings.RUNNER_HEARTBEAT_INTERVAL;
-      if ([...this.held.values()].some((attempt) => !attempt.wake)) this.socket.toEngine({ type: "heartbeat" });
+      if ([...this.held.values()].some((attempt) => !attempt.wake))
+        this.socket.toEngine({ type: "heartbeat" });
       if (this.concurrency > 0 || this.held.size > 0) continue;
       this.socket.toEngine({ type: "goodbye" });
       this.isAlive = false;
@@ -85,7 +86,9 @@ export class SimulatedRunner {
   receive({ acknowledged = [], abort = [], cancel = [], resume = [], start = [] }) {
     if (!this.isAlive) return;
     const attemptsOf = (refs) =>
-      refs.flatMap(({ runId, attempt }) => (this.held.get(runId)?.ref.attempt === attempt ? this.held.get(runId) : []));
+      refs.flatMap(({ runId, attempt }) =>
+        this.held.get(runId)?.ref.attempt === attempt ? this.held.get(runId) : [],
+      );
     for (const { ref } of attemptsOf([...acknowledged, ...abort])) this.held.delete(ref.runId);
     for (const attempt of attemptsOf(cancel)) {
       this.#report(attempt, { ok: false, error: { type: "INTERNAL_ERROR", code: "TASK_RUN_CANCELLED" } });
@@ -98,7 +101,10 @@ export class SimulatedRunner {
       this.system.checks.started(run);
       const attempt = { ref: { runId: run.id, attempt: run.attempt } };
       this.held.set(run.id, attempt);
-      this.world.spawn(this.#run(run, attempt), () => this.isAlive && this.held.get(run.id) === attempt && !attempt.result);
+      this.world.spawn(
+        this.#run(run, attempt),
+        () => this.isAlive && this.held.get(run.id) === attempt && !attempt.result,
+      );
     }
   }
 
@@ -127,7 +133,9 @@ export class SimulatedRunner {
         };
       }
       attempt.isCued = false;
-      const page = yield* this.world.call(this.engine.operation("getWaitResults", { ...attempt.ref, target }));
+      const page = yield* this.world.call(
+        this.engine.operation("getWaitResults", { ...attempt.ref, target }),
+      );
       if (page) return page.results;
     }
   }

@@ -24,22 +24,43 @@ function createSystem(seed) {
   const world = new World(seed);
   const named = { id: "id", ref: "ref", slug: "slug", name: "name" };
   const limits = { runConcurrency: world.int(1, 6) };
-  const environment = { id: "env", slug: "prod", type: "PRODUCTION", project: named, organization: named, limits };
+  const environment = {
+    id: "env",
+    slug: "prod",
+    type: "PRODUCTION",
+    project: named,
+    organization: named,
+    limits,
+  };
   const postgres = new FakePostgres(world);
   const engine = new EngineObject(world, postgres, environment, settings);
   const queue = new QueueObject(world, postgres, engine, settings);
   const checks = new Checks(world, environment);
   engine.onCommit.push((commit) => checks.afterCommit(commit));
   queue.afterChange.push((it) => checks.afterQueueChange(it));
-  return { world, environment, settings, postgres, engine, queue, checks, acknowledged: new Set(), callers: 0 };
+  return {
+    world,
+    environment,
+    settings,
+    postgres,
+    engine,
+    queue,
+    checks,
+    acknowledged: new Set(),
+    callers: 0,
+  };
 }
 
 function* caller(system, label) {
   const { world, engine } = system;
   yield world.int(0, STORM_MS / 2);
   if (world.random() < 0.3) {
-    const requests = Array.from({ length: world.int(1, 6) }, (_, i) => requestFor(randomProgram(world, 2), `${label}#${i}`));
-    yield* sendBatch(system, requests, { abandonAfter: world.fault("abandoned upload", 0.2) ? 2 : undefined });
+    const requests = Array.from({ length: world.int(1, 6) }, (_, i) =>
+      requestFor(randomProgram(world, 2), `${label}#${i}`),
+    );
+    yield* sendBatch(system, requests, {
+      abandonAfter: world.fault("abandoned upload", 0.2) ? 2 : undefined,
+    });
   } else {
     const options = world.pick([{}, {}, {}, { delay: "2s" }, { ttl: "1s" }, { priority: 10 }]);
     const request = requestFor(randomProgram(world, 0), label, options);
@@ -63,7 +84,8 @@ function* storm(system, executors) {
     "dead executor": () => replace((executor) => executor.die()),
     "drained runner": () => replace((executor) => (executor.drain ? executor.drain() : executor.die())),
     "Postgres outage": () => (postgres.downUntil = world.now + world.int(1000, 8000)),
-    cancel: () => checks.runs.size && engine.operation("cancelRun", { runId: world.pick([...checks.runs.keys()]) })(),
+    cancel: () =>
+      checks.runs.size && engine.operation("cancelRun", { runId: world.pick([...checks.runs.keys()]) })(),
   };
   for (;;) {
     yield world.int(100, 2500);
@@ -76,7 +98,12 @@ function* storm(system, executors) {
 export function simulate(seed) {
   const system = createSystem(seed);
   const { world, engine, queue, checks } = system;
-  const kinds = world.pick([[SimulatedRunner], [SimulatedRunner, SimulatedRunner], [SimulatedRunner, SimulatedRunner], [SimulatedCli]]);
+  const kinds = world.pick([
+    [SimulatedRunner],
+    [SimulatedRunner, SimulatedRunner],
+    [SimulatedRunner, SimulatedRunner],
+    [SimulatedCli],
+  ]);
   const executors = kinds.map((Executor) => new Executor(system));
   system.callers = world.int(2, 5);
   for (let i = 0; i < system.callers; i++) world.spawn(caller(system, `caller${i}`));

@@ -18,7 +18,14 @@ test(`keeps every promise through ${seeds} seeded storms`, { timeout: 60_000 + s
     }
   }
   if (seeds < 100) return;
-  const outcomes = ["COMPLETED_SUCCESSFULLY", "COMPLETED_WITH_ERRORS", "CANCELED", "CRASHED", "EXPIRED", "TIMED_OUT"];
+  const outcomes = [
+    "COMPLETED_SUCCESSFULLY",
+    "COMPLETED_WITH_ERRORS",
+    "CANCELED",
+    "CRASHED",
+    "EXPIRED",
+    "TIMED_OUT",
+  ];
   const expected = [...outcomes.map((status) => `run ${status}`), "resume in place", "resume elsewhere"];
   expect([...seen]).toEqual(expect.arrayContaining(expected));
 });

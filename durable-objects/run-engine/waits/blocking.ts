@@ -7,7 +7,7 @@ import type { Transaction } from "../transaction.ts";
 import { BATCHES, hasAllItems } from "./records.ts";
 import { awaitTarget } from "./targets.ts";
 
-function openTargets(tx: Transaction, run: EngineRun, limit: number): string[] {
+export function openTargets(tx: Transaction, run: EngineRun, limit: number): string[] {
   const query = "SELECT target FROM run_waits WHERE run = ? AND attempt = ? AND result IS NULL LIMIT ?";
   return tx.sql.all<{ target: string }>(query, run.number, run.attempt, limit).map((row) => row.target);
 }

@@ -13,7 +13,7 @@ import { checkTagCount } from "../runs/create.ts";
 import { idempotencyExpiry } from "../runs/idempotency.ts";
 import { once, requireLiveAttempt } from "../runs/once.ts";
 import type { Transaction } from "../transaction.ts";
-import { blockOn } from "./blocking.ts";
+import { blockOn, openTargets } from "./blocking.ts";
 import { TOKENS } from "./records.ts";
 import { SETTLE_TIMER, settleWaiters } from "./settle.ts";
 
@@ -61,6 +61,17 @@ export function createToken(tx: Transaction, request: TokenRequest): Opened {
 
 export function getToken(tx: Transaction, { tokenId }: { tokenId: string }): Token | undefined {
   return tx.documents(TOKENS).get(tokenId);
+}
+
+/** The first of the child runs, batches and tokens that a run is waiting for. */
+export function getOpenWaits(
+  tx: Transaction,
+  { runId, limit }: { runId: string; limit: number },
+): { target: string; token?: Token }[] {
+  const run = tx.runs.find(runId);
+  return run
+    ? openTargets(tx, run, limit).map((target) => ({ target, token: getToken(tx, { tokenId: target }) }))
+    : [];
 }
 
 function close(tx: Transaction, token: Token, status: Token["status"], output?: Packet): void {
