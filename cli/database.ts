@@ -27,6 +27,8 @@ export async function withPostgres<T>(url: string, use: (sql: Sql) => Promise<T>
       throw new CommandFailure(`Cannot connect to Postgres at ${new URL(url).host}: ${reason}`);
     });
     return await use(sql);
+  } catch (error) {
+    throw error instanceof postgres.PostgresError ? new CommandFailure(`Postgres: ${error.message}`) : error;
   } finally {
     await sql.end({ timeout: 5 });
   }

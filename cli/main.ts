@@ -1,10 +1,16 @@
 #!/usr/bin/env node
 import { Command } from "commander";
+import { ApiError } from "../sdk/core/http.ts";
 import { Failure } from "../shared/failure.ts";
+import { addAdminCommand } from "./commands/admin.ts";
 import { addBatchCommand } from "./commands/batch.ts";
 import { addDevCommand } from "./commands/dev.ts";
+import { addDoctorCommand } from "./commands/doctor.ts";
+import { addEndpointCommand } from "./commands/endpoint.ts";
+import { addInitCommand } from "./commands/init.ts";
+import { addMigrateCommand } from "./commands/migrate.ts";
 import { addRunCommand } from "./commands/run.ts";
-import { CommandFailure } from "./failure.ts";
+import { CommandFailure, errorCode } from "./failure.ts";
 import { manifest } from "./package.ts";
 
 const program = new Command("tideway")
@@ -12,14 +18,22 @@ const program = new Command("tideway")
   .version(manifest.version)
   .showHelpAfterError("Add --help for usage.");
 
+addInitCommand(program);
 addDevCommand(program);
 addRunCommand(program);
+addEndpointCommand(program);
 addBatchCommand(program);
+addAdminCommand(program);
+addMigrateCommand(program);
+addDoctorCommand(program);
+
+// A reader such as `head` may close the pipe early, which is no failure.
+process.stdout.on("error", (error) => process.exit(errorCode(error) === "EPIPE" ? 0 : 1));
 
 try {
   await program.parseAsync();
 } catch (error) {
-  const isExpected = error instanceof CommandFailure || error instanceof Failure;
+  const isExpected = error instanceof CommandFailure || error instanceof Failure || error instanceof ApiError;
   console.error(isExpected ? `error: ${error.message}` : error);
   process.exit(1);
 }

@@ -64,6 +64,19 @@ export async function expireSecretKeys(
   return count;
 }
 
+/** Adds a key, and ends the others after `graceMs`. Call it in a transaction. */
+export async function rotateSecretKey(
+  sql: Database,
+  encryptionKey: string,
+  environment: Environment,
+  graceMs: number,
+): Promise<{ id: string; secretKey: string }> {
+  // Two rotations at once would otherwise each miss the other's new key.
+  await sql`SELECT FROM environments WHERE id = ${environment.id} FOR NO KEY UPDATE`;
+  await expireSecretKeys(sql, { environmentId: environment.id, graceMs });
+  return insertSecretKey(sql, encryptionKey, environment);
+}
+
 export async function insertAccessToken(
   sql: Database,
   organizationId: string,

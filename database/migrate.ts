@@ -1,4 +1,5 @@
 import type { Sql } from "postgres";
+import { Failure, messageOf } from "../shared/failure.ts";
 
 export interface Migration {
   name: string;
@@ -14,19 +15,19 @@ const MIGRATION_LOCK = 0x7469_6465;
  */
 export function migrate(sql: Sql, migrations: Migration[]): Promise<string[]> {
   return sql.begin(async (transaction) => {
-    await transaction`select pg_advisory_xact_lock(${MIGRATION_LOCK})`;
+    await transaction`SELECT pg_advisory_xact_lock(${MIGRATION_LOCK})`;
     await transaction`
-      create table if not exists tideway_migrations (
-        name text primary key,
-        applied_at timestamptz not null default now()
+      CREATE TABLE IF NOT EXISTS tideway_migrations (
+        name text PRIMARY KEY,
+        applied_at timestamptz NOT NULL DEFAULT now()
       )`;
-    const applied = await transaction<{ name: string }[]>`select name from tideway_migrations`;
+    const applied = await transaction<{ name: string }[]>`SELECT name FROM tideway_migrations`;
     const pending = migrations.filter(({ name }) => !applied.some((row) => row.name === name));
     for (const { name, statements } of pending) {
       await transaction.unsafe(statements).catch((cause: unknown) => {
-        throw new Error(`Migration ${name} failed: ${String(cause)}`, { cause });
+        throw new Failure(500, `The migration ${name} failed, so none was applied: ${messageOf(cause)}`);
       });
-      await transaction`insert into tideway_migrations (name) values (${name})`;
+      await transaction`INSERT INTO tideway_migrations (name) VALUES (${name})`;
     }
     return pending.map(({ name }) => name);
   });

@@ -1,4 +1,22 @@
+import { unseal } from "../shared/secrets.ts";
 import type { Database } from "./connect.ts";
+import { listSealedVariables } from "./credentials.ts";
+
+export interface Variable {
+  name: string;
+  value: string;
+}
+
+export async function listVariables(
+  sql: Database,
+  encryptionKey: string,
+  environmentId: string,
+): Promise<Variable[]> {
+  const rows = await listSealedVariables(sql, environmentId);
+  return Promise.all(
+    rows.map(async ({ name, sealedValue }) => ({ name, value: await unseal(encryptionKey, sealedValue) })),
+  );
+}
 
 /** Sets a variable, unless it is new and the environment already has `maxCount`. Call it in a transaction. */
 export async function upsertVariable(

@@ -103,6 +103,15 @@ async function writeServerManifest(): Promise<void> {
   await publish(manifestPath, JSON.stringify({ source, ...manifest }, null, 2));
 }
 
+/** An installed copy has the bundle but not the source, so it gets a configuration that says so. */
+async function writeInstalledConfig(): Promise<void> {
+  const config = await readFile(packagePath("wrangler.toml"), "utf8");
+  await publish(
+    packagePath("dist/server/wrangler.toml"),
+    config.replace(/^main = .*$/m, 'main = "index.js"'),
+  );
+}
+
 async function emitDeclarations(): Promise<void> {
   await rm(packagePath("dist/types"), { recursive: true, force: true });
   const tsc = packagePath("node_modules/typescript/bin/tsc");
@@ -118,5 +127,10 @@ async function removeStaleChunks(current: string[]): Promise<void> {
 }
 
 const { values } = parseArgs({ options: { "no-types": { type: "boolean" } } });
-const [packageFiles] = await Promise.all([bundlePackage(), bundleServer(), writeServerManifest()]);
+const [packageFiles] = await Promise.all([
+  bundlePackage(),
+  bundleServer(),
+  writeServerManifest(),
+  writeInstalledConfig(),
+]);
 if (!values["no-types"]) await Promise.all([emitDeclarations(), removeStaleChunks(packageFiles)]);

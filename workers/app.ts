@@ -3,7 +3,7 @@ import { DO_NOT_RETRY, Failure } from "../shared/failure.ts";
 import type { AppEnv } from "./http/context.ts";
 import { cors } from "./http/cors.ts";
 import { errorResponse } from "./http/errors.ts";
-import { prepare } from "./http/prepare.ts";
+import { prepare, trace } from "./http/prepare.ts";
 import { batchRoutes } from "./routes/batches.ts";
 import { dashboardRoutes } from "./routes/dashboard.ts";
 import { officialCliRoutes } from "./routes/official-cli.ts";
@@ -14,7 +14,7 @@ import { sessionRoutes } from "./routes/sessions.ts";
 import { streamRoutes } from "./routes/streams.ts";
 
 export const app = new Hono<AppEnv>()
-  .use(cors, prepare)
+  .use(cors, trace, prepare)
   .route("/", streamRoutes)
   .route("/", runRoutes)
   .route("/", batchRoutes)

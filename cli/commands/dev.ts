@@ -1,28 +1,42 @@
+import { writeFile } from "node:fs/promises";
+import { join, resolve } from "node:path";
 import type { Command } from "commander";
+import { HOUR } from "../../shared/durations.ts";
+import { messageOf } from "../../shared/failure.ts";
 import { SETTINGS } from "../../shared/settings.ts";
+import { adminApi } from "../admin/connection.ts";
+import { pruneFully } from "../admin/prune.ts";
 import { DEFAULT_TASKS_DIR, findTasksDir, startRunnerProcess } from "../dev/runner-process.ts";
 import { startStack } from "../dev/stack.ts";
+import { openStorage, type StorageOptions } from "../dev/storage.ts";
 import { welcome } from "../dev/welcome.ts";
 import { CommandFailure } from "../failure.ts";
-import { DEFAULT_DATA_DIR } from "../local-file.ts";
+import { DEFAULT_DATA_DIR, type LocalFile } from "../local-file.ts";
 import { wholeNumber } from "../options.ts";
 
-interface DevOptions {
+interface DevFlags {
   port: number;
   dataDir: string;
   demo: boolean;
+  worker: boolean;
 }
+
+const PARENT_POLL_MS = 200;
 
 export function addDevCommand(program: Command): void {
   program
     .command("dev")
     .description("start a local server, with Postgres and a runner")
-    .argument("[dir]", `folder of task files to run (default: ${DEFAULT_TASKS_DIR})`)
+    .argument("[dir]", `folder of task files to run (default: the project's config, or ${DEFAULT_TASKS_DIR})`)
     .option("--port <port>", "port on 127.0.0.1; 0 picks a free one", wholeNumber(0, 65_535), 8787)
     .option("--data-dir <dir>", "where data and keys are kept", DEFAULT_DATA_DIR)
     .option("--no-demo", "start no runner, unless a folder is given")
+    .option("--no-worker", "start only Postgres, for use with `wrangler dev`")
     .addHelpText("after", "\nSet DATABASE_URL to use your own Postgres. Settings come from the environment.")
-    .action(dev);
+    .action((dir: string | undefined, { port, dataDir, demo, worker }: DevFlags) => {
+      const options = { port, dataDir, databaseUrl: process.env.DATABASE_URL, vars: workerVariables() };
+      return worker ? serve(options, demo || dir ? findTasksDir(dir) : undefined) : serveStorage(options);
+    });
 }
 
 function workerVariables(): Record<string, string> {
@@ -32,27 +46,63 @@ function workerVariables(): Record<string, string> {
 
 /** Resolves on a signal to stop, or when the npm that started us is gone and can pass none on. */
 function stopRequested(): Promise<void> {
-  return new Promise((resolve) => {
-    for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => resolve());
+  return new Promise((stop) => {
+    for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => stop());
     const parent = process.ppid;
-    if (process.env.npm_lifecycle_script?.match(/tideway|cli\/main\.js/)) {
-      setInterval(() => process.ppid !== parent && resolve(), 200).unref();
-    }
+    const isUnderNpm = /^(\S*tideway\b|node dist\/cli\/main\.js)[^&]*$/.test(
+      process.env.npm_lifecycle_script ?? "",
+    );
+    // The timer also keeps the process alive when it has no child to wait for.
+    setInterval(() => isUnderNpm && process.ppid !== parent && stop(), PARENT_POLL_MS);
   });
 }
 
-async function dev(dir: string | undefined, { port, dataDir, demo }: DevOptions): Promise<void> {
-  const tasksDir = demo || dir ? findTasksDir(dir) : undefined;
-  const databaseUrl = process.env.DATABASE_URL;
-  const stack = await startStack({ port, dataDir, databaseUrl, vars: workerVariables() });
+/** Miniflare fires no cron triggers, so retention is driven from here. */
+function pruneHourly({ apiUrl, adminToken }: LocalFile): void {
+  const prune = (): void => {
+    pruneFully(adminApi({ baseURL: apiUrl, accessToken: adminToken })).catch((error: unknown) =>
+      console.error(`Pruning failed: ${messageOf(error)}`),
+    );
+  };
+  prune();
+  setInterval(prune, HOUR).unref();
+}
+
+async function serve(options: StorageOptions, tasksDir: string | undefined): Promise<void> {
+  const stack = await startStack(options);
   const stopping = stopRequested();
   const runner = tasksDir === undefined ? undefined : startRunnerProcess(tasksDir, stack.local);
   try {
-    console.log(await welcome(stack.local, dataDir, tasksDir));
+    console.log(await welcome(stack.local, options.dataDir, tasksDir));
+    if (options.vars?.RUN_RETENTION) pruneHourly(stack.local);
     const crashed = await Promise.race([stopping, stack.worker.exited.then(() => true)]);
     if (crashed) throw new CommandFailure("The Workers runtime stopped unexpectedly.");
   } finally {
     await runner?.stop();
     await stack.stop();
   }
+  process.exit();
+}
+
+async function serveStorage(options: StorageOptions): Promise<void> {
+  const storage = await openStorage({ ...options, dataDir: resolve(options.dataDir) });
+  try {
+    const stopping = stopRequested();
+    const variables = {
+      ...options.vars,
+      ...storage.secrets,
+      CLOUDFLARE_HYPERDRIVE_LOCAL_CONNECTION_STRING_HYPERDRIVE: storage.databaseUrl,
+    };
+    const envFile = join(options.dataDir, "wrangler.env");
+    const lines = Object.entries(variables).map(([name, value]) => `${name}='${value}'\n`);
+    await writeFile(envFile, lines.join(""), { mode: 0o600 });
+    console.log(`Postgres is ready, and the keys are in ${join(options.dataDir, "local.json")}. In another terminal:
+
+  npx wrangler dev --env-file ${envFile} --port ${storage.port}
+`);
+    await stopping;
+  } finally {
+    await storage.close();
+  }
+  process.exit();
 }

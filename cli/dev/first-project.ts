@@ -16,6 +16,7 @@ const GENEROUS_LIMITS: OrganizationLimits = {
   batchRateLimitMax: 1_000_000,
   batchRateLimitRefillRate: 1_000_000,
   batchRateLimitRefillIntervalMs: 1000,
+  requestRate: 1_000_000,
 };
 
 type Credentials = Omit<LocalFile, "apiUrl" | "adminToken">;

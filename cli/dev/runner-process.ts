@@ -1,12 +1,14 @@
 import { spawn } from "node:child_process";
 import { existsSync } from "node:fs";
-import { resolve } from "node:path";
+import { dirname, relative, resolve } from "node:path";
+import { findConfigFile } from "../../sdk/node/find-files.ts";
 import { CommandFailure } from "../failure.ts";
 import type { LocalFile } from "../local-file.ts";
 import { packagePath, packageRoot } from "../package.ts";
-import { exitOf, hasProcessGroups, stopChild, tether } from "./processes.ts";
+import { hasProcessGroups, stopChild, tether } from "./processes.ts";
 
 export const DEFAULT_TASKS_DIR = "tasks";
+const USUAL_FOLDERS = [DEFAULT_TASKS_DIR, "trigger", "src/tasks", "src/trigger"];
 const STOP_TIMEOUT_MS = 5000;
 
 /** The folder given, else the project's own tasks, else the examples in a checkout of Tideway. */
@@ -15,7 +17,9 @@ export function findTasksDir(given: string | undefined): string | undefined {
     if (!existsSync(given)) throw new CommandFailure(`The folder ${given} does not exist.`);
     return given;
   }
-  const candidates = resolve() === packageRoot ? [DEFAULT_TASKS_DIR, "examples/tasks"] : [DEFAULT_TASKS_DIR];
+  const configFile = findConfigFile(resolve());
+  if (configFile) return relative(resolve(), dirname(configFile)) || ".";
+  const candidates = [...USUAL_FOLDERS, ...(resolve() === packageRoot ? ["examples/tasks"] : [])];
   return candidates.find((directory) => existsSync(directory));
 }
 
@@ -23,7 +27,7 @@ export function findTasksDir(given: string | undefined): string | undefined {
 export function startRunnerProcess(
   tasksDir: string,
   { apiUrl, environments }: LocalFile,
-): { exited: Promise<void>; stop(): Promise<void> } {
+): { stop(): Promise<void> } {
   const { secretKey } = environments.dev;
   const child = spawn(process.execPath, [packagePath("dist/cli/main.js"), "run", tasksDir, "--watch"], {
     env: {
@@ -37,5 +41,11 @@ export function startRunnerProcess(
     stdio: ["ignore", "inherit", "inherit"],
   });
   tether(child, "KILL");
-  return { exited: exitOf(child), stop: () => stopChild(child, "SIGTERM", STOP_TIMEOUT_MS) };
+  return {
+    stop() {
+      // One signal lets the runs finish. A second hands them back, to continue after the next start.
+      child.kill("SIGINT");
+      return stopChild(child, "SIGTERM", STOP_TIMEOUT_MS);
+    },
+  };
 }

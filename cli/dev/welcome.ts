@@ -15,12 +15,12 @@ async function dashboardLink({ apiUrl, adminToken }: LocalFile): Promise<string>
 export async function welcome(local: LocalFile, dataDir: string, tasksDir?: string): Promise<string> {
   const { apiUrl, environments } = local;
   const next = tasksDir
-    ? `Running the tasks in ${tasksDir}. Try one:
+    ? `Running the tasks in ${tasksDir === "." ? "this project" : tasksDir}. Trigger one by its id, such as hello:
 
   curl ${apiUrl}/api/v1/tasks/hello/trigger -H "Authorization: Bearer ${environments.dev.secretKey}" -d '{"payload":{"name":"world"}}'`
     : `No runner was started. To run a folder of tasks (npx tideway init writes one):
 
-  TIDEWAY_API_URL=${apiUrl} TIDEWAY_SECRET_KEY=${environments.dev.secretKey} npx tideway run tasks`;
+  TRIGGER_API_URL=${apiUrl} TRIGGER_SECRET_KEY=${environments.dev.secretKey} npx tideway run tasks`;
   return `
 Tideway is ready at ${apiUrl}
 

@@ -1,5 +1,6 @@
 import type { MiddlewareHandler } from "hono";
 import type { AppEnv } from "./context.ts";
+import { setResponseHeaders } from "./headers.ts";
 
 /** The dashboard signs in with a cookie, so it must stay closed to other origins. */
 const SAME_ORIGIN_ONLY = /^\/dashboard(\/|$)/;
@@ -16,16 +17,5 @@ export const cors: MiddlewareHandler<AppEnv> = async (c, next) => {
     });
   }
   await next();
-  if (c.res.status === 101) return;
-  const allow = (): void => {
-    c.res.headers.set("access-control-allow-origin", "*");
-    c.res.headers.set("access-control-expose-headers", "*");
-  };
-  try {
-    allow();
-  } catch {
-    // The headers of a response that came from an object cannot be changed.
-    c.res = new Response(c.res.body, c.res);
-    allow();
-  }
+  setResponseHeaders(c, { "access-control-allow-origin": "*", "access-control-expose-headers": "*" });
 };

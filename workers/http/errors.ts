@@ -1,3 +1,4 @@
+import { routePath } from "hono/route";
 import { Failure } from "../../shared/failure.ts";
 import { errorFields, log } from "../../shared/log.ts";
 import type { AppContext } from "./context.ts";
@@ -14,7 +15,7 @@ export function errorResponse(error: unknown, c: AppContext): Response {
     log("error", "request_failed", {
       requestId,
       method: c.req.method,
-      path: c.req.path,
+      route: routePath(c),
       ...errorFields(error),
     });
   }

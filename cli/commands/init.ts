@@ -1,0 +1,75 @@
+import { existsSync } from "node:fs";
+import { appendFile, mkdir, readFile, writeFile } from "node:fs/promises";
+import { dirname, join, resolve } from "node:path";
+import type { Command } from "commander";
+import { findConfigFile } from "../../sdk/node/find-files.ts";
+import { readIfPresent } from "../dev/files.ts";
+import { DEFAULT_TASKS_DIR } from "../dev/runner-process.ts";
+import { CommandFailure } from "../failure.ts";
+import { DEFAULT_DATA_DIR } from "../local-file.ts";
+import { packagePath } from "../package.ts";
+
+const FIRST_TASK = `import { logger, streams, task } from "tideway/sdk";
+
+export const greeting = streams.define<string>({ id: "greeting" });
+
+export const hello = task({
+  id: "hello",
+  run: async ({ name = "world" }: { name?: string }) => {
+    const message = \`Hello, \${name}!\`;
+    logger.info("Greeting", { name });
+    for (const word of message.split(/(?<= )/)) await greeting.append(word);
+    return { message };
+  },
+});
+`;
+
+const CONFIG = `import { defineConfig } from "tideway/sdk";
+
+export default defineConfig({
+  dirs: ["./${DEFAULT_TASKS_DIR}"],
+  retries: { default: { maxAttempts: 3 } },
+});
+`;
+
+async function create(path: string, text: string): Promise<void> {
+  if (existsSync(path)) throw new CommandFailure(`${path} already exists, and was left as it is.`);
+  await mkdir(dirname(path), { recursive: true });
+  await writeFile(path, text, { flag: "wx" });
+  console.log(`Wrote ${path}`);
+}
+
+/** The data folder holds keys, which must not be committed. */
+async function ignoreDataFolder(): Promise<void> {
+  const ignored = (await readIfPresent(".gitignore")) ?? "";
+  if (ignored.split(/\r?\n/).some((line) => line.replaceAll("/", "") === DEFAULT_DATA_DIR)) return;
+  await appendFile(
+    ".gitignore",
+    `${ignored === "" || ignored.endsWith("\n") ? "" : "\n"}${DEFAULT_DATA_DIR}\n`,
+  );
+  console.log(`Added ${DEFAULT_DATA_DIR} to .gitignore`);
+}
+
+async function init({ wrangler }: { wrangler?: boolean }): Promise<void> {
+  if (wrangler) {
+    const config = await readFile(packagePath("dist/server/wrangler.toml"), "utf8");
+    await create(
+      "wrangler.toml",
+      config.replace(/^main = .*$/m, 'main = "node_modules/tideway/dist/server/index.js"'),
+    );
+    console.log("\nNext: follow node_modules/tideway/docs/deploy.md");
+    return;
+  }
+  await create(join(DEFAULT_TASKS_DIR, "hello.ts"), FIRST_TASK);
+  if (!findConfigFile(resolve())) await create("tideway.config.ts", CONFIG);
+  await ignoreDataFolder();
+  console.log("\nNext: npx tideway dev");
+}
+
+export function addInitCommand(program: Command): void {
+  program
+    .command("init")
+    .description("write a first task into this project")
+    .option("--wrangler", "instead, write a wrangler.toml that deploys the installed server")
+    .action(init);
+}
