@@ -7,11 +7,14 @@ export interface ClientOptions {
   accessToken?: string;
   /** An older name for `accessToken`. */
   secretKey?: string;
+  /** Gives a new public token when a subscription's has expired. */
+  refreshAccessToken?: () => Promise<string>;
 }
 
 export interface Client {
   baseURL: string;
   accessToken: string;
+  refreshAccessToken?: () => Promise<string>;
 }
 
 let configured: ClientOptions = {};
@@ -21,23 +24,46 @@ export function configure(options: ClientOptions): void {
   configured = options;
 }
 
-export function currentConfiguration(): ClientOptions {
-  return configured;
+interface Scope {
+  run<T>(options: ClientOptions, work: () => T): T;
+  getStore(): ClientOptions | undefined;
+}
+
+interface HostProcess {
+  env?: Record<string, string>;
+  getBuiltinModule?(name: "node:async_hooks"): { AsyncLocalStorage: new () => Scope };
+}
+
+const host = globalThis as { process?: HostProcess };
+let scope: Scope | undefined;
+
+/** Runs `work` with another address or credential. Calls made elsewhere meanwhile keep their own. */
+export async function withClient<T>(options: ClientOptions, work: () => T | Promise<T>): Promise<T> {
+  // Looked up rather than imported, so that browser bundles can include this module.
+  const hooks = host.process?.getBuiltinModule?.("node:async_hooks");
+  if (!hooks)
+    throw new Error("auth.withAuth needs AsyncLocalStorage; in a browser, use configure or clientConfig");
+  scope ??= new hooks.AsyncLocalStorage();
+  const outer = scope.getStore();
+  const bringsCredential = options.accessToken ?? options.secretKey;
+  return scope.run({ ...(bringsCredential ? { baseURL: outer?.baseURL } : outer), ...options }, work);
 }
 
 export function environmentVariable(name: string): string | undefined {
-  return (globalThis as { process?: { env?: Record<string, string> } }).process?.env?.[name] || undefined;
+  return host.process?.env?.[name] || undefined;
 }
 
-/** Strongest first: the call's own options, `configure`, the runner of the current run, the environment. */
+/** Strongest first: the call's own options, `withClient`, `configure`, the current run's runner, the environment. */
 export function resolveClient(options: ClientOptions = {}): Client {
-  const sources: ClientOptions[] = [options, configured, activeRun()?.client ?? {}];
-  const baseURL =
-    sources.map((source) => source.baseURL).find(Boolean) ?? environmentVariable("TRIGGER_API_URL");
-  const accessToken =
-    sources.map((source) => source.accessToken ?? source.secretKey).find(Boolean) ??
-    environmentVariable("TRIGGER_SECRET_KEY");
+  const sources: ClientOptions[] = [options, scope?.getStore() ?? {}, configured, activeRun()?.client ?? {}];
+  const baseURL = sources.find((source) => source.baseURL)?.baseURL ?? environmentVariable("TRIGGER_API_URL");
+  const holder = sources.find((source) => source.accessToken || source.secretKey);
+  const accessToken = holder?.accessToken || holder?.secretKey || environmentVariable("TRIGGER_SECRET_KEY");
   if (!baseURL) throw new Error("Tideway's address is not set: pass baseURL or set TRIGGER_API_URL");
   if (!accessToken) throw new Error("No credential is set: pass accessToken or set TRIGGER_SECRET_KEY");
-  return { baseURL: baseURL.replace(/\/+$/, ""), accessToken };
+  return {
+    baseURL: baseURL.replace(/\/+$/, ""),
+    accessToken,
+    refreshAccessToken: holder?.refreshAccessToken,
+  };
 }

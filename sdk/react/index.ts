@@ -1,1 +1,23 @@
-export {};
+"use client";
+
+export type { RealtimeRun } from "../client/run-types.ts";
+export { type ConnectionOptions, TriggerAuthContext } from "./context.ts";
+export { type UseInputStreamSendResult, useInputStreamSend } from "./use-input-stream-send.ts";
+export {
+  type UseRealtimeRunOptions,
+  type UseRealtimeRunResult,
+  useRealtimeRun,
+  useRealtimeRunWithStreams,
+} from "./use-realtime-run.ts";
+export {
+  type UseRealtimeRunsOptions,
+  type UseRealtimeRunsResult,
+  useRealtimeBatch,
+  useRealtimeRunsWithTag,
+} from "./use-realtime-runs.ts";
+export {
+  type StreamPart,
+  type UseRealtimeStreamOptions,
+  type UseRealtimeStreamResult,
+  useRealtimeStream,
+} from "./use-realtime-stream.ts";
