@@ -17,6 +17,7 @@ import { officialCliCalls, officialCliOperations } from "./official-cli/index.ts
 import { getCounts, getOverview } from "./overview.ts";
 import { registerBuild } from "./queues/builds.ts";
 import { changeLimit, getLimit, listLimits } from "./queues/controls.ts";
+import { changeKeyLimit, getKeyLimit } from "./queues/key-limits.ts";
 import { cancelRun } from "./runs/cancel.ts";
 import { resetIdempotencyKey } from "./runs/idempotency.ts";
 import { addTags, getChildren, getRun, getRunOutline, rescheduleRun } from "./runs/manage.ts";
@@ -24,11 +25,18 @@ import { updateMetadata } from "./runs/metadata.ts";
 import { recordStep, useOneTimeToken } from "./runs/once.ts";
 import { attachStream } from "./runs/streams.ts";
 import { trigger } from "./runs/trigger.ts";
-import { scheduleCalls, scheduleOperations } from "./schedules/index.ts";
+import { scheduleOperations } from "./schedules/index.ts";
 import { sessionCalls, sessionOperations } from "./sessions/index.ts";
 import type { Host } from "./subject.ts";
-import { subscriptionCalls, subscriptionOperations } from "./subscriptions/index.ts";
-import { completeToken, createToken, getToken, waitForToken, waitUntil } from "./waits/tokens.ts";
+import { subscriptionCalls } from "./subscriptions/index.ts";
+import {
+  completeToken,
+  createToken,
+  getOpenWaits,
+  getToken,
+  waitForToken,
+  waitUntil,
+} from "./waits/tokens.ts";
 
 /** Each runs in one transaction. */
 export const OPERATIONS = {
@@ -56,11 +64,14 @@ export const OPERATIONS = {
   waitForToken,
   waitUntil,
   getWaitResults,
+  getOpenWaits,
 
   registerBuild,
   listLimits,
   getLimit,
   changeLimit,
+  getKeyLimit,
+  changeKeyLimit,
   registerEndpoint,
   removeEndpoint,
   listEndpoints,
@@ -78,7 +89,6 @@ export const OPERATIONS = {
   ...officialCliOperations,
   ...scheduleOperations,
   ...sessionOperations,
-  ...subscriptionOperations,
 };
 
 /** These may wait, and may use sockets and bindings. */
@@ -86,7 +96,6 @@ export const CALLS = {
   flushed: (host: Host): Promise<number> => host.flushed(),
   disconnectRunners,
   ...officialCliCalls,
-  ...scheduleCalls,
   ...sessionCalls,
   ...subscriptionCalls,
 };

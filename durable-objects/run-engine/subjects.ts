@@ -15,20 +15,20 @@ import { OFFICIAL_CLI_TABLES, officialCliSubject } from "./official-cli/index.ts
 import { ROUTE_TIMER } from "./queues/builds.ts";
 import { DISPATCH_TIMER } from "./queues/dispatch.ts";
 import { routeWaitingRuns } from "./queues/enqueue.ts";
+import { KEY_OVERRIDE_TIMER, meetKeyOverrideTimer } from "./queues/key-limits.ts";
 import { CANCEL_CHILDREN_TIMER, cancelChildren } from "./runs/cancel.ts";
 import { FINISH_STREAM_JOB, finishStreams } from "./runs/streams.ts";
 import { SCHEDULE_TABLES, scheduleSubject } from "./schedules/index.ts";
 import { CORE_TABLES } from "./schema.ts";
 import { SESSION_TABLES, sessionSubject } from "./sessions/index.ts";
 import type { Subject } from "./subject.ts";
-import { SUBSCRIPTION_TABLES, subscriptionSubject } from "./subscriptions/index.ts";
 import type { Transaction } from "./transaction.ts";
 import { BATCHES, TOKENS } from "./waits/records.ts";
 import { SETTLE_TIMER, settleWaiters } from "./waits/settle.ts";
 import { meetTokenTimer, TOKEN_TIMER } from "./waits/tokens.ts";
 
 export const SCHEMA_VERSIONS = [
-  [CORE_TABLES, SCHEDULE_TABLES, SESSION_TABLES, SUBSCRIPTION_TABLES, OFFICIAL_CLI_TABLES].join("").trim(),
+  [CORE_TABLES, SCHEDULE_TABLES, SESSION_TABLES, OFFICIAL_CLI_TABLES].join("").trim(),
 ];
 
 function dispatchAgain(tx: Transaction): void {
@@ -39,6 +39,7 @@ const runSubject: Subject = {
   timers: {
     [CANCEL_CHILDREN_TIMER]: cancelChildren,
     [DISPATCH_TIMER]: dispatchAgain,
+    [KEY_OVERRIDE_TIMER]: meetKeyOverrideTimer,
     [ROUTE_TIMER]: routeWaitingRuns,
     [TIDY_TIMER]: tidy,
   },
@@ -73,5 +74,4 @@ export const SUBJECTS: readonly Subject[] = [
   officialCliSubject,
   scheduleSubject,
   sessionSubject,
-  subscriptionSubject,
 ];

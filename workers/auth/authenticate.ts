@@ -1,11 +1,13 @@
 import type { Environment } from "../../shared/environment.ts";
 import { Failure, unsupported } from "../../shared/failure.ts";
 import { MAX_CREDENTIAL_LENGTH } from "../../shared/limits.ts";
+import { signPublicToken } from "../../shared/public-token.ts";
 import type { RunAccess } from "../../shared/run.ts";
 import { type Action, type Resource, resourcesOfRun, scopesAllow } from "../../shared/scopes.ts";
 import type { AppContext } from "../http/context.ts";
+import { limitRequests } from "../operations/rate-limit.ts";
 import { tenantByKey } from "./key-cache.ts";
-import { type PublicClaims, signPublicToken, unauthorized, verifyPublicToken } from "./public-tokens.ts";
+import { type PublicClaims, unauthorized, verifyPublicToken } from "./public-tokens.ts";
 
 export interface Caller {
   environment: Environment;
@@ -22,7 +24,7 @@ export function bearerOf(c: AppContext): string {
   return credential;
 }
 
-export async function authenticate(c: AppContext, credential: string = bearerOf(c)): Promise<Caller> {
+async function identify(c: AppContext, credential: string): Promise<Caller> {
   if (credential.length > MAX_CREDENTIAL_LENGTH) throw unauthorized("The credential is too long");
   const branch = c.req.header("x-trigger-branch");
   if (branch && branch !== "default")
@@ -34,6 +36,18 @@ export async function authenticate(c: AppContext, credential: string = bearerOf(
   }
   const { tenant, claims, secret } = await verifyPublicToken(c, credential);
   return { environment: tenant.environment, credential, signingKey: secret, claims };
+}
+
+/** Finds out who is calling, and counts the request against their rate limits. */
+export async function authenticate(c: AppContext, credential: string = bearerOf(c)): Promise<Caller> {
+  const caller = await identify(c, credential);
+  limitRequests(c, caller);
+  return caller;
+}
+
+/** The caller, who must have given a secret key. */
+export async function authenticateKey(c: AppContext): Promise<Caller> {
+  return requireSecretKey(await authenticate(c));
 }
 
 export function requireSecretKey(caller: Caller): Caller {
@@ -57,7 +71,11 @@ export function requireRunAccess(caller: Caller, action: Action, run: RunAccess)
 }
 
 export function mintToken(caller: Caller, scopes: string[], lifeMs: number): Promise<string> {
-  return signPublicToken(caller.signingKey, { sub: caller.environment.id, scopes }, Date.now() + lifeMs);
+  return signPublicToken(
+    caller.signingKey,
+    { sub: caller.environment.id, scopes },
+    new Date(Date.now() + lifeMs),
+  );
 }
 
 /** The headers with which a response hands its caller a token for what it has just created. */

@@ -1,7 +1,7 @@
 import { type EnvironmentLookup, findEnvironment } from "../../database/credentials.ts";
 import { BoundedMap } from "../../shared/bounded-map.ts";
 import type { Environment } from "../../shared/environment.ts";
-import { KEY_CACHE_FRESH_MS, MAX_CACHED_CREDENTIALS } from "../../shared/limits.ts";
+import { MAX_CACHED_CREDENTIALS } from "../../shared/limits.ts";
 import { errorFields, log } from "../../shared/log.ts";
 import { unseal } from "../../shared/secrets.ts";
 import { sha256Hex } from "../../shared/text.ts";
@@ -44,7 +44,7 @@ export async function loadTenant(c: AppContext, lookup: EnvironmentLookup): Prom
 export async function tenantById(c: AppContext, id: string): Promise<Tenant | undefined> {
   const cached = tenants.get(id);
   if (!cached) return loadTenant(c, { id });
-  if (Date.now() - cached.checkedAt < KEY_CACHE_FRESH_MS) return cached;
+  if (Date.now() - cached.checkedAt < c.var.settings.KEY_CACHE_TTL) return cached;
   // Requests that arrive meanwhile use the entry as it is, rather than each opening a connection.
   cached.checkedAt = Date.now();
   const refresh = loadTenant(c, { id }).catch((error: unknown) => {

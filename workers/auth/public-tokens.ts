@@ -1,16 +1,13 @@
-import { decodeJwt, errors, jwtVerify, SignJWT } from "jose";
+import { decodeJwt, errors, jwtVerify } from "jose";
 import { z } from "zod";
 import { BoundedMap } from "../../shared/bounded-map.ts";
 import { SECOND } from "../../shared/durations.ts";
 import { Failure } from "../../shared/failure.ts";
 import { MAX_CACHED_CREDENTIALS } from "../../shared/limits.ts";
+import { TOKEN_AUDIENCE, TOKEN_ISSUER } from "../../shared/public-token.ts";
 import { Name } from "../../shared/schemas.ts";
 import type { AppContext } from "../http/context.ts";
 import { liveSecrets, loadTenant, type Tenant, tenantById } from "./key-cache.ts";
-
-// Clients sign tokens themselves, with these two values whatever the host.
-const ISSUER = "https://id.trigger.dev";
-const AUDIENCE = "https://api.trigger.dev";
 
 const Claims = z.object({
   sub: Name,
@@ -22,6 +19,9 @@ const Claims = z.object({
 });
 export type PublicClaims = z.infer<typeof Claims>;
 
+// The last digit of a signature has two spare bits. Allowing them to vary would give a one-time token four lives.
+const CANONICAL_SIGNATURE = /\.[\w-]{42}[AEIMQUYcgkosw048]$/;
+
 const encoder = new TextEncoder();
 const verified = new BoundedMap<string, { claims: PublicClaims; secret: string }>(
   MAX_CACHED_CREDENTIALS / 10,
@@ -29,20 +29,6 @@ const verified = new BoundedMap<string, { claims: PublicClaims; secret: string }
 
 export function unauthorized(reason: string): Failure {
   return new Failure(401, reason, { code: "unauthorized" });
-}
-
-export function signPublicToken(
-  secret: string,
-  claims: Omit<PublicClaims, "pub" | "exp">,
-  expiresAt: number,
-): Promise<string> {
-  return new SignJWT({ ...claims, pub: true })
-    .setProtectedHeader({ alg: "HS256" })
-    .setIssuer(ISSUER)
-    .setAudience(AUDIENCE)
-    .setIssuedAt()
-    .setExpirationTime(Math.floor(expiresAt / SECOND))
-    .sign(encoder.encode(secret));
 }
 
 function unverifiedClaims(token: string): PublicClaims {
@@ -54,12 +40,13 @@ function unverifiedClaims(token: string): PublicClaims {
 }
 
 async function signerOf(token: string, tenant: Tenant | undefined): Promise<string | undefined> {
+  if (!CANONICAL_SIGNATURE.test(token)) return undefined;
   for (const secret of tenant ? liveSecrets(tenant) : []) {
     try {
       await jwtVerify(token, encoder.encode(secret), {
         algorithms: ["HS256"],
-        issuer: ISSUER,
-        audience: AUDIENCE,
+        issuer: TOKEN_ISSUER,
+        audience: TOKEN_AUDIENCE,
       });
       return secret;
     } catch (error) {

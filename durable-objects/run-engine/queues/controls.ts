@@ -27,7 +27,7 @@ export function limitsOfKind(tx: Transaction, kind: LimitKind): Limit[] {
     .filter((limit) => limit.kind === kind);
 }
 
-function requireLimit(tx: Transaction, ref: LimitRef): Limit {
+export function requireLimit(tx: Transaction, ref: LimitRef): Limit {
   const limit =
     "name" in ref
       ? findLimit(tx, ref.kind, ref.name)

@@ -3,6 +3,7 @@ import { randomText } from "../../../shared/ids.ts";
 import { MAX_QUEUES } from "../../../shared/limits.ts";
 import type { BuildManifest, ConcurrencyBounds, QueueManifest, TaskManifest } from "../../../shared/tasks.ts";
 import type { Collection } from "../store/documents.ts";
+import type { MemoKey } from "../store/memos.ts";
 import type { Transaction } from "../transaction.ts";
 
 /** A run counts against its queue and against any named limits. Both bound concurrency in the same way. */
@@ -17,6 +18,13 @@ export interface Limit {
   declared: ConcurrencyBounds;
   override?: ConcurrencyBounds & { at: number };
   isPaused?: boolean;
+  /** Spares most limits the look-up. */
+  hasKeyOverrides?: boolean;
+}
+
+export interface KeyOverride {
+  perKey: number;
+  expiresAt?: number;
 }
 
 export const LIMITS: Collection<Limit> = { table: "limits" };
@@ -36,6 +44,14 @@ export function findLimit(tx: Transaction, kind: LimitKind, name: string): Limit
 
 export function boundOf(limit: Limit, bound: keyof ConcurrencyBounds): number {
   return limit.override?.[bound] ?? limit.declared[bound] ?? Infinity;
+}
+
+export function keyOverrideMemo(limit: Limit, key: string): MemoKey {
+  return ["key-override", limit.id, key];
+}
+
+export function findKeyOverride(tx: Transaction, limit: Limit, key: string): KeyOverride | undefined {
+  return limit.hasKeyOverrides ? tx.memos.get(keyOverrideMemo(limit, key)) : undefined;
 }
 
 export function saveLimit(tx: Transaction, limit: Limit): void {

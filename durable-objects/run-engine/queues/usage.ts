@@ -1,6 +1,6 @@
 import type { Track } from "../store/lanes.ts";
 import type { Transaction } from "../transaction.ts";
-import { boundOf, LIMITS, type Limit } from "./limits.ts";
+import { boundOf, findKeyOverride, LIMITS, type Limit } from "./limits.ts";
 
 export function limitIdsOf(track: Track): string[] {
   return [`queue:${track.queue}`, ...(track.limits ?? []).map((name) => `limit:${name}`)];
@@ -55,6 +55,10 @@ export class Usage {
     return this.#counts.get(name) ?? 0;
   }
 
+  ofKey(limit: Limit, key: string): number {
+    return this.of(`${limit.id}\0${key}`);
+  }
+
   ofExecutor(executor: string): number {
     return this.of(`executor:${executor}`);
   }
@@ -75,6 +79,9 @@ export class Usage {
   }
 
   hasRoomForKey(key: string, track: Track): boolean {
-    return this.#limitsOf(track).every((limit) => this.of(`${limit.id}\0${key}`) < boundOf(limit, "perKey"));
+    return this.#limitsOf(track).every(
+      (limit) =>
+        this.ofKey(limit, key) < (findKeyOverride(this.#tx, limit, key)?.perKey ?? boundOf(limit, "perKey")),
+    );
   }
 }

@@ -1,11 +1,28 @@
 import type { Subject } from "../subject.ts";
+import { declareSchedules } from "./declared.ts";
+import {
+  createSchedule,
+  deleteSchedule,
+  getSchedule,
+  listSchedules,
+  setScheduleActive,
+  updateSchedule,
+} from "./manage.ts";
+import { SCHEDULE_TIMER } from "./records.ts";
+import { fireTick } from "./tick.ts";
 
-export const SCHEDULE_TABLES = "";
+export { SCHEDULE_TABLES } from "./records.ts";
 
-/** Each is `(tx: Transaction, input) => result`. */
-export const scheduleOperations = {};
+export const scheduleOperations = {
+  createSchedule,
+  getSchedule,
+  listSchedules,
+  updateSchedule,
+  deleteSchedule,
+  setScheduleActive,
+};
 
-/** Each is `(host: Host, input) => Promise<result>`. */
-export const scheduleCalls = {};
-
-export const scheduleSubject: Subject = {};
+export const scheduleSubject: Subject = {
+  timers: { [SCHEDULE_TIMER]: fireTick },
+  onBuildRegistered: declareSchedules,
+};

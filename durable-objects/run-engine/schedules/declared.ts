@@ -1,0 +1,37 @@
+import { Failure } from "../../../shared/failure.ts";
+import type { BuildManifest } from "../../../shared/tasks.ts";
+import type { Transaction } from "../transaction.ts";
+import { removeSchedule, selectSchedules, upsertSchedule } from "./records.ts";
+
+/** Whether the task is in the latest build, or in one that a runner or an endpoint still has. */
+export function isTaskCurrent(tx: Transaction, task: string): boolean {
+  const row = tx.sql.first(
+    `SELECT 1 FROM tasks WHERE id = ? AND version IN (
+       SELECT version FROM (SELECT version FROM builds ORDER BY recency DESC LIMIT 1)
+       UNION SELECT record ->> 'version' FROM runners
+       UNION SELECT record ->> 'version' FROM endpoints
+     ) LIMIT 1`,
+    task,
+  );
+  return row !== undefined;
+}
+
+/** Several projects' runners may share an environment, so a build speaks only for the tasks that it has. */
+export function declareSchedules(tx: Transaction, build: BuildManifest): void {
+  const declared = new Set<string>();
+  for (const { id: task, schedule } of build.tasks) {
+    if (!schedule || schedule.environments?.includes(tx.environment.type) === false) continue;
+    const { cron, timezone, window } = schedule;
+    try {
+      upsertSchedule(tx, "DECLARATIVE", task, { task, cron, timezone, window });
+    } catch (error) {
+      throw error instanceof Failure ? new Failure(error.status, `Task "${task}": ${error.message}`) : error;
+    }
+    declared.add(task);
+  }
+  const inBuild = new Set(build.tasks.map((task) => task.id));
+  for (const schedule of selectSchedules(tx, "WHERE record ->> 'type' = 'DECLARATIVE'")) {
+    const { task } = schedule;
+    if (inBuild.has(task) ? !declared.has(task) : !isTaskCurrent(tx, task)) removeSchedule(tx, schedule);
+  }
+}
