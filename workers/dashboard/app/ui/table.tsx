@@ -1,0 +1,81 @@
+import type { ComponentChildren, VNode } from "preact";
+import { navigate } from "../lib/router.ts";
+import { Button } from "./button.tsx";
+
+export interface Column<Row> {
+  title: string;
+  cell: (row: Row) => ComponentChildren;
+  /** In pixels. Columns without one share what is left. */
+  width?: number;
+  numeric?: boolean;
+  /** The narrowest table that still shows this column. */
+  from?: "medium" | "wide";
+}
+
+interface TableProps<Row> {
+  label: string;
+  columns: Column<Row>[];
+  rows: Row[];
+  keyOf: (row: Row) => string;
+  /** Makes the first cell a link, and the whole row its target. */
+  hrefOf?: (row: Row) => string;
+}
+
+function followRow(event: MouseEvent, href: string): void {
+  const onControl = event.target instanceof Element && event.target.closest("a, button, dialog");
+  if (onControl || getSelection()?.isCollapsed === false) return;
+  if (event.metaKey || event.ctrlKey) open(href);
+  else navigate(href);
+}
+
+export function Table<Row>({ label, columns, rows, keyOf, hrefOf }: TableProps<Row>): VNode {
+  return (
+    <div class="table-frame">
+      <table class="table" aria-label={label}>
+        <thead>
+          <tr>
+            {columns.map(({ title, width, numeric, from }) => (
+              <th key={title} scope="col" class={numeric ? "numeric" : undefined} data-from={from} style={{ width: width ? `${width}px` : "auto" }}>
+                {title}
+              </th>
+            ))}
+          </tr>
+        </thead>
+        <tbody>
+          {rows.map((row) => {
+            const href = hrefOf?.(row);
+            return (
+              <tr key={keyOf(row)} class={href && "linked"} onClick={href ? (event) => followRow(event, href) : undefined}>
+                {columns.map(({ title, cell, numeric, from }, index) => (
+                  <td key={title} class={numeric ? "numeric" : undefined} data-from={from}>
+                    {href && index === 0 ? <a class="row-link" href={href}>{cell(row)}</a> : (cell(row) ?? <span class="faint">–</span>)}
+                  </td>
+                ))}
+              </tr>
+            );
+          })}
+        </tbody>
+      </table>
+    </div>
+  );
+}
+
+interface PagerProps {
+  summary: ComponentChildren;
+  onPrevious: (() => void) | undefined;
+  onNext: (() => void) | undefined;
+}
+
+export function Pager({ summary, onPrevious, onNext }: PagerProps): VNode {
+  return (
+    <footer class="panel-foot">
+      {summary}
+      {(onPrevious ?? onNext) && (
+        <div class="row push">
+          <Button small icon="left" label="Previous page" disabled={!onPrevious} onClick={onPrevious} />
+          <Button small icon="right" label="Next page" disabled={!onNext} onClick={onNext} />
+        </div>
+      )}
+    </footer>
+  );
+}
