@@ -1,0 +1,51 @@
+import { TextBlocks, textOfChunk } from "./text-blocks.ts";
+
+export interface Chunk {
+  /** Its position in the stream, from 0. */
+  number: number;
+  timeMs: number;
+  value: unknown;
+  /** The length of its stored form. */
+  characters: number;
+}
+
+export interface BufferLimits {
+  chunks: number;
+  characters: number;
+}
+
+/** Trimming to a little under the limits means copying the list rarely, not on every append. */
+const TRIM_TO = 0.9;
+
+/** The newest chunks of a stream that fit the limits, and the text that they spell. */
+export class ChunkBuffer {
+  readonly chunks: Chunk[] = [];
+  readonly text: TextBlocks;
+  dropped = 0;
+  #characters = 0;
+  readonly #limits: BufferLimits;
+
+  constructor(limits: BufferLimits) {
+    this.#limits = limits;
+    this.text = new TextBlocks(limits.characters);
+  }
+
+  append(chunks: Chunk[]): void {
+    for (const chunk of chunks) {
+      this.chunks.push(chunk);
+      this.#characters += chunk.characters;
+    }
+    this.text.append(chunks.map((chunk) => textOfChunk(chunk.value)).join(""));
+    if (!this.#exceeds(this.chunks.length, 1)) return;
+    let excess = 0;
+    while (this.#exceeds(this.chunks.length - excess, TRIM_TO)) {
+      this.#characters -= this.chunks[excess++]?.characters ?? 0;
+    }
+    this.chunks.splice(0, excess);
+    this.dropped += excess;
+  }
+
+  #exceeds(count: number, share: number): boolean {
+    return count > this.#limits.chunks * share || this.#characters > this.#limits.characters * share;
+  }
+}
