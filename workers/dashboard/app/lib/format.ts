@@ -1,7 +1,4 @@
-const SECOND_MS = 1000;
-const MINUTE_MS = 60 * SECOND_MS;
-const HOUR_MS = 60 * MINUTE_MS;
-const DAY_MS = 24 * HOUR_MS;
+import { DAY, HOUR, MINUTE, SECOND } from "../../../../shared/durations.ts";
 
 const whole = new Intl.NumberFormat("en");
 const compact = new Intl.NumberFormat("en", { notation: "compact", maximumFractionDigits: 1 });
@@ -36,26 +33,23 @@ export function formatPercent(part: number, total: number): string {
 /** At most two units: "840ms", "3.2s", "4m 5s", "2d 3h". */
 export function formatDuration(durationMs: number): string {
   const ms = Math.max(0, Math.round(durationMs));
-  if (ms < SECOND_MS) return `${ms}ms`;
-  if (ms < MINUTE_MS) return `${(Math.floor(ms / 100) / 10).toFixed(1)}s`;
+  if (ms < SECOND) return `${ms}ms`;
+  if (ms < MINUTE) return `${(Math.floor(ms / 100) / 10).toFixed(1)}s`;
   const units = (large: number, largeName: string, small: number, smallName: string): string => {
     const rest = Math.floor((ms % large) / small);
     return `${Math.floor(ms / large)}${largeName}${rest === 0 ? "" : ` ${rest}${smallName}`}`;
   };
-  if (ms < HOUR_MS) return units(MINUTE_MS, "m", SECOND_MS, "s");
-  if (ms < DAY_MS) return units(HOUR_MS, "h", MINUTE_MS, "m");
-  return units(DAY_MS, "d", HOUR_MS, "h");
+  if (ms < HOUR) return units(MINUTE, "m", SECOND, "s");
+  if (ms < DAY) return units(HOUR, "h", MINUTE, "m");
+  return units(DAY, "d", HOUR, "h");
 }
 
 export function formatRelative(atMs: number, nowMs: number): string {
   const distanceMs = Math.abs(nowMs - atMs);
-  if (distanceMs < 5 * SECOND_MS) return "just now";
+  if (distanceMs < 5 * SECOND) return "just now";
   const [unitMs, unit] =
-    distanceMs < MINUTE_MS ? [SECOND_MS, "s"] : distanceMs < HOUR_MS ? [MINUTE_MS, "m"] : distanceMs < DAY_MS ? [HOUR_MS, "h"] : [DAY_MS, "d"];
+    distanceMs < MINUTE ? [SECOND, "s"] : distanceMs < HOUR ? [MINUTE, "m"] : distanceMs < DAY ? [HOUR, "h"] : [DAY, "d"];
   const distance = `${Math.floor(distanceMs / unitMs)}${unit}`;
   return atMs < nowMs ? `${distance} ago` : `in ${distance}`;
 }
 
-export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
-}

@@ -9,7 +9,7 @@ const address = new Store(new URL(location.href));
 export function navigate(href: string, { replace = false } = {}): void {
   const samePage = new URL(href, location.href).pathname === location.pathname;
   if (replace) history.replaceState(null, "", href);
-  else history.pushState(null, "", href);
+  else history.pushState({ followedLink: true }, "", href);
   address.set(new URL(location.href));
   if (!samePage) scrollTo(0, 0);
 }

@@ -1,5 +1,5 @@
 import { useState } from "preact/hooks";
-import { messageOf } from "./format.ts";
+import { messageOf } from "../../../../shared/failure.ts";
 
 export interface Action {
   busy: boolean;

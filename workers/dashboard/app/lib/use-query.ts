@@ -1,5 +1,5 @@
 import { useEffect, useRef, useState } from "preact/hooks";
-import { getJson } from "./http.ts";
+import { send } from "./http.ts";
 
 const DEFAULT_REFRESH_MS = 2000;
 const RETRY_MS = 3000;
@@ -41,7 +41,7 @@ export function useQuery<Data>(path: string, every: Refresh<Data> = DEFAULT_REFR
       const startedMs = performance.now();
       let delayMs: number | null = RETRY_MS;
       try {
-        const data = await getJson<Data>(path, stop.signal);
+        const data = await send<Data>("GET", path, { signal: stop.signal });
         if (stop.signal.aborted) return;
         setAnswer({ path, data });
         const rule = latestEvery.current;

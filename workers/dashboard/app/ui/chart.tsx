@@ -1,5 +1,6 @@
 import type { RefObject, VNode } from "preact";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
+import { DAY } from "../../../../shared/durations.ts";
 import { formatCompact, formatCount, moments } from "../lib/format.ts";
 import { axisTicks, timeTicks } from "../lib/scale.ts";
 import { Legend } from "./progress.tsx";
@@ -8,7 +9,6 @@ import type { Tone } from "./status.tsx";
 /** Pixels around the plot, for the axes. */
 const MARGIN = { left: 42, top: 12, bottom: 24 };
 const PIXELS_PER_TIME_LABEL = 70;
-const DAY_MS = 86_400_000;
 
 interface Series {
   label: string;
@@ -108,7 +108,7 @@ export function Chart({ title, note, shape, series, fromMs, bucketMs, height, bl
   const x = (bucket: number): number => MARGIN.left + (plotWidth * bucket) / buckets;
   const y = (value: number): number => floor - ((floor - MARGIN.top) * value) / Math.max(...levels);
   const times = timeTicks(fromMs, fromMs + (buckets - 1) * bucketMs, plotWidth / PIXELS_PER_TIME_LABEL);
-  const timeFormat = times.stepMs >= DAY_MS ? moments.day : moments.minute;
+  const timeFormat = times.stepMs >= DAY ? moments.day : moments.minute;
   const pick = (bucket: number): void => setPicked(Math.max(0, Math.min(buckets - 1, Math.floor(bucket))));
   const Marks = shape === "bars" ? Bars : Level;
   const read = picked ?? buckets - 1;

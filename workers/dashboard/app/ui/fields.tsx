@@ -1,6 +1,6 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useId } from "preact/hooks";
-import { messageOf } from "../lib/format.ts";
+import { messageOf } from "../../../../shared/failure.ts";
 import { Icon } from "./icon.tsx";
 
 interface FieldProps {

@@ -1,5 +1,5 @@
 import type { ComponentChildren, VNode } from "preact";
-import { messageOf } from "../lib/format.ts";
+import { messageOf } from "../../../../shared/failure.ts";
 import { isNotFound } from "../lib/http.ts";
 import type { Query } from "../lib/use-query.ts";
 import { Button, CopyButton } from "./button.tsx";
