@@ -1,3 +1,15 @@
 import type { SettingsTable } from "../setting.ts";
 
+/** Seven days. */
+export const DASHBOARD_SESSION_LIFE_MS = 604_800_000;
+/** One day. */
+export const DASHBOARD_LINK_LIFE_MS = 86_400_000;
+export const MAX_SIGN_IN_BODY_BYTES = 8192;
+
+/** A page keeps the newest chunks of a stream that fit both limits. */
+export const MAX_VIEWED_CHUNKS = 250_000;
+export const MAX_VIEWED_CHARACTERS = 32_000_000;
+
+export const MAX_ACTIVITY_TASKS = 6;
+
 export const dashboardSettings = {} as const satisfies SettingsTable;

@@ -46,7 +46,6 @@ export const pageRoutes = new Hono<AppEnv>()
     const nonce = randomText(30);
     return c.html(html(nonce), 200, {
       "content-security-policy": contentSecurityPolicy(nonce),
-      "cache-control": "no-store",
       "cross-origin-opener-policy": "same-origin",
       "referrer-policy": "same-origin",
     });

@@ -1,0 +1,53 @@
+import { Hono } from "hono";
+import { z } from "zod";
+import { selectActivity } from "../../database/activity.ts";
+import { listEnvironments } from "../../database/tenancy.ts";
+import { engineFor } from "../../durable-objects/run-engine/client.ts";
+import { ACTIVITY_PERIODS, type ActivityPeriod, type EnvironmentChoice, type RunView, type Workforce } from "../../shared/dashboard.ts";
+import { notFound } from "../../shared/failure.ts";
+import { Name, parseWith } from "../../shared/schemas.ts";
+import { type Tenant, tenantById } from "../auth/key-cache.ts";
+import { type AppContext, type AppEnv, query } from "../http/context.ts";
+import { findRun } from "../http/find-run.ts";
+import { forward } from "./forward.ts";
+import { sameOriginOnly } from "./same-origin.ts";
+import { requireSession } from "./session.ts";
+
+const Period = z.enum(Object.keys(ACTIVITY_PERIODS) as ActivityPeriod[]);
+
+async function tenantOf(c: AppContext): Promise<Tenant> {
+  const tenant = await tenantById(c, parseWith(Name, c.req.param("environmentId"), "environment id"));
+  if (!tenant) throw notFound("Environment");
+  return tenant;
+}
+
+/** Only what the public API does not tell. Everything else is forwarded to it. */
+export const environmentRoutes = new Hono<AppEnv>()
+  .use(sameOriginOnly, (c, next) => requireSession(c).then(next))
+  .get("/", async (c) => {
+    const environments = await query(c, listEnvironments);
+    return c.json(
+      environments.map(
+        ({ id, slug, type, project, organization }): EnvironmentChoice => ({ id, slug, type, project: project.name, organization: organization.name }),
+      ),
+    );
+  })
+  .get("/:environmentId/workforce", async (c) => {
+    const { environment } = await tenantOf(c);
+    const { queues: _, ...workforce } = await engineFor(c.env, environment).getOverview();
+    return c.json<Workforce>(workforce);
+  })
+  .get("/:environmentId/activity", async (c) => {
+    const { environment } = await tenantOf(c);
+    const { buckets, bucketMs } = ACTIVITY_PERIODS[parseWith(Period, c.req.query("period"), "period")];
+    const fromMs = (Math.floor(Date.now() / bucketMs) + 1 - buckets) * bucketMs;
+    return c.json(await query(c, (sql) => selectActivity(sql, environment.id, { fromMs, bucketMs, buckets })));
+  })
+  .get("/:environmentId/runs/:runId", async (c) => {
+    const { environment } = await tenantOf(c);
+    const run = await findRun(c, environment, c.req.param("runId"));
+    const isWaiting = run.status === "WAITING_TO_RESUME";
+    const waits = isWaiting ? await engineFor(c.env, environment).getOpenWaits({ runId: run.id }) : [];
+    return Response.json({ run, waits } satisfies RunView);
+  })
+  .all("/:environmentId/*", async (c) => forward(c, await tenantOf(c)));

@@ -1,0 +1,36 @@
+import { Hono } from "hono";
+import { Failure, notFound } from "../../shared/failure.ts";
+import { liveSecrets, type Tenant } from "../auth/key-cache.ts";
+import type { AppContext, AppEnv } from "../http/context.ts";
+import { errorResponse } from "../http/errors.ts";
+import { batchRoutes } from "../routes/batches.ts";
+import { runRoutes } from "../routes/runs.ts";
+import { sessionRoutes } from "../routes/sessions.ts";
+import { streamRoutes } from "../routes/streams.ts";
+
+const MOUNT = /^\/dashboard\/api\/environments\/[^/]+/;
+
+/** What the pages call. Nothing here makes a lasting credential, or serves a user's file as a page. */
+const FORWARDED: Record<string, RegExp | undefined> = {
+  GET: /^\/(api\/v\d\/(runs|batches|queues|sessions|waitpoints|packets)|realtime\/v1\/(streams|sessions))(\/|$)/,
+  POST: /^\/(api\/v\d\/(runs|batches|queues|sessions|waitpoints|tasks)|realtime\/v1\/streams)\//,
+};
+
+const publicApi = new Hono<{ Bindings: AppEnv["Bindings"]; Variables: AppEnv["Variables"] }>();
+
+/**
+ * Answers a signed-in page's call to the public API as if it carried the environment's secret key. The
+ * key never reaches the browser, and the dashboard can do nothing differently from the API.
+ */
+export async function forward(c: AppContext, tenant: Tenant): Promise<Response> {
+  const url = new URL(c.req.url);
+  url.pathname = url.pathname.replace(MOUNT, "");
+  if (!FORWARDED[c.req.method]?.test(url.pathname)) throw notFound("Dashboard route");
+  const [secretKey] = liveSecrets(tenant);
+  if (!secretKey) {
+    throw new Failure(422, "Every key of this environment is revoked. Make one with tideway admin.");
+  }
+  const request = new Request(url, c.req.raw);
+  request.headers.set("authorization", `Bearer ${secretKey}`);
+  return publicApi.fetch(request, c.env, c.executionCtx);
+}

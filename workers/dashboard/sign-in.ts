@@ -1,0 +1,36 @@
+import { Hono } from "hono";
+import { z } from "zod";
+import { DASHBOARD_LINK_LIFE_MS, MAX_SIGN_IN_BODY_BYTES } from "../../shared/limits.ts";
+import { isSameSecret } from "../../shared/secrets.ts";
+import { unauthorized } from "../auth/public-tokens.ts";
+import { readJson } from "../http/body.ts";
+import { type AppEnv, originOf } from "../http/context.ts";
+import { requireAdminToken } from "../operations/admin-token.ts";
+import { sameOriginOnly } from "./same-origin.ts";
+import { endSession, issueTicket, requireTicket, startSession } from "./session.ts";
+
+const SignInBody = z.union([z.object({ adminToken: z.string() }), z.object({ ticket: z.string() })], {
+  error: "must have an adminToken or a ticket",
+});
+
+export const signInRoutes = new Hono<AppEnv>()
+  .post("/sign-in-link", requireAdminToken, async (c) =>
+    c.json({
+      // Browsers send a fragment to no server, so it reaches no log.
+      url: `${originOf(c)}/dashboard#sign-in=${await issueTicket(c)}`,
+      expiresAt: new Date(Date.now() + DASHBOARD_LINK_LIFE_MS),
+    }),
+  )
+  .post("/session", sameOriginOnly, async (c) => {
+    const body = await readJson(c, SignInBody, MAX_SIGN_IN_BODY_BYTES);
+    if ("ticket" in body) await requireTicket(c, body.ticket);
+    else if (!isSameSecret(body.adminToken, c.env.TIDEWAY_ADMIN_TOKEN)) {
+      throw unauthorized("That is not this server's admin token.");
+    }
+    await startSession(c);
+    return c.body(null, 204);
+  })
+  .delete("/session", sameOriginOnly, (c) => {
+    endSession(c);
+    return c.body(null, 204);
+  });
