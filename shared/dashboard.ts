@@ -1,4 +1,5 @@
 /** What the dashboard's own routes send to its page. They ship together, so this is not a public API. */
+import type { BatchSummary } from "./batches.ts";
 import type { EnvironmentType } from "./environment.ts";
 import type { Run } from "./run.ts";
 import type { TaskManifest } from "./tasks.ts";
@@ -9,6 +10,7 @@ export interface EnvironmentChoice {
   slug: string;
   type: EnvironmentType;
   project: string;
+  projectRef: string;
   organization: string;
 }
 
@@ -38,6 +40,11 @@ export interface RunView {
   run: Run;
   /** The first of the runs, batches and tokens that it is waiting for. */
   waits: { target: string; token?: Pick<Token, "kind" | "timeoutAt"> }[];
+}
+
+export interface BatchList {
+  batches: BatchSummary[];
+  next?: string;
 }
 
 /** The spans that the overview offers, each as so many buckets of a round length. */

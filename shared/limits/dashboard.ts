@@ -10,6 +10,7 @@ export const MAX_SIGN_IN_BODY_BYTES = 8192;
 export const MAX_VIEWED_CHUNKS = 250_000;
 export const MAX_VIEWED_CHARACTERS = 32_000_000;
 
+export const DASHBOARD_PAGE_SIZE = 25;
 export const MAX_ACTIVITY_TASKS = 6;
 
 export const dashboardSettings = {} as const satisfies SettingsTable;

@@ -3,10 +3,12 @@ import { z } from "zod";
 import { selectActivity } from "../../database/activity.ts";
 import { listEnvironments } from "../../database/tenancy.ts";
 import { engineFor } from "../../durable-objects/run-engine/client.ts";
-import { ACTIVITY_PERIODS, type ActivityPeriod, type EnvironmentChoice, type RunView, type Workforce } from "../../shared/dashboard.ts";
+import { ACTIVITY_PERIODS, type ActivityPeriod, type BatchList, type EnvironmentChoice, type RunView, type Workforce } from "../../shared/dashboard.ts";
 import { notFound } from "../../shared/failure.ts";
+import { DASHBOARD_PAGE_SIZE } from "../../shared/limits.ts";
 import { Name, parseWith } from "../../shared/schemas.ts";
 import { type Tenant, tenantById } from "../auth/key-cache.ts";
+import { listBatches } from "../batches/find.ts";
 import { type AppContext, type AppEnv, query } from "../http/context.ts";
 import { findRun } from "../http/find-run.ts";
 import { forward } from "./forward.ts";
@@ -28,7 +30,7 @@ export const environmentRoutes = new Hono<AppEnv>()
     const environments = await query(c, listEnvironments);
     return c.json(
       environments.map(
-        ({ id, slug, type, project, organization }): EnvironmentChoice => ({ id, slug, type, project: project.name, organization: organization.name }),
+        ({ id, slug, type, project, organization }): EnvironmentChoice => ({ id, slug, type, project: project.name, projectRef: project.ref, organization: organization.name }),
       ),
     );
   })
@@ -49,5 +51,10 @@ export const environmentRoutes = new Hono<AppEnv>()
     const isWaiting = run.status === "WAITING_TO_RESUME";
     const waits = isWaiting ? await engineFor(c.env, environment).getOpenWaits({ runId: run.id }) : [];
     return Response.json({ run, waits } satisfies RunView);
+  })
+  .get("/:environmentId/batches", async (c) => {
+    const { environment } = await tenantOf(c);
+    const before = parseWith(Name.optional(), c.req.query("before"), "cursor");
+    return c.json<BatchList>(await listBatches(c, environment, { before, limit: DASHBOARD_PAGE_SIZE }));
   })
   .all("/:environmentId/*", async (c) => forward(c, await tenantOf(c)));

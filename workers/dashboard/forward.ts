@@ -3,6 +3,7 @@ import { Failure, notFound } from "../../shared/failure.ts";
 import { liveSecrets, type Tenant } from "../auth/key-cache.ts";
 import type { AppContext, AppEnv } from "../http/context.ts";
 import { errorResponse } from "../http/errors.ts";
+import { prepare } from "../http/prepare.ts";
 import { batchRoutes } from "../routes/batches.ts";
 import { runRoutes } from "../routes/runs.ts";
 import { sessionRoutes } from "../routes/sessions.ts";
@@ -16,7 +17,14 @@ const FORWARDED: Record<string, RegExp | undefined> = {
   POST: /^\/(api\/v\d\/(runs|batches|queues|sessions|waitpoints|tasks)|realtime\/v1\/streams)\//,
 };
 
-const publicApi = new Hono<{ Bindings: AppEnv["Bindings"]; Variables: AppEnv["Variables"] }>();
+const publicApi = new Hono<AppEnv>()
+  .use(prepare)
+  .route("/", streamRoutes)
+  .route("/", runRoutes)
+  .route("/", batchRoutes)
+  .route("/", sessionRoutes)
+  .onError(errorResponse)
+  .notFound((c) => errorResponse(notFound("Route"), c));
 
 /**
  * Answers a signed-in page's call to the public API as if it carried the environment's secret key. The

@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { NumberedPagination, QueueItem } from "../../../../shared/api-objects.ts";
+import { DASHBOARD_PAGE_SIZE } from "../../../../shared/limits.ts";
 import { formatCount, plural } from "../lib/format.ts";
 import { post } from "../lib/http.ts";
 import { useSearch } from "../lib/router.ts";
@@ -9,7 +10,6 @@ import { useQuery } from "../lib/use-query.ts";
 import { ActionButton, Button } from "../ui/button.tsx";
 import { FormDialog } from "../ui/dialog.tsx";
 import { TextField } from "../ui/fields.tsx";
-import { PAGE_SIZE } from "../ui/filters.tsx";
 import { Page } from "../ui/page.tsx";
 import { Panel } from "../ui/panel.tsx";
 import { Progress } from "../ui/progress.tsx";
@@ -93,7 +93,7 @@ function QueueTable({ queues, change }: { queues: QueueItem[]; change: Change })
 export function QueuesPage(): VNode {
   const { route } = useScope();
   const [{ page }, changeSearch] = useSearch();
-  const query = useQuery<{ data: QueueItem[]; pagination: NumberedPagination }>(route("/api/v1/queues", { page, perPage: String(PAGE_SIZE) }), 1000);
+  const query = useQuery<{ data: QueueItem[]; pagination: NumberedPagination }>(route("/api/v1/queues", { page, perPage: String(DASHBOARD_PAGE_SIZE) }), 1000);
   const change: Change = async (queue, action, fields) => {
     await post(route(`${path`/api/v1/queues/${queue.id}`}/${action}`), { type: "id", ...fields });
     query.refresh();

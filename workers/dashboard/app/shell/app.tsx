@@ -42,22 +42,34 @@ export function App(): VNode | null {
   return isSignedOut ? <SignIn refusal={refusal} /> : <Environments />;
 }
 
+/** Where an address that names no environment leads. */
+function redirectFor(environments: EnvironmentChoice[], id: string | undefined, segments: string[]): string | undefined {
+  if (id === undefined) {
+    const usual = environments.find((choice) => choice.id === recall("environment")) ?? environments[0];
+    return usual && hrefOf([usual.id]);
+  }
+  // `trigger.dev dev` prints links to /projects/v3/{ref}/runs/{id}, …/runs and …/test.
+  const [, ref, page, ...rest] = id === "projects" ? segments : [];
+  const dev = environments.find(({ projectRef, slug }) => projectRef === ref && slug === "dev");
+  return dev && hrefOf([dev.id, page === "test" ? "tasks" : "runs", ...rest]);
+}
+
 function Environments(): VNode | null {
   const query = useQuery<EnvironmentChoice[]>("/environments", ENVIRONMENTS_REFRESH_MS);
   const [id, ...segments] = useSegments();
   const environments = query.data;
-  const usual = environments?.find((choice) => choice.id === recall("environment")) ?? environments?.[0];
+  const redirect = environments && redirectFor(environments, id, segments);
   useLayoutEffect(() => {
-    if (id === undefined && usual) navigate(hrefOf([usual.id]), { replace: true });
-  }, [id, usual]);
+    if (redirect) navigate(redirect, { replace: true });
+  }, [redirect]);
 
   if (!environments) return query.error === undefined ? null : <main class="centered"><Pending query={query} /></main>;
   const environment = environments.find((choice) => choice.id === id);
   if (environment) return <Shell environment={environment} environments={environments} segments={segments} />;
-  if (usual && id === undefined) return null;
+  if (redirect) return null;
   return (
     <main class="centered">
-      {usual ? (
+      {environments.length > 0 ? (
         <Empty icon="search" title="No such environment" action={<a class="button" href={BASE_PATH}>Open the dashboard</a>}>
           This link names an environment that this server does not have.
         </Empty>

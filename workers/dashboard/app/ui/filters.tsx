@@ -1,14 +1,13 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import type { CursorPagination } from "../../../../shared/api-objects.ts";
+import { DASHBOARD_PAGE_SIZE } from "../../../../shared/limits.ts";
 import { plural } from "../lib/format.ts";
 import { type SearchValues, useSearch } from "../lib/router.ts";
 import { Button } from "./button.tsx";
 import { Select } from "./fields.tsx";
 import { Empty } from "./states.tsx";
 import { Pager } from "./table.tsx";
-
-export const PAGE_SIZE = 25;
 
 /** A cursor belongs to the filters that it was made under. */
 const FIRST_PAGE = { after: undefined, before: undefined };
@@ -67,7 +66,7 @@ export interface CursorPage<Item> {
 }
 
 export function pageParameters({ after, before }: SearchValues): SearchValues {
-  return { "page[size]": String(PAGE_SIZE), "page[after]": after, "page[before]": before };
+  return { "page[size]": String(DASHBOARD_PAGE_SIZE), "page[after]": after, "page[before]": before };
 }
 
 export function CursorPager({ page }: { page: CursorPage<unknown> }): VNode {
