@@ -55,7 +55,11 @@ async function selectQueueDepth(sql: Database, environmentId: string, span: Acti
   });
 }
 
-async function selectBusiestTasks(sql: Database, environmentId: string, span: ActivitySpan): Promise<TaskActivity[]> {
+async function selectBusiestTasks(
+  sql: Database,
+  environmentId: string,
+  span: ActivitySpan,
+): Promise<TaskActivity[]> {
   return sql<TaskActivity[]>`
     SELECT task, count(*)::int AS finished,
       count(*) FILTER (WHERE status NOT IN ('COMPLETED_SUCCESSFULLY', 'CANCELED'))::int AS failed,
@@ -66,7 +70,11 @@ async function selectBusiestTasks(sql: Database, environmentId: string, span: Ac
     GROUP BY task ORDER BY finished DESC, task LIMIT ${MAX_ACTIVITY_TASKS}`;
 }
 
-export async function selectActivity(sql: Database, environmentId: string, span: ActivitySpan): Promise<Activity> {
+export async function selectActivity(
+  sql: Database,
+  environmentId: string,
+  span: ActivitySpan,
+): Promise<Activity> {
   const [outcomes, queueDepth, tasks] = await Promise.all([
     selectOutcomes(sql, environmentId, span),
     selectQueueDepth(sql, environmentId, span),

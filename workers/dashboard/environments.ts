@@ -3,9 +3,16 @@ import { z } from "zod";
 import { selectActivity } from "../../database/activity.ts";
 import { listEnvironments } from "../../database/tenancy.ts";
 import { engineFor } from "../../durable-objects/run-engine/client.ts";
-import { ACTIVITY_PERIODS, type ActivityPeriod, type BatchList, type EnvironmentChoice, type RunView, type Workforce } from "../../shared/dashboard.ts";
+import {
+  ACTIVITY_PERIODS,
+  type ActivityPeriod,
+  type BatchList,
+  type EnvironmentChoice,
+  type RunView,
+  type Workforce,
+} from "../../shared/dashboard.ts";
 import { notFound } from "../../shared/failure.ts";
-import { DASHBOARD_PAGE_SIZE } from "../../shared/limits.ts";
+import { DASHBOARD_PAGE_SIZE, MAX_WAITS_SHOWN } from "../../shared/limits.ts";
 import { Name, parseWith } from "../../shared/schemas.ts";
 import { type Tenant, tenantById } from "../auth/key-cache.ts";
 import { listBatches } from "../batches/find.ts";
@@ -30,7 +37,14 @@ export const environmentRoutes = new Hono<AppEnv>()
     const environments = await query(c, listEnvironments);
     return c.json(
       environments.map(
-        ({ id, slug, type, project, organization }): EnvironmentChoice => ({ id, slug, type, project: project.name, projectRef: project.ref, organization: organization.name }),
+        ({ id, slug, type, project, organization }): EnvironmentChoice => ({
+          id,
+          slug,
+          type,
+          project: project.name,
+          projectRef: project.ref,
+          organization: organization.name,
+        }),
       ),
     );
   })
@@ -43,13 +57,15 @@ export const environmentRoutes = new Hono<AppEnv>()
     const { environment } = await tenantOf(c);
     const { buckets, bucketMs } = ACTIVITY_PERIODS[parseWith(Period, c.req.query("period"), "period")];
     const fromMs = (Math.floor(Date.now() / bucketMs) + 1 - buckets) * bucketMs;
-    return c.json(await query(c, (sql) => selectActivity(sql, environment.id, { fromMs, bucketMs, buckets })));
+    return c.json(
+      await query(c, (sql) => selectActivity(sql, environment.id, { fromMs, bucketMs, buckets })),
+    );
   })
   .get("/:environmentId/runs/:runId", async (c) => {
     const { environment } = await tenantOf(c);
     const run = await findRun(c, environment, c.req.param("runId"));
     const isWaiting = run.status === "WAITING_TO_RESUME";
-    const waits = isWaiting ? await engineFor(c.env, environment).getOpenWaits({ runId: run.id }) : [];
+    const waits = isWaiting ? await engineFor(c.env, environment).getOpenWaits({ runId: run.id, limit: MAX_WAITS_SHOWN }) : [];
     return Response.json({ run, waits } satisfies RunView);
   })
   .get("/:environmentId/batches", async (c) => {

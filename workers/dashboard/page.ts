@@ -40,7 +40,10 @@ export const pageRoutes = new Hono<AppEnv>()
     const asset = Object.values(assets).find(({ name }) => name === c.req.param("name"));
     if (!asset) throw notFound("Asset");
     // A name holds a hash of the content.
-    return c.body(asset.text, 200, { "content-type": asset.type, "cache-control": "public, max-age=31536000, immutable" });
+    return c.body(asset.text, 200, {
+      "content-type": asset.type,
+      "cache-control": "public, max-age=31536000, immutable",
+    });
   })
   .get("/*", (c) => {
     const nonce = randomText(30);

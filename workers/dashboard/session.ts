@@ -20,7 +20,12 @@ function purpose(c: AppContext, kind: "session" | "link"): string {
   return `dashboard-${kind}:${c.env.TIDEWAY_ADMIN_TOKEN}`;
 }
 
-async function requireGrant(c: AppContext, kind: "session" | "link", grant: string, refusal: string): Promise<void> {
+async function requireGrant(
+  c: AppContext,
+  kind: "session" | "link",
+  grant: string,
+  refusal: string,
+): Promise<void> {
   try {
     await verifyGrant(c, purpose(c, kind), grant);
   } catch (error) {

@@ -48,8 +48,13 @@ export function formatRelative(atMs: number, nowMs: number): string {
   const distanceMs = Math.abs(nowMs - atMs);
   if (distanceMs < 5 * SECOND) return "just now";
   const [unitMs, unit] =
-    distanceMs < MINUTE ? [SECOND, "s"] : distanceMs < HOUR ? [MINUTE, "m"] : distanceMs < DAY ? [HOUR, "h"] : [DAY, "d"];
+    distanceMs < MINUTE
+      ? [SECOND, "s"]
+      : distanceMs < HOUR
+        ? [MINUTE, "m"]
+        : distanceMs < DAY
+          ? [HOUR, "h"]
+          : [DAY, "d"];
   const distance = `${Math.floor(distanceMs / unitMs)}${unit}`;
   return atMs < nowMs ? `${distance} ago` : `in ${distance}`;
 }
-

@@ -12,9 +12,19 @@ export const signedOut = new Store(false);
 /** Whoever clicked is waiting, and polling tries again by itself. */
 const ATTEMPTS = { GET: 1, POST: 3, DELETE: 3 };
 
-export async function send<Data>(method: keyof typeof ATTEMPTS, path: string, call: ApiCall = {}): Promise<Data> {
+export async function send<Data>(
+  method: keyof typeof ATTEMPTS,
+  path: string,
+  call: ApiCall = {},
+): Promise<Data> {
   try {
-    return (await request<Data>(method, path, { ...call, clientConfig: client, retry: { maxAttempts: ATTEMPTS[method] } })).data;
+    return (
+      await request<Data>(method, path, {
+        ...call,
+        clientConfig: client,
+        retry: { maxAttempts: ATTEMPTS[method] },
+      })
+    ).data;
   } catch (error) {
     if (!(error instanceof ApiError)) throw error;
     if (error.code === "signed_out") signedOut.set(true);

@@ -9,7 +9,9 @@ export function axisTicks(max: number): number[] {
   return Array.from({ length: steps + 1 }, (_, index) => index * step);
 }
 
-const TIME_STEPS_MS = [1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 10_080].map((minutes) => minutes * MINUTE);
+const TIME_STEPS_MS = [1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 10_080].map(
+  (minutes) => minutes * MINUTE,
+);
 
 /** At most `room` moments in a span that are round on the reader's clock. */
 export function timeTicks(fromMs: number, toMs: number, room: number): { stepMs: number; ticks: number[] } {

@@ -35,7 +35,8 @@ export function useQuery<Data>(path: string, every: Refresh<Data> = DEFAULT_REFR
     let timer: number | undefined;
     const loadWhenVisible = (): void => {
       if (!document.hidden) void load();
-      else document.addEventListener("visibilitychange", () => void load(), { once: true, signal: stop.signal });
+      else
+        document.addEventListener("visibilitychange", () => void load(), { once: true, signal: stop.signal });
     };
     const load = async (): Promise<void> => {
       const startedMs = performance.now();

@@ -18,7 +18,10 @@ export interface StreamView {
 }
 
 function emptyView(): StreamView {
-  return { buffer: new ChunkBuffer({ chunks: MAX_VIEWED_CHUNKS, characters: MAX_VIEWED_CHARACTERS }), state: "connecting" };
+  return {
+    buffer: new ChunkBuffer({ chunks: MAX_VIEWED_CHUNKS, characters: MAX_VIEWED_CHARACTERS }),
+    state: "connecting",
+  };
 }
 
 function chunkOf({ seq, timestamp, data, headers }: ReadRecord): Chunk {
@@ -35,7 +38,12 @@ function visibilityChange(signal: AbortSignal): AbortSignal {
   return either;
 }
 
-async function follow(path: string, signal: AbortSignal, onOpen: () => void, onRecord: (record: ReadRecord) => void): Promise<void> {
+async function follow(
+  path: string,
+  signal: AbortSignal,
+  onOpen: () => void,
+  onRecord: (record: ReadRecord) => void,
+): Promise<void> {
   let lastEventId: number | undefined;
   let sliceStartedMs = performance.now();
   while (!signal.aborted) {
@@ -44,7 +52,14 @@ async function follow(path: string, signal: AbortSignal, onOpen: () => void, onR
       await new Promise((resolve) => untilChange.addEventListener("abort", resolve));
       continue;
     }
-    const records = readRecords({ path, clientConfig: client, lastEventId, timeoutInSeconds: 600, signal: untilChange, onResponse: onOpen });
+    const records = readRecords({
+      path,
+      clientConfig: client,
+      lastEventId,
+      timeoutInSeconds: 600,
+      signal: untilChange,
+      onResponse: onOpen,
+    });
     let step = await records.next();
     for (; !step.done; step = await records.next()) {
       lastEventId = step.value.seq;

@@ -15,7 +15,11 @@ type Runner = Workforce["runners"][number];
 type Endpoint = Workforce["endpoints"][number];
 
 export function StartRunner(): VNode {
-  return <Command text={`TRIGGER_API_URL=${location.origin} \\\nTRIGGER_SECRET_KEY=YOUR_KEY \\\nnpx tideway run ./tasks`} />;
+  return (
+    <Command
+      text={`TRIGGER_API_URL=${location.origin} \\\nTRIGGER_SECRET_KEY=YOUR_KEY \\\nnpx tideway run ./tasks`}
+    />
+  );
 }
 
 function lookOf({ isConnected, concurrency }: Runner): Look {
@@ -26,8 +30,14 @@ function lookOf({ isConnected, concurrency }: Runner): Look {
 function Load({ running, concurrency }: Runner): VNode {
   return (
     <span class="row">
-      <Progress label="Slots in use" total={Math.max(running, concurrency)} shares={[{ label: "Executing", count: running, tone: "active" }]} />
-      <span class="progress-count">{formatCount(running)} / {formatCount(concurrency)}</span>
+      <Progress
+        label="Slots in use"
+        total={Math.max(running, concurrency)}
+        shares={[{ label: "Executing", count: running, tone: "active" }]}
+      />
+      <span class="progress-count">
+        {formatCount(running)} / {formatCount(concurrency)}
+      </span>
     </span>
   );
 }
@@ -36,21 +46,57 @@ const RUNNER_COLUMNS: Column<Runner>[] = [
   { title: "Runner", cell: ({ name }) => <span class="strong">{name}</span> },
   { title: "Status", width: 136, cell: (runner) => <Status look={lookOf(runner)} /> },
   { title: "Executing", width: 220, from: "medium", cell: (runner) => <Load {...runner} /> },
-  { title: "Tasks", width: 90, numeric: true, from: "wide", cell: ({ tasks }) => <span title={tasks.join("\n")}>{formatCount(tasks.length)}</span> },
-  { title: "Version", width: 130, numeric: true, from: "wide", cell: ({ version }) => <span class="soft">{version}</span> },
+  {
+    title: "Tasks",
+    width: 90,
+    numeric: true,
+    from: "wide",
+    cell: ({ tasks }) => <span title={tasks.join("\n")}>{formatCount(tasks.length)}</span>,
+  },
+  {
+    title: "Version",
+    width: 130,
+    numeric: true,
+    from: "wide",
+    cell: ({ version }) => <span class="soft">{version}</span>,
+  },
   { title: "Since", width: 92, numeric: true, cell: ({ connectedAt }) => <Ago at={connectedAt} /> },
 ];
 
 const ENDPOINT_COLUMNS: Column<Endpoint>[] = [
   { title: "Address", cell: ({ url }) => <span class="mono">{url}</span> },
-  { title: "Status", width: 136, cell: ({ unansweredWakeUps }) => <Status look={unansweredWakeUps > 1 ? ["Not answering", "danger", "failed"] : ["Registered", "success", "succeeded"]} /> },
-  { title: "Version", width: 130, numeric: true, from: "medium", cell: ({ version }) => <span class="soft">{version}</span> },
+  {
+    title: "Status",
+    width: 136,
+    cell: ({ unansweredWakeUps }) => (
+      <Status
+        look={
+          unansweredWakeUps > 1
+            ? ["Not answering", "danger", "failed"]
+            : ["Registered", "success", "succeeded"]
+        }
+      />
+    ),
+  },
+  {
+    title: "Version",
+    width: 130,
+    numeric: true,
+    from: "medium",
+    cell: ({ version }) => <span class="soft">{version}</span>,
+  },
 ];
 
 function Executors({ runners, endpoints, runningOnOfficialCli }: Workforce): VNode {
   return (
     <>
-      {runningOnOfficialCli > 0 && <Callout tone="active" icon="info" title={`${plural(runningOnOfficialCli, "run")} executing under trigger.dev dev`} />}
+      {runningOnOfficialCli > 0 && (
+        <Callout
+          tone="active"
+          icon="info"
+          title={`${plural(runningOnOfficialCli, "run")} executing under trigger.dev dev`}
+        />
+      )}
       <Panel>
         {runners.length > 0 ? (
           <Table label="Runners" columns={RUNNER_COLUMNS} rows={runners} keyOf={({ id }) => id} />
@@ -72,8 +118,18 @@ function Executors({ runners, endpoints, runningOnOfficialCli }: Workforce): VNo
 export function RunnersPage(): VNode {
   const query = useQuery<Workforce>(useScope().route("/workforce"), 1000);
   return (
-    <Page title="Runners" description="The processes and Workers that execute your tasks." actions={<Freshness query={query} />}>
-      {query.data ? <Executors {...query.data} /> : <Panel><Pending query={query} /></Panel>}
+    <Page
+      title="Runners"
+      description="The processes and Workers that execute your tasks."
+      actions={<Freshness query={query} />}
+    >
+      {query.data ? (
+        <Executors {...query.data} />
+      ) : (
+        <Panel>
+          <Pending query={query} />
+        </Panel>
+      )}
     </Page>
   );
 }

@@ -43,7 +43,11 @@ export function App(): VNode | null {
 }
 
 /** Where an address that names no environment leads. */
-function redirectFor(environments: EnvironmentChoice[], id: string | undefined, segments: string[]): string | undefined {
+function redirectFor(
+  environments: EnvironmentChoice[],
+  id: string | undefined,
+  segments: string[],
+): string | undefined {
   if (id === undefined) {
     const usual = environments.find((choice) => choice.id === recall("environment")) ?? environments[0];
     return usual && hrefOf([usual.id]);
@@ -63,18 +67,35 @@ function Environments(): VNode | null {
     if (redirect) navigate(redirect, { replace: true });
   }, [redirect]);
 
-  if (!environments) return query.error === undefined ? null : <main class="centered"><Pending query={query} /></main>;
+  if (!environments)
+    return query.error === undefined ? null : (
+      <main class="centered">
+        <Pending query={query} />
+      </main>
+    );
   const environment = environments.find((choice) => choice.id === id);
   if (environment) return <Shell environment={environment} environments={environments} segments={segments} />;
   if (redirect) return null;
   return (
     <main class="centered">
       {environments.length > 0 ? (
-        <Empty icon="search" title="No such environment" action={<a class="button" href={BASE_PATH}>Open the dashboard</a>}>
+        <Empty
+          icon="search"
+          title="No such environment"
+          action={
+            <a class="button" href={BASE_PATH}>
+              Open the dashboard
+            </a>
+          }
+        >
           This link names an environment that this server does not have.
         </Empty>
       ) : (
-        <Empty icon="runners" title="No environments yet" action={<Command text="npx tideway admin --help" />}>
+        <Empty
+          icon="runners"
+          title="No environments yet"
+          action={<Command text="npx tideway admin --help" />}
+        >
           Create an organization and a project with the admin commands, and they will appear here.
         </Empty>
       )}

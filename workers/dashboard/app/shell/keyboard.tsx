@@ -24,7 +24,8 @@ export function useShortcuts(scope: Scope, open: (overlay: Overlay) => void): vo
     const act = ({ key, timeStamp, ctrlKey, metaKey, altKey, target }: KeyboardEvent): boolean => {
       if (document.querySelector("dialog[open]")) return false;
       const isTyping = target instanceof Element && target.matches("input, textarea, select");
-      const section = timeStamp - goPressedAtMs < SEQUENCE_MS && SECTIONS.find((candidate) => candidate.key === key);
+      const section =
+        timeStamp - goPressedAtMs < SEQUENCE_MS && SECTIONS.find((candidate) => candidate.key === key);
       goPressedAtMs = Number.NEGATIVE_INFINITY;
       if (key === "k" && (ctrlKey || metaKey)) open("jump");
       else if (isTyping || ctrlKey || metaKey || altKey) return false;
@@ -61,8 +62,14 @@ export function ShortcutsDialog({ onClose }: { onClose: () => void }): VNode {
         <h2>Keyboard shortcuts</h2>
         <dl class="shortcuts">
           {shortcuts.flatMap(([action, ...keys]) => [
-            <dt key={action} class="soft">{action}</dt>,
-            <dd key={keys.join()}>{keys.map((key) => <kbd key={key}>{key}</kbd>)}</dd>,
+            <dt key={action} class="soft">
+              {action}
+            </dt>,
+            <dd key={keys.join()}>
+              {keys.map((key) => (
+                <kbd key={key}>{key}</kbd>
+              ))}
+            </dd>,
           ])}
         </dl>
       </div>

@@ -27,7 +27,14 @@ export function EnvironmentPicker({ environments, section, onClose }: Environmen
     text: environment.slug,
     detail: `${environment.organization} / ${environment.project}`,
   }));
-  return <Picker label="Switch environment" placeholder="Find an environment or project" find={(typed) => matching(destinations, typed)} onClose={onClose} />;
+  return (
+    <Picker
+      label="Switch environment"
+      placeholder="Find an environment or project"
+      find={(typed) => matching(destinations, typed)}
+      onClose={onClose}
+    />
+  );
 }
 
 export function JumpPicker({ onClose }: { onClose: () => void }): VNode {
@@ -35,10 +42,29 @@ export function JumpPicker({ onClose }: { onClose: () => void }): VNode {
   const tasks = useQuery<Workforce>(route("/workforce"), null).data?.tasks ?? [];
   const find = (typed: string): Destination[] => {
     const owner = SECTIONS.find(({ idPrefix }) => idPrefix && typed.startsWith(idPrefix));
-    const byId = owner ? [{ href: href([owner.name, typed]), mark: <Icon name={owner.name} />, text: typed, detail: "Open" }] : [];
-    const pages = SECTIONS.map(({ name, title }) => ({ href: href([name]), mark: <Icon name={name} />, text: title, detail: "Page" }));
-    const taskPages = tasks.map(({ id }) => ({ href: href(["tasks", id]), mark: <Icon name="play" />, text: id, detail: "Task" }));
+    const byId = owner
+      ? [{ href: href([owner.name, typed]), mark: <Icon name={owner.name} />, text: typed, detail: "Open" }]
+      : [];
+    const pages = SECTIONS.map(({ name, title }) => ({
+      href: href([name]),
+      mark: <Icon name={name} />,
+      text: title,
+      detail: "Page",
+    }));
+    const taskPages = tasks.map(({ id }) => ({
+      href: href(["tasks", id]),
+      mark: <Icon name="play" />,
+      text: id,
+      detail: "Task",
+    }));
     return [...matching([...pages, ...taskPages], typed), ...byId];
   };
-  return <Picker label="Go to" placeholder="A page, a task, or the id of a run, batch or session" find={find} onClose={onClose} />;
+  return (
+    <Picker
+      label="Go to"
+      placeholder="A page, a task, or the id of a run, batch or session"
+      find={find}
+      onClose={onClose}
+    />
+  );
 }

@@ -29,9 +29,24 @@ export interface Section {
 
 export const SECTIONS: Section[] = [
   { name: "overview", title: "Overview", key: "o", list: OverviewPage },
-  { name: "runs", title: "Runs", key: "r", heading: "Activity", list: RunsPage, item: RunPage, idPrefix: "run_" },
+  {
+    name: "runs",
+    title: "Runs",
+    key: "r",
+    heading: "Activity",
+    list: RunsPage,
+    item: RunPage,
+    idPrefix: "run_",
+  },
   { name: "batches", title: "Batches", key: "b", list: BatchesPage, item: BatchPage, idPrefix: "batch_" },
-  { name: "sessions", title: "Sessions", key: "s", list: SessionsPage, item: SessionPage, idPrefix: "session_" },
+  {
+    name: "sessions",
+    title: "Sessions",
+    key: "s",
+    list: SessionsPage,
+    item: SessionPage,
+    idPrefix: "session_",
+  },
   { name: "tokens", title: "Tokens", key: "w", list: TokensPage },
   { name: "tasks", title: "Tasks", key: "t", heading: "Execution", list: TasksPage, item: TaskPage },
   { name: "queues", title: "Queues", key: "q", list: QueuesPage },

@@ -23,13 +23,29 @@ function Content({ segments: [name = "overview", id, ...rest] }: { segments: str
   const { href } = useScope();
   const [error] = useErrorBoundary();
   if (error) {
-    return <Empty icon="alert" title="This page could not be shown" action={<Button onClick={() => location.reload()}>Reload</Button>}>{messageOf(error)}</Empty>;
+    return (
+      <Empty
+        icon="alert"
+        title="This page could not be shown"
+        action={<Button onClick={() => location.reload()}>Reload</Button>}
+      >
+        {messageOf(error)}
+      </Empty>
+    );
   }
   const section = SECTIONS.find((candidate) => candidate.name === name);
   if (section && id === undefined) return <section.list />;
   if (section?.item && id !== undefined && rest.length === 0) return <section.item id={id} />;
   return (
-    <Empty icon="search" title="No such page" action={<a class="button" href={href([])}>Go to the overview</a>}>
+    <Empty
+      icon="search"
+      title="No such page"
+      action={
+        <a class="button" href={href([])}>
+          Go to the overview
+        </a>
+      }
+    >
       Check the address, or pick a page from the menu.
     </Empty>
   );
@@ -46,19 +62,24 @@ export function Shell({ environment, environments, segments }: ShellProps): VNod
   useEffect(() => remember("environment", environment.id), [environment.id]);
   useEffect(() => {
     // Following a link in the old page removed the focused element; start the new page from its top.
-    if (document.activeElement === document.body && history.state !== null) main.current?.focus({ preventScroll: true });
+    if (document.activeElement === document.body && history.state !== null)
+      main.current?.focus({ preventScroll: true });
   }, [page]);
 
   return (
     <ScopeContext.Provider value={scope}>
       <div class="shell">
-        <button type="button" class="button skip-link" onClick={() => main.current?.focus()}>Skip to content</button>
+        <button type="button" class="button skip-link" onClick={() => main.current?.focus()}>
+          Skip to content
+        </button>
         <Sidebar current={section} onOpen={setOverlay} />
         <main ref={main} tabIndex={-1}>
           <Content key={page} segments={segments} />
         </main>
       </div>
-      {overlay === "environments" && <EnvironmentPicker environments={environments} section={section} onClose={close} />}
+      {overlay === "environments" && (
+        <EnvironmentPicker environments={environments} section={section} onClose={close} />
+      )}
       {overlay === "jump" && <JumpPicker onClose={close} />}
       {overlay === "shortcuts" && <ShortcutsDialog onClose={close} />}
       <Toasts />

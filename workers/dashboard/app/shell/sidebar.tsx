@@ -20,30 +20,68 @@ export function Sidebar({ current, onOpen }: { current: string; onOpen: (overlay
   return (
     <div class="sidebar-track">
       <header class="sidebar">
-        <a class="brand" href={href([])} aria-label="Tideway"><Logo /><span>Tideway</span></a>
-        <button type="button" class="switcher" title="Switch environment" aria-haspopup="dialog" onClick={() => onOpen("environments")}>
+        <a class="brand" href={href([])} aria-label="Tideway">
+          <Logo />
+          <span>Tideway</span>
+        </a>
+        <button
+          type="button"
+          class="switcher"
+          title="Switch environment"
+          aria-haspopup="dialog"
+          onClick={() => onOpen("environments")}
+        >
           <EnvironmentDot environment={environment} />
           <span class="switcher-names">
             <span class="strong truncate">{environment.slug}</span>
-            <small class="truncate">{environment.organization} / {environment.project}</small>
+            <small class="truncate">
+              {environment.organization} / {environment.project}
+            </small>
           </span>
-          <span class="row faint"><Icon name="switch" size={14} /></span>
+          <span class="row faint">
+            <Icon name="switch" size={14} />
+          </span>
         </button>
         <nav class="nav" aria-label="Pages">
           <button type="button" class="nav-item wide-only" onClick={() => onOpen("jump")}>
-            <Icon name="search" />Go to<kbd class="push">{JUMP_KEYS}</kbd>
+            <Icon name="search" />
+            Go to<kbd class="push">{JUMP_KEYS}</kbd>
           </button>
           {SECTIONS.flatMap(({ name, title, heading }) => [
-            heading && <span key={heading} class="nav-group">{heading}</span>,
-            <a key={name} class="nav-item" href={href(name === "overview" ? [] : [name])} aria-current={name === current ? "page" : undefined}>
-              <Icon name={name} />{title}
+            heading && (
+              <span key={heading} class="nav-group">
+                {heading}
+              </span>
+            ),
+            <a
+              key={name}
+              class="nav-item"
+              href={href(name === "overview" ? [] : [name])}
+              aria-current={name === current ? "page" : undefined}
+            >
+              <Icon name={name} />
+              {title}
             </a>,
           ])}
         </nav>
         <div class="sidebar-foot">
-          <Button kind="quiet" icon={isDark ? "sun" : "moon"} label={isDark ? "Use the light theme" : "Use the dark theme"} onClick={toggleTheme} />
-          <span class="row wide-only"><Button kind="quiet" icon="keyboard" label="Keyboard shortcuts" onClick={() => onOpen("shortcuts")} /></span>
-          <span class="row push"><ActionButton kind="quiet" icon="leave" label="Sign out" action={signOut} /></span>
+          <Button
+            kind="quiet"
+            icon={isDark ? "sun" : "moon"}
+            label={isDark ? "Use the light theme" : "Use the dark theme"}
+            onClick={toggleTheme}
+          />
+          <span class="row wide-only">
+            <Button
+              kind="quiet"
+              icon="keyboard"
+              label="Keyboard shortcuts"
+              onClick={() => onOpen("shortcuts")}
+            />
+          </span>
+          <span class="row push">
+            <ActionButton kind="quiet" icon="leave" label="Sign out" action={signOut} />
+          </span>
         </div>
       </header>
     </div>

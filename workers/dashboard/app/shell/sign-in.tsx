@@ -24,18 +24,30 @@ export function SignIn({ refusal }: { refusal: string | undefined }): VNode {
   return (
     <main class="centered">
       <div class="sign-in stack">
-        <div class="brand"><Logo /><span>Tideway</span></div>
+        <div class="brand">
+          <Logo />
+          <span>Tideway</span>
+        </div>
         <form class="panel stack" onSubmit={submit}>
           <div>
             <h1>Sign in</h1>
             <p class="faint">The admin token opens every environment.</p>
           </div>
-          <TextField label="Admin token" type="password" required value={adminToken} onChange={setAdminToken} />
+          <TextField
+            label="Admin token"
+            type="password"
+            required
+            value={adminToken}
+            onChange={setAdminToken}
+          />
           <FormError message={error ?? refusal} />
-          <Button submit kind="primary" busy={busy}>Sign in</Button>
+          <Button submit kind="primary" busy={busy}>
+            Sign in
+          </Button>
         </form>
         <p>
-          Deployed, it is the <code>TIDEWAY_ADMIN_TOKEN</code> secret. Locally, open the link that the server printed, or copy <code>adminToken</code> from <code>local.json</code>.
+          Deployed, it is the <code>TIDEWAY_ADMIN_TOKEN</code> secret. Locally, open the link that the server
+          printed, or copy <code>adminToken</code> from <code>local.json</code>.
         </p>
       </div>
     </main>

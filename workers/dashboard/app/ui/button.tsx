@@ -19,7 +19,17 @@ interface ButtonProps {
   children?: ComponentChildren;
 }
 
-export function Button({ kind = "plain", small, icon, label, busy, disabled, submit, onClick, children }: ButtonProps): VNode {
+export function Button({
+  kind = "plain",
+  small,
+  icon,
+  label,
+  busy,
+  disabled,
+  submit,
+  onClick,
+  children,
+}: ButtonProps): VNode {
   const shownIcon = busy ? "spinner" : icon;
   return (
     <button

@@ -59,7 +59,17 @@ function Bars({ series, x, y }: Scale & { series: Series[] }): VNode {
         const base = y(stackedAt(series.slice(0, layer), bucket));
         // One run among thousands still shows.
         const height = Math.max(2, y(0) - y(value));
-        return <rect key={bucket} class="chart-bar" x={x(bucket) + gap / 2} y={base - height} width={Math.max(1, slot - gap)} height={height} rx={1.5} />;
+        return (
+          <rect
+            key={bucket}
+            class="chart-bar"
+            x={x(bucket) + gap / 2}
+            y={base - height}
+            width={Math.max(1, slot - gap)}
+            height={height}
+            rx={1.5}
+          />
+        );
       })}
     </g>
   ));
@@ -79,7 +89,19 @@ function Level({ series, x, y }: Scale & { series: Series[] }): VNode {
   return <>{levels}</>;
 }
 
-function Tip({ series, bucket, atMs, left, flipped }: { series: Series[]; bucket: number; atMs: number; left: number; flipped: boolean }): VNode {
+function Tip({
+  series,
+  bucket,
+  atMs,
+  left,
+  flipped,
+}: {
+  series: Series[];
+  bucket: number;
+  atMs: number;
+  left: number;
+  flipped: boolean;
+}): VNode {
   return (
     <div class="chart-tip" style={{ left: `${left}px`, translate: flipped ? "calc(-100% - 14px)" : "14px" }}>
       <span class="faint">{moments.second.format(atMs)}</span>
@@ -131,7 +153,12 @@ export function Chart({ title, note, shape, series, fromMs, bucketMs, height, bl
         aria-valuemax={buckets - 1}
         aria-valuenow={read}
         aria-valuetext={`${moments.second.format(fromMs + read * bucketMs)}: ${formatCount(stackedAt(series, read))}`}
-        onPointerMove={(event) => pick(((event.clientX - event.currentTarget.getBoundingClientRect().left - MARGIN.left) / plotWidth) * buckets)}
+        onPointerMove={(event) =>
+          pick(
+            ((event.clientX - event.currentTarget.getBoundingClientRect().left - MARGIN.left) / plotWidth) *
+              buckets,
+          )
+        }
         onPointerLeave={() => setPicked(undefined)}
         onBlur={() => setPicked(undefined)}
         onKeyDown={(event) => {
@@ -144,18 +171,42 @@ export function Chart({ title, note, shape, series, fromMs, bucketMs, height, bl
             {levels.map((level) => (
               <g key={level}>
                 <line class="chart-grid" x1={MARGIN.left} x2={width} y1={y(level)} y2={y(level)} />
-                <text x={MARGIN.left - 8} y={y(level) + 4} text-anchor="end">{formatCompact(level)}</text>
+                <text x={MARGIN.left - 8} y={y(level) + 4} text-anchor="end">
+                  {formatCompact(level)}
+                </text>
               </g>
             ))}
             {times.ticks.map((atMs) => (
-              <text key={atMs} x={x((atMs - fromMs) / bucketMs)} y={height - 5} text-anchor="middle">{timeFormat.format(atMs)}</text>
+              <text key={atMs} x={x((atMs - fromMs) / bucketMs)} y={height - 5} text-anchor="middle">
+                {timeFormat.format(atMs)}
+              </text>
             ))}
-            {picked !== undefined && <rect class="chart-cursor" x={x(picked)} y={MARGIN.top} width={x(1) - x(0)} height={floor - MARGIN.top} />}
+            {picked !== undefined && (
+              <rect
+                class="chart-cursor"
+                x={x(picked)}
+                y={MARGIN.top}
+                width={x(1) - x(0)}
+                height={floor - MARGIN.top}
+              />
+            )}
             {peak > 0 && <Marks series={series} x={x} y={y} />}
           </svg>
         )}
-        {peak === 0 && <p class="chart-blank"><span>{blank}</span></p>}
-        {picked !== undefined && <Tip series={series} bucket={picked} atMs={fromMs + picked * bucketMs} left={x(picked + 0.5)} flipped={x(picked) > width / 2} />}
+        {peak === 0 && (
+          <p class="chart-blank">
+            <span>{blank}</span>
+          </p>
+        )}
+        {picked !== undefined && (
+          <Tip
+            series={series}
+            bucket={picked}
+            atMs={fromMs + picked * bucketMs}
+            left={x(picked + 0.5)}
+            flipped={x(picked) > width / 2}
+          />
+        )}
       </div>
     </section>
   );

@@ -45,7 +45,15 @@ interface FormDialogProps {
   children?: ComponentChildren;
 }
 
-export function FormDialog({ title, description, submitText, destructive, onSubmit, onClose, children }: FormDialogProps): VNode {
+export function FormDialog({
+  title,
+  description,
+  submitText,
+  destructive,
+  onSubmit,
+  onClose,
+  children,
+}: FormDialogProps): VNode {
   const { busy, error, start } = useAction();
   const submit = (event: Event): void => {
     event.preventDefault();
@@ -64,7 +72,9 @@ export function FormDialog({ title, description, submitText, destructive, onSubm
         </div>
         <div class="dialog-foot">
           <Button onClick={onClose}>Close</Button>
-          <Button submit kind={destructive ? "danger" : "primary"} busy={busy}>{submitText}</Button>
+          <Button submit kind={destructive ? "danger" : "primary"} busy={busy}>
+            {submitText}
+          </Button>
         </div>
       </form>
     </Dialog>

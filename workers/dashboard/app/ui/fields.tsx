@@ -24,7 +24,11 @@ export function TextField({ label, value, onChange, note, type = "text", ...inpu
       <label for={id}>{label}</label>
       <input
         {...input}
-        {...(type === "password" ? { type, autocomplete: "current-password" } : type === "number" ? { type, min: 0 } : { type, autocomplete: "off" })}
+        {...(type === "password"
+          ? { type, autocomplete: "current-password" }
+          : type === "number"
+            ? { type, min: 0 }
+            : { type, autocomplete: "off" })}
         id={id}
         class="input"
         value={value}
@@ -44,7 +48,14 @@ export function parseJsonField(label: string, text: string): unknown {
   }
 }
 
-export function JsonField({ label, value, onChange, note, placeholder, rows = 6 }: FieldProps & { rows?: number }): VNode {
+export function JsonField({
+  label,
+  value,
+  onChange,
+  note,
+  placeholder,
+  rows = 6,
+}: FieldProps & { rows?: number }): VNode {
   const id = useId();
   return (
     <div class="field">
@@ -58,7 +69,8 @@ export function JsonField({ label, value, onChange, note, placeholder, rows = 6 
         value={value}
         onInput={(event) => onChange(event.currentTarget.value)}
         onKeyDown={(event) => {
-          if (event.key === "Enter" && (event.metaKey || event.ctrlKey)) event.currentTarget.form?.requestSubmit();
+          if (event.key === "Enter" && (event.metaKey || event.ctrlKey))
+            event.currentTarget.form?.requestSubmit();
         }}
       />
       {note && <p class="field-note">{note}</p>}
@@ -67,7 +79,11 @@ export function JsonField({ label, value, onChange, note, placeholder, rows = 6 
 }
 
 export function FormError({ message }: { message: string | undefined }): VNode | null {
-  return message ? <p class="field-error" role="alert">{message}</p> : null;
+  return message ? (
+    <p class="field-error" role="alert">
+      {message}
+    </p>
+  ) : null;
 }
 
 interface ChoiceProps<Value extends string> {
@@ -82,9 +98,16 @@ export function Select({ label, value, options, onChange }: ChoiceProps<string>)
   const all = options.some(([option]) => option === value) ? options : [...options, [value, value]];
   return (
     <span class="select">
-      <select class="input" aria-label={label} value={value} onChange={(event) => onChange(event.currentTarget.value)}>
+      <select
+        class="input"
+        aria-label={label}
+        value={value}
+        onChange={(event) => onChange(event.currentTarget.value)}
+      >
         {all.map(([option, text]) => (
-          <option key={option} value={option}>{text}</option>
+          <option key={option} value={option}>
+            {text}
+          </option>
         ))}
       </select>
       <Icon name="down" size={14} />
@@ -92,7 +115,12 @@ export function Select({ label, value, options, onChange }: ChoiceProps<string>)
   );
 }
 
-export function Segments<Value extends string>({ label, value, options, onChange }: ChoiceProps<Value>): VNode {
+export function Segments<Value extends string>({
+  label,
+  value,
+  options,
+  onChange,
+}: ChoiceProps<Value>): VNode {
   return (
     <fieldset class="segments" aria-label={label}>
       {options.map(([option, text]) => (

@@ -18,9 +18,20 @@ interface FilterProps {
   label: string;
 }
 
-export function SelectFilter({ name, label, options }: FilterProps & { options: ReadonlyArray<readonly [string, string]> }): VNode {
+export function SelectFilter({
+  name,
+  label,
+  options,
+}: FilterProps & { options: ReadonlyArray<readonly [string, string]> }): VNode {
   const [search, change] = useSearch();
-  return <Select label={label} options={options} value={search[name] ?? ""} onChange={(value) => change({ ...FIRST_PAGE, [name]: value })} />;
+  return (
+    <Select
+      label={label}
+      options={options}
+      value={search[name] ?? ""}
+      onChange={(value) => change({ ...FIRST_PAGE, [name]: value })}
+    />
+  );
 }
 
 /** Applies on Enter, or on leaving the field. */
@@ -46,18 +57,35 @@ function ClearFilters({ kind }: { kind: "plain" | "quiet" }): VNode | null {
   const [search, change] = useSearch();
   const names = Object.keys(search);
   if (names.every((name) => name in FIRST_PAGE)) return null;
-  return <Button kind={kind} icon="close" onClick={() => change(Object.fromEntries(names.map((name) => [name, undefined])))}>Clear filters</Button>;
+  return (
+    <Button
+      kind={kind}
+      icon="close"
+      onClick={() => change(Object.fromEntries(names.map((name) => [name, undefined])))}
+    >
+      Clear filters
+    </Button>
+  );
 }
 
 export function Filters({ children }: { children: ComponentChildren }): VNode {
-  return <search class="filters">{children}<ClearFilters kind="quiet" /></search>;
+  return (
+    <search class="filters">
+      {children}
+      <ClearFilters kind="quiet" />
+    </search>
+  );
 }
 
 /** An empty list means one thing under filters and another without. */
 export function EmptyList({ noun, unfiltered }: { noun: string; unfiltered: VNode }): VNode {
   const [search] = useSearch();
   if (Object.keys(search).length === 0) return unfiltered;
-  return <Empty icon="search" title={`No ${noun} match`} action={<ClearFilters kind="plain" />}>Nothing here fits these filters. Whatever does will appear by itself.</Empty>;
+  return (
+    <Empty icon="search" title={`No ${noun} match`} action={<ClearFilters kind="plain" />}>
+      Nothing here fits these filters. Whatever does will appear by itself.
+    </Empty>
+  );
 }
 
 export interface CursorPage<Item> {

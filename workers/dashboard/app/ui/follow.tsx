@@ -38,10 +38,21 @@ export function Follow({ label, onScroll, children }: FollowProps): VNode {
 
   return (
     <div class="follow-frame">
-      <div ref={scroller} class="scroller" role="group" aria-label={label} tabIndex={0} onScroll={(event) => track(event.currentTarget)}>
+      <div
+        ref={scroller}
+        class="scroller"
+        role="group"
+        aria-label={label}
+        tabIndex={0}
+        onScroll={(event) => track(event.currentTarget)}
+      >
         {children}
       </div>
-      {!following && <Button small icon="down" onClick={() => setFollowing(true)}>Latest</Button>}
+      {!following && (
+        <Button small icon="down" onClick={() => setFollowing(true)}>
+          Latest
+        </Button>
+      )}
     </div>
   );
 }
@@ -67,7 +78,14 @@ export function VirtualList<Item>({ label, items, row, keyOf, detail }: VirtualL
         <div class="virtual" style={{ height: `${items.length * ROW_PIXELS}px` }}>
           <div class="virtual-rows" style={{ top: `${first * ROW_PIXELS}px` }}>
             {shown.map((item) => (
-              <button key={keyOf(item)} type="button" class="record" style={{ height: `${ROW_PIXELS}px` }} aria-pressed={item === opened} onClick={() => setOpened(item === opened ? undefined : item)}>
+              <button
+                key={keyOf(item)}
+                type="button"
+                class="record"
+                style={{ height: `${ROW_PIXELS}px` }}
+                aria-pressed={item === opened}
+                onClick={() => setOpened(item === opened ? undefined : item)}
+              >
                 {row(item)}
               </button>
             ))}

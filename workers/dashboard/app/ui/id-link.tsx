@@ -10,9 +10,17 @@ export function shortId(id: string): string {
 }
 
 export function Id({ id }: { id: string }): VNode {
-  return <span class="mono" title={id}>{shortId(id)}</span>;
+  return (
+    <span class="mono" title={id}>
+      {shortId(id)}
+    </span>
+  );
 }
 
 export function IdLink({ section, id }: { section: "runs" | "batches" | "sessions"; id: string }): VNode {
-  return <a class="link" href={useScope().href([section, id])}><Id id={id} /></a>;
+  return (
+    <a class="link" href={useScope().href([section, id])}>
+      <Id id={id} />
+    </a>
+  );
 }

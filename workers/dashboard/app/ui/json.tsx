@@ -28,7 +28,10 @@ function colour(json: string): ComponentChildren[] {
 
 export function Json({ value }: { value: unknown }): VNode {
   const json = useMemo(() => prettyJson(value), [value]);
-  const content = useMemo(() => (json.length > MAX_COLOURED_CHARACTERS ? json.slice(0, MAX_SHOWN_CHARACTERS) : colour(json)), [json]);
+  const content = useMemo(
+    () => (json.length > MAX_COLOURED_CHARACTERS ? json.slice(0, MAX_SHOWN_CHARACTERS) : colour(json)),
+    [json],
+  );
   return (
     <>
       <pre class="code">{content}</pre>
@@ -42,10 +45,21 @@ export function Json({ value }: { value: unknown }): VNode {
 }
 
 /** `blank` is shown when there is no value. */
-export function JsonPanel({ title, value, blank }: { title: string; value: unknown; blank: ComponentChildren }): VNode {
+export function JsonPanel({
+  title,
+  value,
+  blank,
+}: {
+  title: string;
+  value: unknown;
+  blank: ComponentChildren;
+}): VNode {
   const present = value !== undefined;
   return (
-    <Panel title={title} actions={present && <CopyButton label={`Copy ${title.toLowerCase()}`} text={() => prettyJson(value)} />}>
+    <Panel
+      title={title}
+      actions={present && <CopyButton label={`Copy ${title.toLowerCase()}`} text={() => prettyJson(value)} />}
+    >
       {present ? <Json value={value} /> : <p class="panel-blank">{blank}</p>}
     </Panel>
   );

@@ -15,7 +15,22 @@ interface ListPanelProps<Item> {
 /** One page of a list from the public API, in whichever state it is. */
 export function ListPanel<Item>({ noun, query, table, empty }: ListPanelProps<Item>): VNode {
   const page = query.data;
-  if (!page) return <Panel><Pending query={query} /></Panel>;
-  if (page.data.length === 0) return <Panel><EmptyList noun={noun} unfiltered={empty} /></Panel>;
-  return <Panel>{table(page.data)}<CursorPager page={page} /></Panel>;
+  if (!page)
+    return (
+      <Panel>
+        <Pending query={query} />
+      </Panel>
+    );
+  if (page.data.length === 0)
+    return (
+      <Panel>
+        <EmptyList noun={noun} unfiltered={empty} />
+      </Panel>
+    );
+  return (
+    <Panel>
+      {table(page.data)}
+      <CursorPager page={page} />
+    </Panel>
+  );
 }

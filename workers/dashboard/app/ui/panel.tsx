@@ -26,8 +26,17 @@ export function Panel({ title, note, actions, children }: PanelProps): VNode {
 
 /** Labelled values. One with nothing to say is left out. */
 export function Facts({ facts }: { facts: Record<string, ComponentChildren> }): VNode {
-  const known = Object.entries(facts).filter(([, value]) => value !== undefined && value !== null && value !== false);
-  return <dl class="facts">{known.flatMap(([label, value]) => [<dt key={label}>{label}</dt>, <dd key={`${label} value`}>{value}</dd>])}</dl>;
+  const known = Object.entries(facts).filter(
+    ([, value]) => value !== undefined && value !== null && value !== false,
+  );
+  return (
+    <dl class="facts">
+      {known.flatMap(([label, value]) => [
+        <dt key={label}>{label}</dt>,
+        <dd key={`${label} value`}>{value}</dd>,
+      ])}
+    </dl>
+  );
 }
 
 interface Stat {

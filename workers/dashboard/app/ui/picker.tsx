@@ -15,7 +15,9 @@ export interface Destination {
 
 export function matching(destinations: Destination[], typed: string): Destination[] {
   const words = typed.toLowerCase().split(/\s+/);
-  return destinations.filter(({ text, detail }) => words.every((word) => `${text} ${detail}`.toLowerCase().includes(word)));
+  return destinations.filter(({ text, detail }) =>
+    words.every((word) => `${text} ${detail}`.toLowerCase().includes(word)),
+  );
 }
 
 interface PickerProps {
@@ -70,7 +72,17 @@ export function Picker({ label, placeholder, find, onClose }: PickerProps): VNod
       </div>
       <div id={id} class="picker-options" role="listbox" aria-label={label}>
         {shown.map(({ href, mark, text, detail }, index) => (
-          <a key={href} id={`${id}-${index}`} class="picker-option" role="option" href={href} tabIndex={-1} aria-selected={index === position} onMouseMove={() => setPosition(index)} onClick={onClose}>
+          <a
+            key={href}
+            id={`${id}-${index}`}
+            class="picker-option"
+            role="option"
+            href={href}
+            tabIndex={-1}
+            aria-selected={index === position}
+            onMouseMove={() => setPosition(index)}
+            onClick={onClose}
+          >
             {mark}
             <span class="truncate">{text}</span>
             <span class="faint truncate push">{detail}</span>

@@ -19,9 +19,21 @@ interface ProgressProps {
 export function Progress({ label, total, shares, large }: ProgressProps): VNode {
   const done = shares.reduce((sum, share) => sum + (share.pale ? 0 : share.count), 0);
   return (
-    <div class={large ? "progress large" : "progress"} role="progressbar" aria-label={label} aria-valuemin={0} aria-valuemax={total} aria-valuenow={done}>
+    <div
+      class={large ? "progress large" : "progress"}
+      role="progressbar"
+      aria-label={label}
+      aria-valuemin={0}
+      aria-valuemax={total}
+      aria-valuenow={done}
+    >
       {shares.map((share) => (
-        <span key={share.label} class={share.pale ? "pale" : undefined} data-tone={share.tone} style={{ width: `${(100 * share.count) / Math.max(1, total)}%` }} />
+        <span
+          key={share.label}
+          class={share.pale ? "pale" : undefined}
+          data-tone={share.tone}
+          style={{ width: `${(100 * share.count) / Math.max(1, total)}%` }}
+        />
       ))}
     </div>
   );

@@ -38,7 +38,9 @@ export function Command({ text }: { text: string }): VNode {
 export function Skeleton({ rows = 6 }: { rows?: number }): VNode {
   return (
     <div class="skeleton" role="status" aria-label="Loading">
-      {Array.from({ length: rows }, (_, row) => <span key={row} />)}
+      {Array.from({ length: rows }, (_, row) => (
+        <span key={row} />
+      ))}
     </div>
   );
 }
@@ -49,12 +51,21 @@ export function Pending({ query }: { query: Query<unknown> }): VNode {
   if (isNotFound(query.error)) {
     return (
       <Empty icon="search" title="Not found">
-        This environment has nothing with that id. It may belong to another environment, or be older than the retention period.
+        This environment has nothing with that id. It may belong to another environment, or be older than the
+        retention period.
       </Empty>
     );
   }
   return (
-    <Empty icon="alert" title="This could not be loaded" action={<Button icon="replay" onClick={query.refresh}>Try again</Button>}>
+    <Empty
+      icon="alert"
+      title="This could not be loaded"
+      action={
+        <Button icon="replay" onClick={query.refresh}>
+          Try again
+        </Button>
+      }
+    >
       {messageOf(query.error)}
     </Empty>
   );
@@ -64,7 +75,11 @@ export function Pending({ query }: { query: Query<unknown> }): VNode {
 export function Freshness({ query }: { query: Query<unknown> }): VNode {
   const failing = query.error !== undefined;
   return (
-    <span class="live" data-tone={failing ? "warning" : "success"} title={failing ? messageOf(query.error) : "Updates by itself"}>
+    <span
+      class="live"
+      data-tone={failing ? "warning" : "success"}
+      title={failing ? messageOf(query.error) : "Updates by itself"}
+    >
       <span class="dot" />
       {failing ? "Reconnecting" : "Live"}
     </span>

@@ -25,8 +25,15 @@ function Text({ text, isLive }: { text: TextBlocks; isLive: boolean }): VNode {
   return (
     <Follow label="Stream text">
       <div class="stream-text">
-        {text.settled.map((block, index) => <div key={text.dropped + index} class="settled">{block}</div>)}
-        <div key="open">{text.open}{isLive && <span class="caret" />}</div>
+        {text.settled.map((block, index) => (
+          <div key={text.dropped + index} class="settled">
+            {block}
+          </div>
+        ))}
+        <div key="open">
+          {text.open}
+          {isLive && <span class="caret" />}
+        </div>
       </div>
     </Follow>
   );
@@ -55,9 +62,15 @@ interface StreamBodyProps {
 }
 
 /** A stream's content with its state and size beneath, or what stands in while there is none. */
-export function StreamBody({ stream: { buffer, state, error }, noun, blank, children }: StreamBodyProps): VNode {
+export function StreamBody({
+  stream: { buffer, state, error },
+  noun,
+  blank,
+  children,
+}: StreamBodyProps): VNode {
   const { chunks, dropped } = buffer;
-  if (chunks.length === 0) return state === "connecting" ? <Skeleton rows={1} /> : <p class="panel-blank">{error ?? blank}</p>;
+  if (chunks.length === 0)
+    return state === "connecting" ? <Skeleton rows={1} /> : <p class="panel-blank">{error ?? blank}</p>;
   const [text, tone] = STATES[state];
   return (
     <>
@@ -65,7 +78,10 @@ export function StreamBody({ stream: { buffer, state, error }, noun, blank, chil
       <footer class="panel-foot">
         <span>{plural(dropped + chunks.length, noun)}</span>
         {dropped > 0 && <span>· showing the newest {formatCount(chunks.length)}</span>}
-        <span class="live push" data-tone={tone}><span class="dot" />{error ?? text}</span>
+        <span class="live push" data-tone={tone}>
+          <span class="dot" />
+          {error ?? text}
+        </span>
       </footer>
     </>
   );
@@ -85,17 +101,40 @@ export function StreamViewer({ title, path, chooser }: StreamViewerProps): VNode
   const view = search.view === "chunks" || buffer.text.isEmpty ? "chunks" : "text";
   const actions = buffer.chunks.length > 0 && (
     <>
-      {!buffer.text.isEmpty && <Segments label="View" value={view} options={[["text", "Text"], ["chunks", "Chunks"]]} onChange={(next) => change({ view: next })} />}
-      <CopyButton label={view === "text" ? "Copy the text" : "Copy the chunks as JSON lines"} text={() => (view === "text" ? buffer.text.toString() : asLines(buffer))} />
+      {!buffer.text.isEmpty && (
+        <Segments
+          label="View"
+          value={view}
+          options={[
+            ["text", "Text"],
+            ["chunks", "Chunks"],
+          ]}
+          onChange={(next) => change({ view: next })}
+        />
+      )}
+      <CopyButton
+        label={view === "text" ? "Copy the text" : "Copy the chunks as JSON lines"}
+        text={() => (view === "text" ? buffer.text.toString() : asLines(buffer))}
+      />
     </>
   );
   return (
     <Panel title={title} note={chooser} actions={actions}>
-      <StreamBody stream={stream} noun="chunk" blank={state === "open" ? "Waiting for the first chunk." : "This stream is empty, or has expired."}>
+      <StreamBody
+        stream={stream}
+        noun="chunk"
+        blank={state === "open" ? "Waiting for the first chunk." : "This stream is empty, or has expired."}
+      >
         {view === "text" ? (
           <Text text={buffer.text} isLive={state === "open"} />
         ) : (
-          <VirtualList label="Stream chunks" items={buffer.chunks} keyOf={({ number }) => number} row={chunkRow} detail={({ value }) => <Json value={value} />} />
+          <VirtualList
+            label="Stream chunks"
+            items={buffer.chunks}
+            keyOf={({ number }) => number}
+            row={chunkRow}
+            detail={({ value }) => <Json value={value} />}
+          />
         )}
       </StreamBody>
     </Panel>

@@ -35,7 +35,13 @@ export function Table<Row>({ label, columns, rows, keyOf, hrefOf }: TableProps<R
         <thead>
           <tr>
             {columns.map(({ title, width, numeric, from }) => (
-              <th key={title} scope="col" class={numeric ? "numeric" : undefined} data-from={from} style={{ width: width ? `${width}px` : "auto" }}>
+              <th
+                key={title}
+                scope="col"
+                class={numeric ? "numeric" : undefined}
+                data-from={from}
+                style={{ width: width ? `${width}px` : "auto" }}
+              >
                 {title}
               </th>
             ))}
@@ -45,10 +51,20 @@ export function Table<Row>({ label, columns, rows, keyOf, hrefOf }: TableProps<R
           {rows.map((row) => {
             const href = hrefOf?.(row);
             return (
-              <tr key={keyOf(row)} class={href && "linked"} onClick={href ? (event) => followRow(event, href) : undefined}>
+              <tr
+                key={keyOf(row)}
+                class={href && "linked"}
+                onClick={href ? (event) => followRow(event, href) : undefined}
+              >
                 {columns.map(({ title, cell, numeric, from }, index) => (
                   <td key={title} class={numeric ? "numeric" : undefined} data-from={from}>
-                    {href && index === 0 ? <a class="row-link" href={href}>{cell(row)}</a> : (cell(row) ?? <span class="faint">–</span>)}
+                    {href && index === 0 ? (
+                      <a class="row-link" href={href}>
+                        {cell(row)}
+                      </a>
+                    ) : (
+                      (cell(row) ?? <span class="faint">–</span>)
+                    )}
                   </td>
                 ))}
               </tr>

@@ -25,7 +25,11 @@ export function Ago({ at }: { at: Moment }): VNode {
 
 export function Timestamp({ at }: { at: Moment }): VNode {
   const date = new Date(at);
-  return <time dateTime={date.toISOString()} title={date.toISOString()}>{moments.second.format(date)}</time>;
+  return (
+    <time dateTime={date.toISOString()} title={date.toISOString()}>
+      {moments.second.format(date)}
+    </time>
+  );
 }
 
 /** Counts up until there is an end. */

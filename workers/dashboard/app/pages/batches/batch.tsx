@@ -16,13 +16,26 @@ import { BatchProgress, batchLook, isSettled, sharesOf } from "./standing.tsx";
 
 export function BatchPage({ id }: { id: string }): VNode {
   const { href, route } = useScope();
-  const query = useQuery<BatchSummary>(route(path`/api/v3/batches/${id}`), (batch) => (isSettled(batch) ? null : 500));
+  const query = useQuery<BatchSummary>(route(path`/api/v3/batches/${id}`), (batch) =>
+    isSettled(batch) ? null : 500,
+  );
   const parent = { title: "Batches", href: href(["batches"]), id };
   const batch = query.data;
-  if (!batch) return <Page title="Batch" parent={parent}><Panel><Pending query={query} /></Panel></Page>;
+  if (!batch)
+    return (
+      <Page title="Batch" parent={parent}>
+        <Panel>
+          <Pending query={query} />
+        </Panel>
+      </Page>
+    );
 
   const { counts, runCount } = batch;
-  const stat = (label: string, count: number): { label: string; value: string; note: string } => ({ label, value: formatCount(count), note: `${formatPercent(count, runCount)} of the batch` });
+  const stat = (label: string, count: number): { label: string; value: string; note: string } => ({
+    label,
+    value: formatCount(count),
+    note: `${formatPercent(count, runCount)} of the batch`,
+  });
   const facts = {
     Tasks: tagList(batch.taskIdentifiers, (task) => href(["tasks", task])),
     Created: <Timestamp at={batch.createdAt} />,
@@ -30,21 +43,42 @@ export function BatchPage({ id }: { id: string }): VNode {
     "Idempotency key": batch.idempotencyKey,
   };
   return (
-    <Page title={`Batch of ${plural(runCount, "item")}`} parent={parent} badge={<Status pill look={batchLook(batch)} />} actions={!isSettled(batch) && <Freshness query={query} />}>
+    <Page
+      title={`Batch of ${plural(runCount, "item")}`}
+      parent={parent}
+      badge={<Status pill look={batchLook(batch)} />}
+      actions={!isSettled(batch) && <Freshness query={query} />}
+    >
       <Panel>
         <div class="batch-progress">
           <BatchProgress batch={batch} large />
           <Legend entries={sharesOf(batch)} />
         </div>
       </Panel>
-      <Stats stats={[stat("Received", counts.received), stat("Turned into runs", counts.processed), stat("Finished", counts.finished), stat("Failed or canceled", counts.failed)]} />
+      <Stats
+        stats={[
+          stat("Received", counts.received),
+          stat("Turned into runs", counts.processed),
+          stat("Finished", counts.finished),
+          stat("Failed or canceled", counts.failed),
+        ]}
+      />
       <div class="with-aside">
         <div class="stack">
           {counts.itemErrors > 0 && <ItemErrors batch={batch} />}
-          {counts.failed > 0 && <LatestRuns title="Failed runs" filters={{ batch: id, status: "failed" }} size={5} blank="None failed; some were canceled." />}
+          {counts.failed > 0 && (
+            <LatestRuns
+              title="Failed runs"
+              filters={{ batch: id, status: "failed" }}
+              size={5}
+              blank="None failed; some were canceled."
+            />
+          )}
           <LatestRuns title="Runs" filters={{ batch: id }} size={10} blank="No item has become a run yet." />
         </div>
-        <Panel title="Details"><Facts facts={facts} /></Panel>
+        <Panel title="Details">
+          <Facts facts={facts} />
+        </Panel>
       </div>
     </Page>
   );

@@ -20,7 +20,13 @@ const RESTING_REFRESH_MS = 1000;
 const COLUMNS: Column<BatchSummary>[] = [
   { title: "Batch", width: 150, cell: ({ id }) => <Id id={id} /> },
   { title: "Status", width: 130, from: "medium", cell: (batch) => <Status look={batchLook(batch)} /> },
-  { title: "Tasks", width: 190, from: "wide", cell: ({ taskIdentifiers }) => (taskIdentifiers.length === 0 ? null : <span class="soft">{taskIdentifiers.join(", ")}</span>) },
+  {
+    title: "Tasks",
+    width: 190,
+    from: "wide",
+    cell: ({ taskIdentifiers }) =>
+      taskIdentifiers.length === 0 ? null : <span class="soft">{taskIdentifiers.join(", ")}</span>,
+  },
   {
     title: "Progress",
     cell: (batch) => (
@@ -31,8 +37,24 @@ const COLUMNS: Column<BatchSummary>[] = [
     ),
   },
   { title: "Items", width: 76, numeric: true, cell: ({ runCount }) => formatCount(runCount) },
-  { title: "Failed", width: 70, numeric: true, from: "wide", cell: ({ counts }) => <span class="toned" data-tone={counts.failed > 0 ? "danger" : "neutral"}>{formatCount(counts.failed)}</span> },
-  { title: "Created", width: 92, numeric: true, from: "medium", cell: ({ createdAt }) => <Ago at={createdAt} /> },
+  {
+    title: "Failed",
+    width: 70,
+    numeric: true,
+    from: "wide",
+    cell: ({ counts }) => (
+      <span class="toned" data-tone={counts.failed > 0 ? "danger" : "neutral"}>
+        {formatCount(counts.failed)}
+      </span>
+    ),
+  },
+  {
+    title: "Created",
+    width: 92,
+    numeric: true,
+    from: "medium",
+    cell: ({ createdAt }) => <Ago at={createdAt} />,
+  },
 ];
 
 export function BatchesPage(): VNode {
@@ -41,21 +63,41 @@ export function BatchesPage(): VNode {
   // Batches page only forwards, so the address keeps the cursors that led here.
   const trail = search.after?.split(",") ?? [];
   const turnTo = (cursors: string[]) => (): void => change({ after: cursors.join(",") });
-  const query = useQuery<BatchList>(route("/batches", { before: trail.at(-1) }), ({ batches }) => (batches.every(isSettled) ? RESTING_REFRESH_MS : MOVING_REFRESH_MS));
+  const query = useQuery<BatchList>(route("/batches", { before: trail.at(-1) }), ({ batches }) =>
+    batches.every(isSettled) ? RESTING_REFRESH_MS : MOVING_REFRESH_MS,
+  );
   const list = query.data;
   return (
-    <Page title="Batches" description="Many runs sent at once. Batches take turns, so a large one never holds up a small one." actions={<Freshness query={query} />}>
+    <Page
+      title="Batches"
+      description="Many runs sent at once. Batches take turns, so a large one never holds up a small one."
+      actions={<Freshness query={query} />}
+    >
       <Panel>
         {!list ? (
           <Pending query={query} />
         ) : list.batches.length === 0 ? (
-          <Empty icon="batches" title="No batches yet" action={<Command text="npx tideway batch TASK items.jsonl" />}>
+          <Empty
+            icon="batches"
+            title="No batches yet"
+            action={<Command text="npx tideway batch TASK items.jsonl" />}
+          >
             Call <code>batchTrigger</code> on a task, or send a file with one JSON payload on each line:
           </Empty>
         ) : (
           <>
-            <Table label="Batches" columns={COLUMNS} rows={list.batches} keyOf={({ id }) => id} hrefOf={({ id }) => href(["batches", id])} />
-            <Pager summary={`${plural(list.batches.length, "row")}, newest first`} onPrevious={trail.length > 0 ? turnTo(trail.slice(0, -1)) : undefined} onNext={list.next ? turnTo([...trail, list.next]) : undefined} />
+            <Table
+              label="Batches"
+              columns={COLUMNS}
+              rows={list.batches}
+              keyOf={({ id }) => id}
+              hrefOf={({ id }) => href(["batches", id])}
+            />
+            <Pager
+              summary={`${plural(list.batches.length, "row")}, newest first`}
+              onPrevious={trail.length > 0 ? turnTo(trail.slice(0, -1)) : undefined}
+              onNext={list.next ? turnTo([...trail, list.next]) : undefined}
+            />
           </>
         )}
       </Panel>

@@ -10,7 +10,8 @@ export function isSettled({ status, counts }: BatchSummary): boolean {
 /** The API's PENDING covers both uploading and running, so the counts say which. */
 export function batchLook({ status, runCount, counts }: BatchSummary): Look {
   if (status === "ABORTED") return ["Aborted", "danger", "stopped"];
-  if (status === "COMPLETED") return counts.failed > 0 ? ["With failures", "warning", "alert"] : ["Completed", "success", "succeeded"];
+  if (status === "COMPLETED")
+    return counts.failed > 0 ? ["With failures", "warning", "alert"] : ["Completed", "success", "succeeded"];
   if (counts.received < runCount) return ["Uploading", "neutral", "clock"];
   return [counts.processed < runCount ? "Enqueuing" : "Running", "active", "spinner"];
 }

@@ -29,15 +29,27 @@ const DEMOS = [
 /** Offers each demonstration that a connected runner can execute. */
 export function Demos({ runners }: Pick<Workforce, "runners">): VNode | null {
   const scope = useScope();
-  const offered = DEMOS.filter(({ task }) => runners.some(({ isConnected, tasks }) => isConnected && tasks.includes(task)));
+  const offered = DEMOS.filter(({ task }) =>
+    runners.some(({ isConnected, tasks }) => isConnected && tasks.includes(task)),
+  );
   if (offered.length === 0) return null;
   return (
     <div class="columns">
       {offered.map(({ task, icon, title, text, button, page }) => (
         <section key={task} class="panel demo">
-          <span class="demo-icon"><Icon name={icon} size={18} /></span>
-          <div class="demo-text"><h2>{title}</h2><p>{text}</p></div>
-          <ActionButton icon="play" action={async () => navigate(scope.href(page(await triggerTest(scope, task))))}>{button}</ActionButton>
+          <span class="demo-icon">
+            <Icon name={icon} size={18} />
+          </span>
+          <div class="demo-text">
+            <h2>{title}</h2>
+            <p>{text}</p>
+          </div>
+          <ActionButton
+            icon="play"
+            action={async () => navigate(scope.href(page(await triggerTest(scope, task))))}
+          >
+            {button}
+          </ActionButton>
         </section>
       ))}
     </div>

@@ -1,5 +1,11 @@
 import type { VNode } from "preact";
-import { ACTIVITY_PERIODS, type Activity, type ActivityPeriod, type TaskActivity, type Workforce } from "../../../../../shared/dashboard.ts";
+import {
+  ACTIVITY_PERIODS,
+  type Activity,
+  type ActivityPeriod,
+  type TaskActivity,
+  type Workforce,
+} from "../../../../../shared/dashboard.ts";
 import { formatCount, formatDuration, formatPercent, plural } from "../../lib/format.ts";
 import { useSearch } from "../../lib/router.ts";
 import { useScope } from "../../lib/scope.ts";
@@ -23,17 +29,41 @@ function sum(counts: number[] = []): number {
   return counts.reduce((total, count) => total + count, 0);
 }
 
-function Figures({ activity, workforce, period }: { activity?: Activity; workforce?: Workforce; period: ActivityPeriod }): VNode {
+function Figures({
+  activity,
+  workforce,
+  period,
+}: {
+  activity?: Activity;
+  workforce?: Workforce;
+  period: ActivityPeriod;
+}): VNode {
   const completed = sum(activity?.completed);
   const failed = sum(activity?.failed);
   const connected = workforce?.runners.filter(({ isConnected }) => isConnected).length ?? 0;
   return (
     <Stats
       stats={[
-        { label: "Runs finished", value: activity ? formatCount(completed + failed + sum(activity.canceled)) : UNKNOWN, note: `In the last ${period}` },
-        { label: "Success rate", value: completed + failed > 0 ? formatPercent(completed, completed + failed) : UNKNOWN, note: failed > 0 ? `${formatCount(failed)} failed` : "No failures" },
-        { label: "Executing now", value: workforce ? formatCount(workforce.running) : UNKNOWN, note: `${plural(connected, "runner")} connected` },
-        { label: "Queued now", value: workforce ? formatCount(workforce.queued) : UNKNOWN, note: workforce?.queued ? `Longest wait ${formatDuration(workforce.longestWaitMs)}` : "No backlog" },
+        {
+          label: "Runs finished",
+          value: activity ? formatCount(completed + failed + sum(activity.canceled)) : UNKNOWN,
+          note: `In the last ${period}`,
+        },
+        {
+          label: "Success rate",
+          value: completed + failed > 0 ? formatPercent(completed, completed + failed) : UNKNOWN,
+          note: failed > 0 ? `${formatCount(failed)} failed` : "No failures",
+        },
+        {
+          label: "Executing now",
+          value: workforce ? formatCount(workforce.running) : UNKNOWN,
+          note: `${plural(connected, "runner")} connected`,
+        },
+        {
+          label: "Queued now",
+          value: workforce ? formatCount(workforce.queued) : UNKNOWN,
+          note: workforce?.queued ? `Longest wait ${formatDuration(workforce.longestWaitMs)}` : "No backlog",
+        },
       ]}
     />
   );
@@ -53,11 +83,31 @@ function Charts({ activity }: { activity: Activity }): VNode {
         shape="bars"
         height={190}
         blank="No runs finished in this period"
-        series={[{ label: "Completed", tone: "accent", values: activity.completed }, { label: "Canceled", tone: "neutral", values: activity.canceled }, failed]}
+        series={[
+          { label: "Completed", tone: "accent", values: activity.completed },
+          { label: "Canceled", tone: "neutral", values: activity.canceled },
+          failed,
+        ]}
       />
       <div class="columns">
-        <Chart {...span} title="Failures" note={`Runs failed per ${bucket}`} shape="bars" height={140} blank="No failures in this period" series={[failed]} />
-        <Chart {...span} title="Queue depth" note="Most runs waiting to start" shape="level" height={140} blank="No backlog in this period" series={[{ label: "Queued", tone: "active", values: activity.queueDepth }]} />
+        <Chart
+          {...span}
+          title="Failures"
+          note={`Runs failed per ${bucket}`}
+          shape="bars"
+          height={140}
+          blank="No failures in this period"
+          series={[failed]}
+        />
+        <Chart
+          {...span}
+          title="Queue depth"
+          note="Most runs waiting to start"
+          shape="level"
+          height={140}
+          blank="No backlog in this period"
+          series={[{ label: "Queued", tone: "active", values: activity.queueDepth }]}
+        />
       </div>
     </>
   );
@@ -68,12 +118,43 @@ function BusiestTasks({ tasks, period }: { tasks: TaskActivity[]; period: Activi
   const columns: Column<TaskActivity>[] = [
     { title: "Task", cell: ({ task }) => task },
     { title: "Finished", width: 76, numeric: true, cell: ({ finished }) => formatCount(finished) },
-    { title: "Failed", width: 64, numeric: true, cell: ({ task, failed }) => (failed === 0 ? <span class="faint">0</span> : <a class="toned strong" data-tone="danger" href={href(["runs"], { task, period, status: "failed" })}>{formatCount(failed)}</a>) },
-    { title: "Median", width: 84, numeric: true, cell: ({ medianMs }) => (medianMs === null ? null : formatDuration(medianMs)) },
+    {
+      title: "Failed",
+      width: 64,
+      numeric: true,
+      cell: ({ task, failed }) =>
+        failed === 0 ? (
+          <span class="faint">0</span>
+        ) : (
+          <a
+            class="toned strong"
+            data-tone="danger"
+            href={href(["runs"], { task, period, status: "failed" })}
+          >
+            {formatCount(failed)}
+          </a>
+        ),
+    },
+    {
+      title: "Median",
+      width: 84,
+      numeric: true,
+      cell: ({ medianMs }) => (medianMs === null ? null : formatDuration(medianMs)),
+    },
   ];
   return (
     <Panel title="Busiest tasks">
-      {tasks.length === 0 ? <p class="panel-blank">No runs finished in this period.</p> : <Table label="Busiest tasks" columns={columns} rows={tasks} keyOf={({ task }) => task} hrefOf={({ task }) => href(["runs"], { task, period })} />}
+      {tasks.length === 0 ? (
+        <p class="panel-blank">No runs finished in this period.</p>
+      ) : (
+        <Table
+          label="Busiest tasks"
+          columns={columns}
+          rows={tasks}
+          keyOf={({ task }) => task}
+          hrefOf={({ task }) => href(["runs"], { task, period })}
+        />
+      )}
     </Panel>
   );
 }
@@ -85,19 +166,41 @@ export function OverviewPage(): VNode {
   const workforce = useQuery<Workforce>(route("/workforce")).data;
   const query = useQuery<Activity>(route("/activity", { period }), REFRESH_MS[period]);
   const activity = query.data;
-  const periods = <Segments label="Period" value={period} options={PERIODS.map((name) => [name, name])} onChange={(next) => change({ period: next })} />;
+  const periods = (
+    <Segments
+      label="Period"
+      value={period}
+      options={PERIODS.map((name) => [name, name])}
+      onChange={(next) => change({ period: next })}
+    />
+  );
   return (
-    <Page title="Overview" actions={<><Freshness query={query} />{periods}</>}>
+    <Page
+      title="Overview"
+      actions={
+        <>
+          <Freshness query={query} />
+          {periods}
+        </>
+      }
+    >
       {workforce?.tasks.length === 0 && (
         <Panel>
           <Empty icon="runners" title="Connect a runner to begin" action={<StartRunner />}>
-            This environment has no tasks yet. <code>npx tideway init</code> writes a first one; then run its folder with the environment's secret key.
+            This environment has no tasks yet. <code>npx tideway init</code> writes a first one; then run its
+            folder with the environment's secret key.
           </Empty>
         </Panel>
       )}
       {workforce && <Demos runners={workforce.runners} />}
       <Figures activity={activity} workforce={workforce} period={period} />
-      {activity ? <Charts activity={activity} /> : <Panel><Pending query={query} /></Panel>}
+      {activity ? (
+        <Charts activity={activity} />
+      ) : (
+        <Panel>
+          <Pending query={query} />
+        </Panel>
+      )}
       {activity && (
         <div class="columns">
           <BusiestTasks tasks={activity.tasks} period={period} />

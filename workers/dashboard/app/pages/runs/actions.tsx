@@ -14,12 +14,30 @@ function SendInputDialog({ runId, onClose }: { runId: string; onClose: () => voi
   const [stream, setStream] = useState("");
   const [value, setValue] = useState("{}");
   const sendInput = async (): Promise<void> => {
-    await post(route(path`/realtime/v1/streams/${runId}/input/${stream}`), { data: parseJsonField("The value", value) });
+    await post(route(path`/realtime/v1/streams/${runId}/input/${stream}`), {
+      data: parseJsonField("The value", value),
+    });
     toast(`Sent to ${stream}`);
   };
   return (
-    <FormDialog title="Send input" description="The run gets this value on one of its input streams." submitText="Send" onSubmit={sendInput} onClose={onClose}>
-      <TextField label="Stream id" required value={stream} onChange={setStream} note={<>As in <code>{"streams.input({ id })"}</code>.</>} />
+    <FormDialog
+      title="Send input"
+      description="The run gets this value on one of its input streams."
+      submitText="Send"
+      onSubmit={sendInput}
+      onClose={onClose}
+    >
+      <TextField
+        label="Stream id"
+        required
+        value={stream}
+        onChange={setStream}
+        note={
+          <>
+            As in <code>{"streams.input({ id })"}</code>.
+          </>
+        }
+      />
       <JsonField label="Value" value={value} onChange={setValue} />
     </FormDialog>
   );
@@ -40,15 +58,43 @@ export function RunActions({ run, onChange }: { run: Run; onChange: () => void }
   };
   return (
     <>
-      {isUnfinished && <Button icon="send" onClick={() => setDialog("input")}>Send input</Button>}
-      <Button icon="replay" onClick={() => setDialog("replay")}>Replay</Button>
-      {isUnfinished && <Button kind="danger" icon="stopped" onClick={() => setDialog("cancel")}>Cancel</Button>}
+      {isUnfinished && (
+        <Button icon="send" onClick={() => setDialog("input")}>
+          Send input
+        </Button>
+      )}
+      <Button icon="replay" onClick={() => setDialog("replay")}>
+        Replay
+      </Button>
+      {isUnfinished && (
+        <Button kind="danger" icon="stopped" onClick={() => setDialog("cancel")}>
+          Cancel
+        </Button>
+      )}
       {dialog === "input" && <SendInputDialog runId={run.id} onClose={close} />}
       {dialog === "replay" && (
-        <FormDialog title="Replay this run?" description={<>This starts a new run of <code>{run.task}</code> in {environment.slug}, with the same payload and tags.</>} submitText="Replay run" onSubmit={replay} onClose={close} />
+        <FormDialog
+          title="Replay this run?"
+          description={
+            <>
+              This starts a new run of <code>{run.task}</code> in {environment.slug}, with the same payload
+              and tags.
+            </>
+          }
+          submitText="Replay run"
+          onSubmit={replay}
+          onClose={close}
+        />
       )}
       {dialog === "cancel" && (
-        <FormDialog title="Cancel this run?" description="It stops and is not retried. Its unfinished child runs are canceled with it." submitText="Cancel run" destructive onSubmit={cancel} onClose={close} />
+        <FormDialog
+          title="Cancel this run?"
+          description="It stops and is not retried. Its unfinished child runs are canceled with it."
+          submitText="Cancel run"
+          destructive
+          onSubmit={cancel}
+          onClose={close}
+        />
       )}
     </>
   );

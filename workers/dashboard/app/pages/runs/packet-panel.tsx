@@ -18,7 +18,15 @@ function shownValue(data: string | undefined, type: string | undefined): unknown
   }
 }
 
-export function PacketPanel({ title, packet, blank }: { title: string; packet: Packet | undefined; blank: string }): VNode {
+export function PacketPanel({
+  title,
+  packet,
+  blank,
+}: {
+  title: string;
+  packet: Packet | undefined;
+  blank: string;
+}): VNode {
   const { route } = useScope();
   const [downloaded, setDownloaded] = useState<Packet>();
   const { data, type } = downloaded ?? packet ?? {};
@@ -26,13 +34,20 @@ export function PacketPanel({ title, packet, blank }: { title: string; packet: P
   if (type !== STORED_TYPE) return <JsonPanel title={title} value={value} blank={blank} />;
 
   const download = async (): Promise<void> => {
-    const { presignedUrl } = await send<{ presignedUrl: string }>("GET", route(path`/api/v1/packets/${data ?? ""}`));
+    const { presignedUrl } = await send<{ presignedUrl: string }>(
+      "GET",
+      route(path`/api/v1/packets/${data ?? ""}`),
+    );
     setDownloaded(await transferPacket(presignedUrl));
   };
   const offer = (
     <span class="row">
       This is large, so it is kept in object storage.
-      <span class="push"><ActionButton small action={download}>Load {title.toLowerCase()}</ActionButton></span>
+      <span class="push">
+        <ActionButton small action={download}>
+          Load {title.toLowerCase()}
+        </ActionButton>
+      </span>
     </span>
   );
   return <JsonPanel title={title} value={undefined} blank={offer} />;

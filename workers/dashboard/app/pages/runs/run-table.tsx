@@ -31,10 +31,33 @@ export function RunTable({ label, runs }: { label: string; runs: RunRow[] }): VN
   const columns: Column<RunRow>[] = [
     { title: "Task", cell: (run) => run.taskIdentifier },
     { title: "Status", width: 126, cell: (run) => <Status look={RUN_LOOKS[run.status]} /> },
-    { title: "Run", width: 140, from: "medium", cell: (run) => <span class="faint"><Id id={run.id} /></span> },
+    {
+      title: "Run",
+      width: 140,
+      from: "medium",
+      cell: (run) => (
+        <span class="faint">
+          <Id id={run.id} />
+        </span>
+      ),
+    },
     { title: "Tags", from: "wide", cell: (run) => tagList(run.tags, (tag) => href(["runs"], { tag })) },
-    { title: "Duration", width: 90, numeric: true, from: "medium", cell: (run) => run.startedAt && <Elapsed from={run.startedAt} to={run.finishedAt} /> },
+    {
+      title: "Duration",
+      width: 90,
+      numeric: true,
+      from: "medium",
+      cell: (run) => run.startedAt && <Elapsed from={run.startedAt} to={run.finishedAt} />,
+    },
     { title: "Created", width: 92, numeric: true, cell: (run) => <Ago at={run.createdAt} /> },
   ];
-  return <Table label={label} columns={columns} rows={runs} keyOf={(run) => run.id} hrefOf={(run) => href(["runs", run.id])} />;
+  return (
+    <Table
+      label={label}
+      columns={columns}
+      rows={runs}
+      keyOf={(run) => run.id}
+      hrefOf={(run) => href(["runs", run.id])}
+    />
+  );
 }

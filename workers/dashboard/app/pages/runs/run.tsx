@@ -26,7 +26,9 @@ const LIVE_REFRESH_MS = 500;
 const FINISHED_REFRESH_MS = 10_000;
 
 function lookOf({ status }: Run): Look {
-  return status === "RETRYING_AFTER_FAILURE" ? ["Retrying", "warning", "replay"] : RUN_LOOKS[PUBLIC_STATUS[status]];
+  return status === "RETRYING_AFTER_FAILURE"
+    ? ["Retrying", "warning", "replay"]
+    : RUN_LOOKS[PUBLIC_STATUS[status]];
 }
 
 function Streams({ run: { id, streams = [] } }: { run: Run }): VNode | null {
@@ -35,17 +37,41 @@ function Streams({ run: { id, streams = [] } }: { run: Run }): VNode | null {
   const key = streams.find((name) => name === search.stream) ?? streams[0];
   if (key === undefined) return null;
   const chooser =
-    streams.length === 1 ? <span class="tag">{key}</span> : <Select label="Stream" value={key} options={streams.map((name) => [name, name])} onChange={(stream) => change({ stream })} />;
-  return <StreamViewer title={streams.length === 1 ? "Stream" : "Streams"} path={route(path`/realtime/v1/streams/${id}/${key}`)} chooser={chooser} />;
+    streams.length === 1 ? (
+      <span class="tag">{key}</span>
+    ) : (
+      <Select
+        label="Stream"
+        value={key}
+        options={streams.map((name) => [name, name])}
+        onChange={(stream) => change({ stream })}
+      />
+    );
+  return (
+    <StreamViewer
+      title={streams.length === 1 ? "Stream" : "Streams"}
+      path={route(path`/realtime/v1/streams/${id}/${key}`)}
+      chooser={chooser}
+    />
+  );
 }
 
 function Details({ run }: { run: Run }): VNode {
   const { href } = useScope();
   const moment = (at: number | undefined): VNode | false => at !== undefined && <Timestamp at={at} />;
-  const link = (section: "runs" | "batches" | "sessions", id: string | undefined): VNode | false => id !== undefined && <IdLink section={section} id={id} />;
+  const link = (section: "runs" | "batches" | "sessions", id: string | undefined): VNode | false =>
+    id !== undefined && <IdLink section={section} id={id} />;
   const facts = {
-    Task: <a class="link" href={href(["tasks", run.task])}>{run.task}</a>,
-    Queue: <a class="link" href={href(["runs"], { queue: run.queue })}>{run.queue}</a>,
+    Task: (
+      <a class="link" href={href(["tasks", run.task])}>
+        {run.task}
+      </a>
+    ),
+    Queue: (
+      <a class="link" href={href(["runs"], { queue: run.queue })}>
+        {run.queue}
+      </a>
+    ),
     Version: run.version,
     Created: moment(run.createdAt),
     Started: moment(run.startedAt),
@@ -62,21 +88,44 @@ function Details({ run }: { run: Run }): VNode {
     "Idempotency key": run.idempotencyKeyOptions?.key ?? run.idempotencyKey,
     Tags: tagList(run.tags, (tag) => href(["runs"], { tag })),
   };
-  return <Panel title="Details"><Facts facts={facts} /></Panel>;
+  return (
+    <Panel title="Details">
+      <Facts facts={facts} />
+    </Panel>
+  );
 }
 
 export function RunPage({ id }: { id: string }): VNode {
   const { href, route } = useScope();
-  const query = useQuery<RunView>(route(path`/runs/${id}`), ({ run }) => (run.completedAt === undefined ? LIVE_REFRESH_MS : FINISHED_REFRESH_MS));
+  const query = useQuery<RunView>(route(path`/runs/${id}`), ({ run }) =>
+    run.completedAt === undefined ? LIVE_REFRESH_MS : FINISHED_REFRESH_MS,
+  );
   const parent = { title: "Runs", href: href(["runs"]), id };
-  if (!query.data) return <Page title="Run" parent={parent}><Panel><Pending query={query} /></Panel></Page>;
+  if (!query.data)
+    return (
+      <Page title="Run" parent={parent}>
+        <Panel>
+          <Pending query={query} />
+        </Panel>
+      </Page>
+    );
   const { run } = query.data;
   return (
     <Page
       title={run.task}
       parent={parent}
-      badge={<><Status pill look={lookOf(run)} />{run.isTest && <span class="tag">Test</span>}</>}
-      actions={<>{query.error !== undefined && <Freshness query={query} />}<RunActions run={run} onChange={query.refresh} /></>}
+      badge={
+        <>
+          <Status pill look={lookOf(run)} />
+          {run.isTest && <span class="tag">Test</span>}
+        </>
+      }
+      actions={
+        <>
+          {query.error !== undefined && <Freshness query={query} />}
+          <RunActions run={run} onChange={query.refresh} />
+        </>
+      }
     >
       <div class="with-aside">
         <div class="stack">
@@ -85,14 +134,26 @@ export function RunPage({ id }: { id: string }): VNode {
           <Timeline run={run} />
           <div class="columns">
             <PacketPanel title="Payload" packet={run.payload} blank="It was triggered without one." />
-            <PacketPanel title="Output" packet={run.output} blank={run.completedAt === undefined ? "Nothing yet." : "It returned nothing."} />
+            <PacketPanel
+              title="Output"
+              packet={run.output}
+              blank={run.completedAt === undefined ? "Nothing yet." : "It returned nothing."}
+            />
           </div>
           <Children run={run} />
           <Logs runId={run.id} />
         </div>
         <aside class="stack">
           <Details run={run} />
-          <JsonPanel title="Metadata" value={run.metadata} blank={<>Values from <code>metadata.set</code> appear here.</>} />
+          <JsonPanel
+            title="Metadata"
+            value={run.metadata}
+            blank={
+              <>
+                Values from <code>metadata.set</code> appear here.
+              </>
+            }
+          />
         </aside>
       </div>
     </Page>

@@ -22,9 +22,18 @@ const STATUS_GROUPS = new Map([
   ["canceled", "CANCELED"],
 ]);
 
-const STATUS_OPTIONS = [["", "Any status"] as const, ...[...STATUS_GROUPS.keys()].map((name) => [name, name.charAt(0).toUpperCase() + name.slice(1)] as const)];
+const STATUS_OPTIONS = [
+  ["", "Any status"] as const,
+  ...[...STATUS_GROUPS.keys()].map((name) => [name, name.charAt(0).toUpperCase() + name.slice(1)] as const),
+];
 
-const PERIOD_OPTIONS = [["", "Any time"], ["15m", "Last 15 minutes"], ["1h", "Last hour"], ["24h", "Last 24 hours"], ["7d", "Last 7 days"]] as const;
+const PERIOD_OPTIONS = [
+  ["", "Any time"],
+  ["15m", "Last 15 minutes"],
+  ["1h", "Last hour"],
+  ["24h", "Last 24 hours"],
+  ["7d", "Last 7 days"],
+] as const;
 
 function useRuns(search: SearchValues, size?: number): Query<CursorPage<RunRow>> {
   return useQuery(
@@ -47,10 +56,18 @@ export function RunsPage(): VNode {
   const query = useRuns(search);
   const tasks = useQuery<Workforce>(route("/workforce"), null).data?.tasks ?? [];
   return (
-    <Page title="Runs" description="Every execution of a task in this environment." actions={<Freshness query={query} />}>
+    <Page
+      title="Runs"
+      description="Every execution of a task in this environment."
+      actions={<Freshness query={query} />}
+    >
       <Filters>
         <SelectFilter name="status" label="Status" options={STATUS_OPTIONS} />
-        <SelectFilter name="task" label="Task" options={[["", "Any task"], ...tasks.map(({ id }) => [id, id] as const)]} />
+        <SelectFilter
+          name="task"
+          label="Task"
+          options={[["", "Any task"], ...tasks.map(({ id }) => [id, id] as const)]}
+        />
         <SelectFilter name="period" label="Created" options={PERIOD_OPTIONS} />
         <TextFilter name="tag" label="Tag" />
         <TextFilter name="batch" label="Batch id" />
@@ -61,7 +78,15 @@ export function RunsPage(): VNode {
         query={query}
         table={(runs) => <RunTable label="Runs" runs={runs} />}
         empty={
-          <Empty icon="runs" title="No runs yet" action={<a class="button primary" href={href(["tasks"])}>Test a task</a>}>
+          <Empty
+            icon="runs"
+            title="No runs yet"
+            action={
+              <a class="button primary" href={href(["tasks"])}>
+                Test a task
+              </a>
+            }
+          >
             Trigger a task from your code, or start one from here. Its run appears as soon as it exists.
           </Empty>
         }
@@ -84,8 +109,21 @@ export function LatestRuns({ title, filters, size, blank }: LatestRunsProps): VN
   const query = useRuns(filters, size);
   const runs = query.data?.data;
   return (
-    <Panel title={title} actions={<a class="link" href={href(["runs"], filters)}>View all</a>}>
-      {!runs ? <Pending query={query} /> : runs.length === 0 ? <p class="panel-blank">{blank}</p> : <RunTable label={title} runs={runs} />}
+    <Panel
+      title={title}
+      actions={
+        <a class="link" href={href(["runs"], filters)}>
+          View all
+        </a>
+      }
+    >
+      {!runs ? (
+        <Pending query={query} />
+      ) : runs.length === 0 ? (
+        <p class="panel-blank">{blank}</p>
+      ) : (
+        <RunTable label={title} runs={runs} />
+      )}
     </Panel>
   );
 }

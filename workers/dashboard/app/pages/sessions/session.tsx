@@ -25,7 +25,14 @@ export function SessionPage({ id }: { id: string }): VNode {
   const query = useQuery<SessionRow>(route(path`/api/v1/sessions/${id}`));
   const parent = { title: "Sessions", href: href(["sessions"]), id };
   const session = query.data;
-  if (!session) return <Page title="Session" parent={parent}><Panel><Pending query={query} /></Panel></Page>;
+  if (!session)
+    return (
+      <Page title="Session" parent={parent}>
+        <Panel>
+          <Pending query={query} />
+        </Panel>
+      </Page>
+    );
 
   const direction = search.stream === "in" ? "in" : "out";
   const close = async (): Promise<void> => {
@@ -33,7 +40,11 @@ export function SessionPage({ id }: { id: string }): VNode {
     query.refresh();
   };
   const facts = {
-    Task: <a class="link" href={href(["tasks", session.taskIdentifier])}>{session.taskIdentifier}</a>,
+    Task: (
+      <a class="link" href={href(["tasks", session.taskIdentifier])}>
+        {session.taskIdentifier}
+      </a>
+    ),
     Type: session.type,
     "Latest run": <IdLink section="runs" id={session.currentRunId} />,
     Created: <Timestamp at={session.createdAt} />,
@@ -47,7 +58,13 @@ export function SessionPage({ id }: { id: string }): VNode {
       title={session.externalId ?? "Session"}
       parent={parent}
       badge={<Status pill look={sessionLook(session)} />}
-      actions={!session.closedAt && <Button kind="danger" icon="stopped" onClick={() => setClosing(true)}>Close session</Button>}
+      actions={
+        !session.closedAt && (
+          <Button kind="danger" icon="stopped" onClick={() => setClosing(true)}>
+            Close session
+          </Button>
+        )
+      }
     >
       <div class="with-aside">
         <div class="stack">
@@ -55,15 +72,36 @@ export function SessionPage({ id }: { id: string }): VNode {
           <StreamViewer
             title="Streams"
             path={route(path`/realtime/v1/sessions/${id}/${direction}`)}
-            chooser={<Segments label="Stream" value={direction} options={[["out", "Output"], ["in", "Input"]]} onChange={(stream) => change({ stream })} />}
+            chooser={
+              <Segments
+                label="Stream"
+                value={direction}
+                options={[
+                  ["out", "Output"],
+                  ["in", "Input"],
+                ]}
+                onChange={(stream) => change({ stream })}
+              />
+            }
           />
         </div>
         <aside class="stack">
-          <Panel title="Details"><Facts facts={facts} /></Panel>
+          <Panel title="Details">
+            <Facts facts={facts} />
+          </Panel>
           <JsonPanel title="Metadata" value={session.metadata ?? undefined} blank="This session has none." />
         </aside>
       </div>
-      {closing && <FormDialog title="Close this session?" description="It takes no more messages and cannot be reopened. Its history stays." submitText="Close for good" destructive onSubmit={close} onClose={() => setClosing(false)} />}
+      {closing && (
+        <FormDialog
+          title="Close this session?"
+          description="It takes no more messages and cannot be reopened. Its history stays."
+          submitText="Close for good"
+          destructive
+          onSubmit={close}
+          onClose={() => setClosing(false)}
+        />
+      )}
     </Page>
   );
 }

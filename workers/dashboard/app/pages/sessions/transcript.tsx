@@ -32,12 +32,23 @@ function Part({ part }: { part: unknown }): VNode | null {
 
 export function TranscriptPanel({ sessionId }: { sessionId: string }): VNode {
   const [{ before }, change] = useSearch();
-  const query = useQuery<Transcript<Message>>(useScope().route(path`/api/v1/sessions/${sessionId}/transcript`, { limit: MESSAGES_PER_PAGE, before }), 3000);
+  const query = useQuery<Transcript<Message>>(
+    useScope().route(path`/api/v1/sessions/${sessionId}/transcript`, { limit: MESSAGES_PER_PAGE, before }),
+    3000,
+  );
   const transcript = query.data;
   const actions = (
     <>
-      {transcript?.nextCursor && <Button small icon="left" onClick={() => change({ before: transcript.nextCursor })}>Earlier</Button>}
-      {before && <Button small onClick={() => change({ before: undefined })}>Newest</Button>}
+      {transcript?.nextCursor && (
+        <Button small icon="left" onClick={() => change({ before: transcript.nextCursor })}>
+          Earlier
+        </Button>
+      )}
+      {before && (
+        <Button small onClick={() => change({ before: undefined })}>
+          Newest
+        </Button>
+      )}
     </>
   );
   return (
@@ -52,7 +63,9 @@ export function TranscriptPanel({ sessionId }: { sessionId: string }): VNode {
             {transcript.messages.map(({ id, role, parts }) => (
               <li key={id} class={role === "user" ? "from-user" : undefined}>
                 <span class="message-role">{typeof role === "string" && role}</span>
-                <div class="message-parts">{Array.isArray(parts) && parts.map((part, index) => <Part key={index} part={part} />)}</div>
+                <div class="message-parts">
+                  {Array.isArray(parts) && parts.map((part, index) => <Part key={index} part={part} />)}
+                </div>
               </li>
             ))}
           </ol>

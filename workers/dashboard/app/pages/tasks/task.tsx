@@ -14,7 +14,11 @@ import { TestForm } from "./test-form.tsx";
 function Definition({ task, runners }: { task: Task; runners: Workforce["runners"] }): VNode {
   const { id, filePath, version, queue, retry, maxDuration, machine, schedule } = task;
   const facts = {
-    File: filePath && <span class="mono" title={filePath}>{filePath}</span>,
+    File: filePath && (
+      <span class="mono" title={filePath}>
+        {filePath}
+      </span>
+    ),
     Version: version,
     Queue: queue?.name ?? `task/${id}`,
     "Concurrency limit": queue?.concurrencyLimit,
@@ -37,10 +41,21 @@ export function TaskPage({ id }: { id: string }): VNode {
       <div class="with-aside">
         <div class="stack">
           <TestForm task={id} />
-          <LatestRuns title="Latest runs" filters={{ task: id }} size={8} blank="This task has no runs yet." />
+          <LatestRuns
+            title="Latest runs"
+            filters={{ task: id }}
+            size={8}
+            blank="This task has no runs yet."
+          />
         </div>
         <Panel title="Definition">
-          {!query.data ? <Pending query={query} /> : task ? <Definition task={task} runners={query.data.runners} /> : <p class="panel-blank">No runner has registered this task. Its runs wait until one does.</p>}
+          {!query.data ? (
+            <Pending query={query} />
+          ) : task ? (
+            <Definition task={task} runners={query.data.runners} />
+          ) : (
+            <p class="panel-blank">No runner has registered this task. Its runs wait until one does.</p>
+          )}
         </Panel>
       </div>
     </Page>

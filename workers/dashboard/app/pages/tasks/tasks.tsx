@@ -19,21 +19,80 @@ export function TasksPage(): VNode {
   const query = useQuery<Workforce>(route("/workforce"));
   const tasks = query.data?.tasks.filter(({ id }) => id.toLowerCase().includes(name.toLowerCase()));
   const columns: Column<Task>[] = [
-    { title: "Task", width: 250, cell: ({ id, triggerSource }) => <span class="row"><span class="truncate">{id}</span>{(triggerSource === "schedule" || triggerSource === "agent") && <span class="tag">{triggerSource}</span>}</span> },
-    { title: "Description", from: "medium", cell: ({ description }) => description && <span class="soft" title={description}>{description}</span> },
-    { title: "File", width: 180, from: "wide", cell: ({ filePath }) => filePath && <span class="mono faint" title={filePath}>{filePath}</span> },
-    { title: "Actions", width: 96, numeric: true, cell: ({ id }) => <a class="button small" href={href(["tasks", id])} aria-label={`Test ${id}`}><Icon name="play" size={12} />Test</a> },
+    {
+      title: "Task",
+      width: 250,
+      cell: ({ id, triggerSource }) => (
+        <span class="row">
+          <span class="truncate">{id}</span>
+          {(triggerSource === "schedule" || triggerSource === "agent") && (
+            <span class="tag">{triggerSource}</span>
+          )}
+        </span>
+      ),
+    },
+    {
+      title: "Description",
+      from: "medium",
+      cell: ({ description }) =>
+        description && (
+          <span class="soft" title={description}>
+            {description}
+          </span>
+        ),
+    },
+    {
+      title: "File",
+      width: 180,
+      from: "wide",
+      cell: ({ filePath }) =>
+        filePath && (
+          <span class="mono faint" title={filePath}>
+            {filePath}
+          </span>
+        ),
+    },
+    {
+      title: "Actions",
+      width: 96,
+      numeric: true,
+      cell: ({ id }) => (
+        <a class="button small" href={href(["tasks", id])} aria-label={`Test ${id}`}>
+          <Icon name="play" size={12} />
+          Test
+        </a>
+      ),
+    },
   ];
   const none = (
     <Empty icon="tasks" title="No tasks yet" action={<StartRunner />}>
-      Tasks appear when a runner connects. <code>npx tideway init</code> writes a first one; then run its folder:
+      Tasks appear when a runner connects. <code>npx tideway init</code> writes a first one; then run its
+      folder:
     </Empty>
   );
   return (
-    <Page title="Tasks" description="What your runners have registered. Open one to test it." actions={<Freshness query={query} />}>
-      <Filters><TextFilter name="name" label="Task name" /></Filters>
+    <Page
+      title="Tasks"
+      description="What your runners have registered. Open one to test it."
+      actions={<Freshness query={query} />}
+    >
+      <Filters>
+        <TextFilter name="name" label="Task name" />
+      </Filters>
       <Panel>
-        {!tasks ? <Pending query={query} /> : tasks.length === 0 ? <EmptyList noun="tasks" unfiltered={none} /> : <Table label="Tasks" columns={columns} rows={tasks} keyOf={({ id }) => id} hrefOf={({ id }) => href(["tasks", id])} />}
+        {!tasks ? (
+          <Pending query={query} />
+        ) : tasks.length === 0 ? (
+          <EmptyList noun="tasks" unfiltered={none} />
+        ) : (
+          <Table
+            label="Tasks"
+            columns={columns}
+            rows={tasks}
+            keyOf={({ id }) => id}
+            hrefOf={({ id }) => href(["tasks", id])}
+          />
+        )}
       </Panel>
     </Page>
   );

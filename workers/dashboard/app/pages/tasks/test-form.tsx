@@ -9,7 +9,12 @@ import { FormError, JsonField, parseJsonField, TextField } from "../../ui/fields
 import { Panel } from "../../ui/panel.tsx";
 
 /** Starts a run marked as a test, and gives its id. */
-export async function triggerTest({ route }: Scope, task: string, payload?: unknown, options?: object): Promise<string> {
+export async function triggerTest(
+  { route }: Scope,
+  task: string,
+  payload?: unknown,
+  options?: object,
+): Promise<string> {
   const body = { payload, options: { ...options, test: true } };
   return (await post<{ id: string }>(route(path`/api/v1/tasks/${task}/trigger`), body)).id;
 }
@@ -27,11 +32,19 @@ export function TestForm({ task }: { task: string }): VNode {
   const submit = (event: Event): void => {
     event.preventDefault();
     start(async () => {
-      const id = await triggerTest(scope, task, payload.trim() ? parseJsonField("The payload", payload) : undefined, {
-        tags: tags.split(",").map((tag) => tag.trim()).filter(Boolean),
-        delay: delay.trim() || undefined,
-        concurrencyKey: concurrencyKey || undefined,
-      });
+      const id = await triggerTest(
+        scope,
+        task,
+        payload.trim() ? parseJsonField("The payload", payload) : undefined,
+        {
+          tags: tags
+            .split(",")
+            .map((tag) => tag.trim())
+            .filter(Boolean),
+          delay: delay.trim() || undefined,
+          concurrencyKey: concurrencyKey || undefined,
+        },
+      );
       lastPayloads.set(task, payload);
       navigate(scope.href(["runs", id]));
     });
@@ -44,13 +57,22 @@ export function TestForm({ task }: { task: string }): VNode {
           <div class="field-grid">
             <TextField label="Tags" placeholder="Separated by commas" value={tags} onChange={setTags} />
             <TextField label="Delay" placeholder="Such as 30s or 1h" value={delay} onChange={setDelay} />
-            <TextField label="Concurrency key" placeholder="None" value={concurrencyKey} onChange={setConcurrencyKey} />
+            <TextField
+              label="Concurrency key"
+              placeholder="None"
+              value={concurrencyKey}
+              onChange={setConcurrencyKey}
+            />
           </div>
           <FormError message={error} />
         </div>
         <footer class="panel-foot">
           <span>Starts a real run in {scope.environment.slug}, marked as a test.</span>
-          <span class="row push"><Button submit kind="primary" icon="play" busy={busy}>Run test</Button></span>
+          <span class="row push">
+            <Button submit kind="primary" icon="play" busy={busy}>
+              Run test
+            </Button>
+          </span>
         </footer>
       </form>
     </Panel>
