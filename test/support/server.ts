@@ -91,7 +91,7 @@ export interface TestServer extends ServerAddress {
   /** Ends workerd with SIGKILL. Postgres keeps running. */
   kill(): Promise<void>;
   /** Kills workerd if it is running, and starts it again on the same port and data. */
-  restart(changes?: { vars?: Record<string, string> }): Promise<void>;
+  restart(changes?: Pick<StackOptions, "vars" | "workers">): Promise<void>;
   stopPostgres(signal?: "SIGINT" | "SIGKILL"): Promise<void>;
   startPostgres(): Promise<void>;
   /** Stops everything, and removes the data folder unless it was given. */
@@ -137,9 +137,9 @@ export async function startServer(options: Partial<StackOptions> = {}): Promise<
     },
     createEnvironment: (environmentOptions) => createEnvironmentOn(address, environmentOptions),
     kill: () => worker.stop("SIGKILL"),
-    async restart({ vars } = {}) {
+    async restart({ vars, workers = worker.options.workers } = {}) {
       await worker.stop("SIGKILL");
-      const changed = { ...worker.options, vars: { ...worker.options.vars, ...vars } };
+      const changed = { ...worker.options, workers, vars: { ...worker.options.vars, ...vars } };
       worker = await startWorkerProcess(changed, { nodePath: process.execPath, onLog });
     },
     stopPostgres: (signal) => storage.postgres!.stop(signal),
