@@ -10,6 +10,9 @@ export const MAX_ONE_SHOT_BATCH_BYTES = 1_000_000;
 export const MAX_BUFFERED_ITEMS = 5000;
 export const MAX_BUFFERED_CHARACTERS = 1_048_576;
 export const MAX_BUFFERED_MS = 250;
+// How long the rest of an upload is read after its answer is known: in all, and without a byte.
+export const MAX_DISCARD_MS = 5000;
+export const MAX_DISCARD_IDLE_MS = 500;
 
 // A slice is one call to the engine, and at most one row of items.
 export const MAX_SLICE_ITEMS = 500;

@@ -35,7 +35,12 @@ describe.concurrent("uploading a batch's items", () => {
     await api.until(id, { status: "PENDING", runs: [], counts: { received: 2, processed: 2 } });
 
     const rest = `${line(5, { payload: { index: -1 } })}\n${lines([4, 3, 2, 0])}`;
-    expect((await api.upload(id, rest)).body).toEqual({ id, itemsAccepted: 4, itemsDeduplicated: 1, sealed: true });
+    expect((await api.upload(id, rest)).body).toEqual({
+      id,
+      itemsAccepted: 4,
+      itemsDeduplicated: 1,
+      sealed: true,
+    });
     expect(indexesOf(await api.storedRuns(id))).toEqual(range(6));
     RetrieveBatchV2Response.parse(await api.processed(id));
   });
@@ -78,7 +83,12 @@ describe.concurrent("uploading a batch's items", () => {
     ["a bad option", line(2, { options: { delay: "soon" } }), 422, "delay"],
     ["an unsupported option", line(2, { options: { region: "eu" } }), 422, "region"],
     ["a parent of its own", line(2, { options: { parentRunId: "run_1" } }), 422, "own parent"],
-    ["no index before a huge payload", `{"payload":"${"x".repeat(ITEM_LIMIT)}","index":2}`, 413, "start with"],
+    [
+      "no index before a huge payload",
+      `{"payload":"${"x".repeat(ITEM_LIMIT)}","index":2}`,
+      413,
+      "start with",
+    ],
   ] as const)("names the line that has %s, keeps those before, and takes a correction", async (row) => {
     const [, bad, status, message] = row;
     const id = await api.open(3);
@@ -95,13 +105,28 @@ describe.concurrent("uploading a batch's items", () => {
     expect(await api.upload(id, body)).toMatchObject({ status: 400, body: { line: 1 } });
   });
 
+  it("refuses a bad line without waiting for the upload to end", async () => {
+    const body = new ReadableStream({ start: (controller) => controller.enqueue(Buffer.from("oops\n")) });
+    expect(await api.upload(await api.open(2), body)).toMatchObject({ status: 400, body: { line: 1 } });
+  });
+
   it("keeps an item at the size limit in R2, and fails only the one a byte over", async () => {
     const id = await api.open(4);
     const metadata = { text: "x".repeat(2_000_000) };
-    const body = [lineOfBytes(0, ITEM_LIMIT), lineOfBytes(1, ITEM_LIMIT + 1), line(2), line(3, { options: { metadata } })];
+    const body = [
+      lineOfBytes(0, ITEM_LIMIT),
+      lineOfBytes(1, ITEM_LIMIT + 1),
+      line(2),
+      line(3, { options: { metadata } }),
+    ];
     expect((await api.upload(id, body.join("\n"))).body).toMatchObject({ itemsAccepted: 4, sealed: true });
     const tooLarge = { status: "SYSTEM_FAILURE", task: "item", error: { code: "PAYLOAD_TOO_LARGE" } };
-    expect(await api.storedRuns(id)).toMatchObject([{ payload: { type: "application/store" } }, tooLarge, {}, tooLarge]);
+    expect(await api.storedRuns(id)).toMatchObject([
+      { payload: { type: "application/store" } },
+      tooLarge,
+      {},
+      tooLarge,
+    ]);
     await api.until(id, { status: "PENDING", counts: { itemErrors: 2 }, processing: { errors: [] } });
     expect((await api.call(`/api/v3/batches/${id}/errors?from=2`)).body).toMatchObject({
       errors: [{ index: 3, errorCode: "PAYLOAD_TOO_LARGE" }],
@@ -141,10 +166,14 @@ describe.concurrent("uploading a batch's items", () => {
 });
 
 describe.concurrent("a batch in one request", () => {
-  const items = (count: number) => range(count).map((index) => ({ task: "item", payload: `{"index":${index}}` }));
+  const items = (count: number) =>
+    range(count).map((index) => ({ task: "item", payload: `{"index":${index}}` }));
 
   it("makes each run once, however often the request is retried", async () => {
-    const init = { json: { items: items(500) }, headers: { "x-trigger-request-idempotency-key": "one-shot" } };
+    const init = {
+      json: { items: items(500) },
+      headers: { "x-trigger-request-idempotency-key": "one-shot" },
+    };
     const first = await api.call("/api/v2/tasks/batch", init);
     expect(first).toMatchObject({ status: 202, body: { runCount: 500 } });
     expect((await api.call("/api/v2/tasks/batch", init)).body).toEqual(first.body);

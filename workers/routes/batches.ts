@@ -19,7 +19,7 @@ import { createOneShotBatch } from "../batches/one-shot.ts";
 import { resendFailures } from "../batches/resend.ts";
 import { streamResults } from "../batches/results.ts";
 import { itemErrorOf } from "../batches/summary.ts";
-import { batchForUpload, requireNdjson, uploadItems } from "../batches/upload.ts";
+import { batchForUpload, discardRest, requireNdjson, uploadItems } from "../batches/upload.ts";
 import { readJson } from "../http/body.ts";
 import type { AppContext, AppEnv } from "../http/context.ts";
 
@@ -45,6 +45,23 @@ async function createdResponse(
   const { id, runCount, idempotencyKey, receivedCount: enqueuedCount } = batch;
   const headers = await batchTokenHeaders(c, caller, batch);
   return c.json({ id, runCount, isCached, idempotencyKey, enqueuedCount }, isCached ? 200 : 202, headers);
+}
+
+async function upload(c: AppContext, caller: Caller, id: string): Promise<Response> {
+  requireNdjson(c);
+  const open = await batchForUpload(c, caller, id);
+  const { batch, accepted, deduplicated } =
+    open.sealedAt === undefined
+      ? await uploadItems(c, caller, open)
+      : { batch: open, accepted: 0, deduplicated: 0 };
+  const sealed = batch.sealedAt !== undefined;
+  return c.json({
+    id: batch.id,
+    itemsAccepted: accepted,
+    itemsDeduplicated: deduplicated,
+    sealed,
+    ...(!sealed && { enqueuedCount: batch.receivedCount, expectedCount: batch.runCount }),
+  });
 }
 
 async function retrieve(c: AppContext): Promise<Response> {
@@ -78,20 +95,11 @@ export const batchRoutes = new Hono<AppEnv>()
   })
   .post("/api/v3/batches/:id/items", async (c) => {
     const caller = await authenticate(c);
-    requireNdjson(c);
-    const open = await batchForUpload(c, caller, c.req.param("id"));
-    const { batch, accepted, deduplicated } =
-      open.sealedAt === undefined
-        ? await uploadItems(c, caller, open)
-        : { batch: open, accepted: 0, deduplicated: 0 };
-    const sealed = batch.sealedAt !== undefined;
-    return c.json({
-      id: batch.id,
-      itemsAccepted: accepted,
-      itemsDeduplicated: deduplicated,
-      sealed,
-      ...(!sealed && { enqueuedCount: batch.receivedCount, expectedCount: batch.runCount }),
-    });
+    try {
+      return await upload(c, caller, c.req.param("id"));
+    } finally {
+      await discardRest(c.req.raw.body);
+    }
   })
   .get("/api/v3/batches/:id/missing", async (c) => {
     const caller = await authenticate(c);
