@@ -12,7 +12,6 @@ export const WorkerRegistration = z.object({
     tasks: z.array(
       z.looseObject({
         gates: z.array(z.unknown()).optional(),
-        schedule: z.looseObject({ window: z.string().optional() }).optional(),
         machine: z
           .object({
             preset: z.unknown().optional(),
@@ -45,11 +44,4 @@ export function buildOf({ metadata }: Registration): BuildManifest {
     machine: machine && { preset: machine.preset ?? smallestMachine(machine) },
   }));
   return parseWith(BuildManifestBody, { ...metadata, tasks }, "build");
-}
-
-/** The CLI prints these when it has registered. It accepts only codes that it knows. */
-export function warningsFor({ metadata }: Registration): { code: string; message: string }[] {
-  if (!metadata.tasks.some((task) => task.schedule?.window !== undefined)) return [];
-  const message = "Tideway does not support a schedule's window: each tick fires at its exact time.";
-  return [{ code: "schedule_minimum_window", message }];
 }

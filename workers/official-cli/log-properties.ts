@@ -21,14 +21,16 @@ export function clip(text: string, length: number): string {
   return text.length > length ? `${text.slice(0, length).toWellFormed()}…` : text;
 }
 
-function place(root: Branch, key: string, value: Json): void {
+/** With both `a` and `a.b` among the keys, the second keeps its dotted name. */
+function place(root: Branch, key: string, value: Json, keys: Set<string>): void {
   const path = key.split(".");
   let branch = root;
+  let parentKey = "";
   for (let depth = 1; path.length > 1 && depth < MAX_LOG_DEPTH; depth++) {
     const name = path[0] ?? "";
-    const child = branch.has(name) ? branch.get(name) : new Map();
-    // With both `a` and `a.b`, the second keeps its dotted name.
-    if (!(child instanceof Map)) break;
+    parentKey += depth === 1 ? name : `.${name}`;
+    if (keys.has(parentKey)) break;
+    const child = (branch.get(name) ?? new Map()) as Branch;
     branch.set(name, child);
     branch = child;
     path.shift();
@@ -50,6 +52,7 @@ function jsonOf(node: Branch | Json): Json {
 /** Rebuilds a logged object from keys such as `order.items.[0]`, within the bounds of Tideway's own logger. */
 export function nestAttributes(attributes: Attribute[]): Record<string, Json> {
   const root: Branch = new Map();
+  const keys = new Set(attributes.map(({ key }) => key));
   let lengthLeft = MAX_LOG_PROPERTIES_LENGTH;
   for (const { key, value } of attributes) {
     lengthLeft -= key.length + ATTRIBUTE_OVERHEAD_LENGTH;
@@ -59,7 +62,7 @@ export function nestAttributes(attributes: Attribute[]): Record<string, Json> {
     }
     const kept = typeof value === "string" ? clip(value, lengthLeft) : value;
     if (typeof kept === "string") lengthLeft -= kept.length;
-    place(root, key, STAND_INS.has(value) ? (STAND_INS.get(value) ?? null) : kept);
+    place(root, key, STAND_INS.has(value) ? (STAND_INS.get(value) ?? null) : kept, keys);
   }
   return objectOf(root);
 }

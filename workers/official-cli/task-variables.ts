@@ -1,13 +1,11 @@
-import { listSealedVariables } from "../../database/credentials.ts";
+import { listVariables } from "../../database/variables.ts";
 import { BoundedMap } from "../../shared/bounded-map.ts";
 import type { Environment } from "../../shared/environment.ts";
 import {
-  KEY_CACHE_FRESH_MS,
   LONGEST_CLI_HEARTBEAT_INTERVAL_MS,
   MAX_CACHED_VARIABLE_SETS,
   MAX_UNSENT_CLI_LOG_LINES,
 } from "../../shared/limits.ts";
-import { unseal } from "../../shared/secrets.ts";
 import { type AppContext, query } from "../http/context.ts";
 import { telemetryUrl } from "./telemetry-url.ts";
 
@@ -22,12 +20,8 @@ async function storedVariables(c: AppContext, environmentId: string, maxAgeMs: n
   const cached = cache.get(environmentId);
   if (cached && Date.now() - cached.readAt < maxAgeMs) return cached.variables;
   try {
-    const rows = await query(c, (sql) => listSealedVariables(sql, environmentId));
-    const entries = rows.map(async ({ name, sealedValue }) => [
-      name,
-      await unseal(c.env.TIDEWAY_ENCRYPTION_KEY, sealedValue),
-    ]);
-    const variables = Object.fromEntries(await Promise.all(entries)) as Variables;
+    const stored = await query(c, (sql) => listVariables(sql, c.env.TIDEWAY_ENCRYPTION_KEY, environmentId));
+    const variables = Object.fromEntries(stored.map(({ name, value }) => [name, value]));
     cache.set(environmentId, { variables, readAt: Date.now() });
     return variables;
   } catch (error) {
@@ -41,7 +35,7 @@ async function storedVariables(c: AppContext, environmentId: string, maxAgeMs: n
 export async function taskVariables(
   c: AppContext,
   environment: Environment,
-  { maxAgeMs = KEY_CACHE_FRESH_MS } = {},
+  { maxAgeMs = c.var.settings.KEY_CACHE_TTL } = {},
 ): Promise<Variables> {
   const url = await telemetryUrl(c, environment);
   const heartbeatMs = Math.ceil(c.var.settings.RUN_STALL_TIMEOUT / HEARTBEATS_PER_STALL);

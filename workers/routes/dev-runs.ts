@@ -7,7 +7,7 @@ import { offloadPacket } from "../../durable-objects/support/packet-store.ts";
 import type { Environment } from "../../shared/environment.ts";
 import { DEQUEUE_HOLD_MS, MAX_CLI_BODY_BYTES } from "../../shared/limits.ts";
 import { parseWith } from "../../shared/schemas.ts";
-import { authenticate, requireSecretKey } from "../auth/authenticate.ts";
+import { authenticateKey } from "../auth/authenticate.ts";
 import { readBytes, readJson } from "../http/body.ts";
 import type { AppContext, AppEnv } from "../http/context.ts";
 import { CompletionBody, finalMetadataOf, outcomeOf } from "../official-cli/completions.ts";
@@ -24,7 +24,7 @@ const SNAPSHOT = `${RUN}/snapshots/:snapshotId` as const;
 const DequeueBody = z.object({ currentWorker: VersionOfWorker });
 
 async function environmentOf(c: AppContext): Promise<Environment> {
-  return requireSecretKey(await authenticate(c)).environment;
+  return (await authenticateKey(c)).environment;
 }
 
 function snapshotRef(path: { runId: string; snapshotId: string }): { runId: string; snapshot: number } {

@@ -15,12 +15,12 @@ import {
 } from "../../shared/limits.ts";
 import { Name, parseWith } from "../../shared/schemas.ts";
 import { sha256Hex } from "../../shared/text.ts";
-import { authenticate, bearerOf, requireSecretKey } from "../auth/authenticate.ts";
+import { authenticateKey, bearerOf } from "../auth/authenticate.ts";
 import { liveSecrets, loadTenant } from "../auth/key-cache.ts";
 import { unauthorized } from "../auth/public-tokens.ts";
 import { readJson } from "../http/body.ts";
 import { type AppContext, type AppEnv, originOf, query } from "../http/context.ts";
-import { buildOf, WorkerRegistration, warningsFor } from "../official-cli/builds.ts";
+import { buildOf, WorkerRegistration } from "../official-cli/builds.ts";
 import { workerId } from "../official-cli/ids.ts";
 import { taskVariables } from "../official-cli/task-variables.ts";
 
@@ -34,16 +34,16 @@ async function organizationOfToken(c: AppContext): Promise<string> {
 }
 
 async function environmentInProject(c: AppContext, projectRef: string): Promise<Environment> {
-  const { environment } = requireSecretKey(await authenticate(c));
+  const { environment } = await authenticateKey(c);
   if (environment.project.ref !== projectRef) throw notFound("Project");
   return environment;
 }
 
 export const devSessionRoutes = new Hono<AppEnv>()
   .get("/api/v2/whoami", async (c) => {
-    // A token belongs to an organization: Tideway has no user accounts.
+    // A token belongs to an organization: Tideway has no user accounts, but the CLI wants an address.
     const userId = await organizationOfToken(c);
-    return c.json({ userId, email: userId, dashboardUrl: `${originOf(c)}/dashboard` });
+    return c.json({ userId, email: `${userId}@tideway.invalid`, dashboardUrl: `${originOf(c)}/dashboard` });
   })
   .get("/api/v1/platform-notifications", async (c) => {
     await organizationOfToken(c);
@@ -66,14 +66,12 @@ export const devSessionRoutes = new Hono<AppEnv>()
   })
   .post("/api/v1/projects/:ref/background-workers", async (c) => {
     const environment = await environmentInProject(c, c.req.param("ref"));
-    const registration = await readJson(c, WorkerRegistration, MAX_CLI_BODY_BYTES);
-    const build = buildOf(registration);
+    const build = buildOf(await readJson(c, WorkerRegistration, MAX_CLI_BODY_BYTES));
     const version = await engineFor(c.env, environment).registerBuild(build);
-    const warnings = warningsFor(registration);
-    return c.json({ id: workerId(version), version, contentHash: build.contentHash, warnings });
+    return c.json({ id: workerId(version), version, contentHash: build.contentHash });
   })
   .get("/engine/v1/dev/config", async (c) => {
-    const { environment } = requireSecretKey(await authenticate(c));
+    const { environment } = await authenticateKey(c);
     return c.json({
       environmentId: environment.id,
       engineUrl: originOf(c),
@@ -84,19 +82,19 @@ export const devSessionRoutes = new Hono<AppEnv>()
     });
   })
   .get("/engine/v1/dev/presence", async (c) => {
-    requireSecretKey(await authenticate(c));
+    await authenticateKey(c);
     // Nothing depends on presence, so the stream ends at once and asks not to be reopened for a day.
     return c.body(`retry: ${DAY}\n\n`, 200, { "content-type": "text/event-stream" });
   })
   .get("/socket.io/", async (c) => {
-    const { environment } = requireSecretKey(await authenticate(c));
+    const { environment } = await authenticateKey(c);
     if (c.req.header("upgrade")?.toLowerCase() !== "websocket" || c.req.query("EIO") !== "4") {
       throw unsupported("this Socket.IO transport", "Connect by WebSocket, with EIO=4.");
     }
     return openEngineSocket(c.env, environment, CLI_SOCKET_TAG);
   })
   .post("/engine/v1/dev/disconnect", async (c) => {
-    const { environment } = requireSecretKey(await authenticate(c));
+    const { environment } = await authenticateKey(c);
     const { runFriendlyIds: runIds } = await readJson(c, DisconnectBody);
     return c.json({ cancelled: await engineFor(c.env, environment).disconnectCli({ runIds }) });
   });
