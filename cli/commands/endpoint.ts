@@ -1,6 +1,6 @@
 import type { Command } from "commander";
+import { messageOf } from "../../shared/failure.ts";
 import type { RequestOptions } from "../../sdk/core/http.ts";
-import { messageOf } from "../../sdk/tasks/errors.ts";
 import { endpoints } from "../../sdk/worker/endpoints.ts";
 import { clientFromEnvironment } from "../client.ts";
 import { CommandFailure } from "../failure.ts";
@@ -15,7 +15,9 @@ async function report(call: (options: RequestOptions) => Promise<string>): Promi
 }
 
 export function addEndpointCommand(program: Command): void {
-  const endpoint = program.command("endpoint").description("manage the Workers that execute an environment's tasks");
+  const endpoint = program
+    .command("endpoint")
+    .description("manage the Workers that execute an environment's tasks");
   endpoint
     .command("add <url>")
     .description("register a Worker's tasks; run it again after each deploy")
@@ -30,8 +32,9 @@ export function addEndpointCommand(program: Command): void {
     .description("show each Worker, and how many wake-ups it has left unanswered")
     .action(() =>
       report(async (options) => {
-        const lines = (await endpoints.list(options)).map(({ url, version, unansweredWakeUps }) =>
-          `${url}  version ${version}, ${unansweredWakeUps} unanswered wake-ups`,
+        const lines = (await endpoints.list(options)).map(
+          ({ url, version, unansweredWakeUps }) =>
+            `${url}  version ${version}, ${unansweredWakeUps} unanswered wake-ups`,
         );
         return lines.join("\n") || "No Worker is registered";
       }),
@@ -39,5 +42,7 @@ export function addEndpointCommand(program: Command): void {
   endpoint
     .command("remove <url>")
     .description("stop waking a Worker")
-    .action((url: string) => report((options) => endpoints.remove(url, options).then(() => `Removed ${url}`)));
+    .action((url: string) =>
+      report((options) => endpoints.remove(url, options).then(() => `Removed ${url}`)),
+    );
 }

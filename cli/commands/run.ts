@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import type { ServeOptions, Service } from "../../sdk/node/serve.ts";
 import { printLine } from "../../sdk/node/terminal.ts";
-import { messageOf } from "../../sdk/tasks/errors.ts";
+import { messageOf } from "../../shared/failure.ts";
 import { DEFAULT_RUNNER_CONCURRENCY, MAX_RUNNER_CONCURRENCY } from "../../shared/limits.ts";
 import { clientFromEnvironment } from "../client.ts";
 import { CommandFailure } from "../failure.ts";

@@ -5,11 +5,10 @@ import { pathToFileURL } from "node:url";
 import { type BuildFailure, build, formatMessages, stop } from "esbuild";
 import type { TidewayConfig } from "../tasks/config.ts";
 import { installedPackages, ownLocations, sdkAlias } from "./bundle-plugins.ts";
-import { findConfigFile, findTaskFiles, isDirectory, portablePath } from "./find-files.ts";
+import { findConfigFile, findTaskFiles, isDirectory, portablePath, USUAL_FOLDERS } from "./find-files.ts";
 import { importBundle } from "./load-bundle.ts";
 import { ProjectError } from "./project-error.ts";
 
-const USUAL_FOLDERS = ["tasks", "trigger", "src/tasks", "src/trigger"];
 const UNSUPPORTED_OPTIONS = ["build.extensions", "telemetry", "instrumentations", "extraCACerts", "deploy"];
 
 export interface ProjectLocation {

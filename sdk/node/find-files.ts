@@ -2,6 +2,9 @@ import { existsSync, readdirSync, statSync } from "node:fs";
 import { dirname, join, relative, sep } from "node:path";
 import { ProjectError } from "./project-error.ts";
 
+/** Where tasks are looked for when neither the command nor a config says. */
+export const USUAL_FOLDERS = ["tasks", "trigger", "src/tasks", "src/trigger"];
+
 const SOURCE_FILE = /\.([cm]?[jt]s|[jt]sx)$/;
 const NEVER_A_TASK_FILE = /\.d\.[cm]?ts$|^(tideway|trigger)\.config\./;
 const INIT_FILE = /^init\.[cm]?[jt]s$/;

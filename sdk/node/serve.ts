@@ -10,6 +10,7 @@ import { containFailures } from "./contain-failures.ts";
 import { loadBundle } from "./load-bundle.ts";
 import { MachineProcess } from "./machine-process.ts";
 import { openNodeSocket } from "./socket.ts";
+import { loadStoredVariables } from "./stored-variables.ts";
 import { printLine } from "./terminal.ts";
 
 export interface ServeOptions extends ProjectLocation {
@@ -40,6 +41,7 @@ export async function serve(
   observer: ServeObserver = {},
 ): Promise<Service | undefined> {
   const { client, concurrency, distDir, quiet } = options;
+  await loadStoredVariables(client);
   const outDir = mkdtempSync(join(tmpdir(), "tideway-run-"));
   process.once("exit", () => rmSync(outDir, { recursive: true, force: true }));
   const { path, sourceHash, warnings } = await bundleProject({ ...options, ...observer, outDir });

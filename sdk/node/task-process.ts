@@ -1,8 +1,8 @@
 // The program of a runner's child processes. Its parent's first message says which kind it is.
+import { messageOf } from "../../shared/failure.ts";
 import { internalError } from "../../shared/run.ts";
 import { Attempt } from "../runner/attempt.ts";
 import { captureConsole } from "../runner/capture-console.ts";
-import { messageOf } from "../tasks/errors.ts";
 import { loadBundle } from "./load-bundle.ts";
 import type { ChildMessage, ParentMessage } from "./process-messages.ts";
 import type { Service } from "./serve.ts";

@@ -197,9 +197,7 @@ export class Attempt implements CurrentAttempt, Execution {
   async #resultsOf(target: string): Promise<WaitResult[]> {
     for (;;) {
       const resumesSeen = this.#resumeCount;
-      const results = await fetchWaitResults(this, target).catch((error) =>
-        this.#isStopped ? undefined : Promise.reject(error),
-      );
+      const results = await fetchWaitResults(this, target);
       if (this.#isStopped) return never();
       if (results) return results;
       if (resumesSeen !== this.#resumeCount) continue;

@@ -1,4 +1,5 @@
 import { backoffMs } from "../../shared/backoff.ts";
+import { messageOf } from "../../shared/failure.ts";
 import {
   LONGEST_RECONNECT_DELAY_MS,
   RUNNER_PING_INTERVAL_MS,
@@ -13,7 +14,6 @@ import {
 } from "../../shared/runner-protocol.ts";
 import type { Client } from "../core/config.ts";
 import { ApiError } from "../core/http.ts";
-import { messageOf } from "../tasks/errors.ts";
 
 export interface Socket {
   send(text: string): void;

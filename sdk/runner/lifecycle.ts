@@ -6,6 +6,7 @@
  *     on success:  onSuccess, onComplete, cleanup
  *     on a throw:  catchError, then onFailure and onComplete if no retry follows, cleanup
  */
+import { messageOf } from "../../shared/failure.ts";
 import type { Packet } from "../../shared/packets.ts";
 import type { RunError } from "../../shared/run.ts";
 import type { AttemptOutcome, RunStart } from "../../shared/runner-protocol.ts";
@@ -13,12 +14,7 @@ import { loadPacket, offloadPacket, toPacket } from "../core/packets.ts";
 import type { WaitInfo } from "../core/run-context.ts";
 import type { TaskDefaults } from "../tasks/config.ts";
 import type { CurrentAttempt } from "../tasks/current-attempt.ts";
-import {
-  type CompleteTaskWithOutput,
-  isErrorNamed,
-  messageOf,
-  TaskPayloadParsedError,
-} from "../tasks/errors.ts";
+import { type CompleteTaskWithOutput, isErrorNamed, TaskPayloadParsedError } from "../tasks/errors.ts";
 import type { HookName, HookParams, Hooks } from "../tasks/hook-types.ts";
 import { registry, type TaskDefinition } from "../tasks/registry.ts";
 import { toInternalError, toRunError } from "../tasks/run-errors.ts";

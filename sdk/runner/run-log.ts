@@ -1,9 +1,9 @@
+import { messageOf } from "../../shared/failure.ts";
 import { MAX_UNSENT_LOG_BYTES, MAX_UNSENT_LOG_LINES } from "../../shared/limits.ts";
 import type { LogLevel, LogLine } from "../../shared/log-line.ts";
 import type { ActiveRun } from "../core/run-context.ts";
 import { ChunkWriter } from "../streams/writer.ts";
 import type { TaskDefaults } from "../tasks/config.ts";
-import { messageOf } from "../tasks/errors.ts";
 import { clipMessage, loggable } from "./log-format.ts";
 
 const SEVERITY = { debug: 0, log: 1, info: 1, warn: 2, error: 3, none: 4 };

@@ -1,6 +1,8 @@
 import {
+  MAX_KEY_LENGTH,
   MAX_METADATA_BYTES_PER_FLUSH,
   MAX_METADATA_BYTES_WITH_RESULT,
+  MAX_METADATA_DEPTH,
   METADATA_FLUSH_INTERVAL_MS,
 } from "../../shared/limits.ts";
 import {
@@ -10,6 +12,7 @@ import {
   type MetadataOperation,
   type MetadataUpdate,
 } from "../../shared/metadata.ts";
+import { isWithinDepth } from "../../shared/schemas.ts";
 import { utf8Length } from "../../shared/text.ts";
 import { request } from "../core/http.ts";
 import type { AttemptMetadata, MetadataTarget } from "../tasks/current-attempt.ts";
@@ -23,12 +26,16 @@ function sizeOf(metadata: Metadata): number {
 /** Refuses here, where the task can see it, what the server would refuse together with its neighbours. */
 function checkOperation(operation: MetadataOperation): void {
   const { value } = operation as { value?: unknown };
+  if (!isWithinDepth(value, MAX_METADATA_DEPTH)) {
+    throw new RangeError(`Metadata cannot nest deeper than ${MAX_METADATA_DEPTH} levels`);
+  }
   if (operation.type === "update") {
     if (typeof value === "object" && value !== null && !Array.isArray(value)) return;
     throw new TypeError("Metadata must be an object");
   }
-  if (typeof operation.key !== "string" || !isSafeMetadataKey(operation.key)) {
-    throw new TypeError(`${operation.key} cannot be a metadata key`);
+  const { key } = operation;
+  if (typeof key !== "string" || key.length > MAX_KEY_LENGTH || !isSafeMetadataKey(key)) {
+    throw new TypeError(`${String(key).slice(0, 100)} cannot be a metadata key`);
   }
   if (operation.type === "increment" && typeof value !== "number") {
     throw new TypeError("Metadata can only be incremented by a finite number");

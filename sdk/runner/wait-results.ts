@@ -1,12 +1,20 @@
 import { waitResultsPath } from "../../shared/runner-protocol.ts";
 import type { WaitResult, WaitResultPage } from "../../shared/waitpoints.ts";
-import { request } from "../core/http.ts";
+import { ApiError, request } from "../core/http.ts";
 import type { ActiveRun } from "../core/run-context.ts";
 
 const STILL_WAITING = 202;
 
-/** Every result of a wait, or undefined if it has not ended. */
-export async function fetchWaitResults(run: ActiveRun, target: string): Promise<WaitResult[] | undefined> {
+/** Every result of a wait, or undefined if it has not ended for this attempt. */
+export function fetchWaitResults(run: ActiveRun, target: string): Promise<WaitResult[] | undefined> {
+  return fetchPages(run, target).catch((error: unknown) => {
+    // The socket is about to say that the attempt is over. The task must not take this for its own failure.
+    const isOver = run.signal.aborted || (error instanceof ApiError && error.code === "stale_attempt");
+    return isOver ? undefined : Promise.reject(error);
+  });
+}
+
+async function fetchPages(run: ActiveRun, target: string): Promise<WaitResult[] | undefined> {
   const results: WaitResult[] = [];
   const query = new URLSearchParams({ attempt: String(run.attempt) });
   for (;;) {

@@ -1,3 +1,5 @@
+import { messageOf } from "../../shared/failure.ts";
+
 // The runner recognises these by name, since a task may have bundled its own copy of the SDK.
 
 /** Throw this to fail the run without another attempt. */
@@ -53,8 +55,4 @@ export class WaitpointTimeoutError extends Error {
 
 export function isErrorNamed(error: unknown, name: string): error is Error {
   return error instanceof Error && error.name === name;
-}
-
-export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
 }

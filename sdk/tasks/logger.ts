@@ -1,6 +1,6 @@
+import { messageOf } from "../../shared/failure.ts";
 import type { LogLevel } from "../../shared/log-line.ts";
 import { currentAttempt } from "./current-attempt.ts";
-import { messageOf } from "./errors.ts";
 
 type Properties = Record<string, unknown>;
 

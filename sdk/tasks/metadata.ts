@@ -1,5 +1,10 @@
 import type { Json, Metadata, MetadataOperation } from "../../shared/metadata.ts";
-import { type AsyncIterableStream, iterable, iteratorOf, type StreamSource } from "../streams/iterable-stream.ts";
+import {
+  type AsyncIterableStream,
+  iterable,
+  iteratorOf,
+  type StreamSource,
+} from "../streams/iterable-stream.ts";
 import { pipeStream, readStream } from "../streams/output.ts";
 import { currentAttempt, type MetadataTarget, requireAttempt } from "./current-attempt.ts";
 

@@ -1,4 +1,5 @@
 import type { EnvironmentType } from "../../shared/environment.ts";
+import * as calls from "../client/schedules.ts";
 import type { InitOutput } from "./hook-types.ts";
 import { defineTask, type Task, type TaskOptions } from "./task.ts";
 
@@ -13,7 +14,8 @@ export interface ScheduledTaskPayload {
   upcoming: Date[];
 }
 
-export type CronOption = string | { pattern: string; timezone?: string; environments?: EnvironmentType[] };
+export type CronOption =
+  string | { pattern: string; timezone?: string; environments?: EnvironmentType[]; window?: string };
 
 /** Defines a task that runs on `cron`, and on any schedule made for it with `schedules.create`. */
 function scheduledTask<Id extends string, Output = unknown, Init extends InitOutput = InitOutput>(
@@ -24,8 +26,9 @@ function scheduledTask<Id extends string, Output = unknown, Init extends InitOut
     cron: cron.pattern,
     timezone: cron.timezone ?? "UTC",
     environments: cron.environments,
+    window: cron.window,
   };
   return defineTask({ ...options, triggerSource: "schedule" }, { schedule });
 }
 
-export const schedules = { task: scheduledTask };
+export const schedules = { ...calls, task: scheduledTask };

@@ -1,5 +1,13 @@
 import { MACHINES, type MachineName } from "../../shared/machines.ts";
 import type { QueueManifest, TaskManifest } from "../../shared/tasks.ts";
+import { triggerBatch, triggerBatchAndWait } from "../batches/trigger.ts";
+import type {
+  BatchItem,
+  BatchResult,
+  BatchRunHandle,
+  BatchSource,
+  BatchTriggerOptions,
+} from "../batches/types.ts";
 import type { RequestOptions } from "../core/http.ts";
 import type { RunHandle, TaskRef, TriggerOptions } from "../core/task-types.ts";
 import type { CatchErrorParams, CatchErrorResult, Hooks, InitOutput } from "./hook-types.ts";
@@ -56,6 +64,18 @@ export interface Task<Id extends string = string, Input = void, Output = unknown
     options?: TriggerOptions,
     requestOptions?: RequestOptions,
   ): TaskRunPromise<Id, Output>;
+  /** Starts a run for each item. */
+  batchTrigger(
+    items: BatchSource<BatchItem<Input>>,
+    options?: BatchTriggerOptions,
+    requestOptions?: RequestOptions,
+  ): Promise<BatchRunHandle<Id, Input, Output>>;
+  /** From inside a run: starts a child run for each item, and waits for all their results. */
+  batchTriggerAndWait(
+    items: BatchSource<BatchItem<Input>>,
+    options?: BatchTriggerOptions,
+    requestOptions?: RequestOptions,
+  ): Promise<BatchResult<Id, Output>>;
 }
 
 export interface SchemaTask<Id extends string, Schema, Output>
@@ -115,6 +135,10 @@ export function defineTask<T>(
       triggerRun({ task: id, payload, parse, options: triggerOptions, requestOptions }),
     triggerAndWait: (payload, triggerOptions, requestOptions) =>
       triggerRunAndWait({ task: id, payload, parse, options: triggerOptions, requestOptions }),
+    batchTrigger: (items, batchOptions, requestOptions) =>
+      triggerBatch({ task: id, items, parse, options: batchOptions, requestOptions }),
+    batchTriggerAndWait: (items, batchOptions, requestOptions) =>
+      triggerBatchAndWait({ task: id, items, parse, options: batchOptions, requestOptions }),
   };
   const hooks = { ...options, catchError: catchErrorOf(options) };
   return registerTask(created, { manifest: { ...manifestOf(options), schedule }, hooks, parse, run }) as T;

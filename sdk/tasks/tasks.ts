@@ -1,3 +1,11 @@
+import { triggerBatch, triggerBatchAndWait } from "../batches/trigger.ts";
+import type {
+  BatchHandleOf,
+  BatchItem,
+  BatchResult,
+  BatchSource,
+  BatchTriggerOptions,
+} from "../batches/types.ts";
 import type { RequestOptions } from "../core/http.ts";
 import type {
   AnyTask,
@@ -45,10 +53,30 @@ function triggerAndWait<T extends AnyTask>(
   return triggerRunAndWait({ task: id, payload, options, requestOptions });
 }
 
+function batchTrigger<T extends AnyTask>(
+  id: TaskIdentifier<T>,
+  items: BatchSource<BatchItem<TaskPayload<T>>>,
+  options?: BatchTriggerOptions,
+  requestOptions?: RequestOptions,
+): Promise<BatchHandleOf<T>> {
+  return triggerBatch({ task: id, items, options, requestOptions });
+}
+
+function batchTriggerAndWait<T extends AnyTask>(
+  id: TaskIdentifier<T>,
+  items: BatchSource<BatchItem<TaskPayload<T>>>,
+  options?: BatchTriggerOptions,
+  requestOptions?: RequestOptions,
+): Promise<BatchResult<TaskIdentifier<T>, TaskOutput<T>>> {
+  return triggerBatchAndWait({ task: id, items, options, requestOptions });
+}
+
 /** Triggers tasks by id, without importing their code, and registers hooks for every task. */
 export const tasks = {
   trigger,
   triggerAndWait,
+  batchTrigger,
+  batchTriggerAndWait,
   middleware: registrar("middleware"),
   onStart: registrar("onStart"),
   onStartAttempt: registrar("onStartAttempt"),

@@ -15,6 +15,8 @@ export interface TriggerCall {
   parse?: (payload: unknown) => unknown;
   options?: TriggerOptions;
   requestOptions?: RequestOptions;
+  /** Told of the child run before the wait for it begins. */
+  onTriggered?: (runId: string) => void;
 }
 
 async function createRun(call: TriggerCall, blocksParent: boolean): Promise<RunHandle> {
@@ -48,6 +50,7 @@ export function triggerRun(call: TriggerCall): Promise<RunHandle> {
 async function awaitChild(call: TriggerCall): Promise<TaskRunResult> {
   const run = requireActiveRun("triggerAndWait");
   const { id } = await createRun(call, true);
+  call.onTriggered?.(id);
   const [result] = await run.waitFor({ type: "task", runId: id }, id);
   if (!result) throw new Error(`The wait for ${id} ended without a result`);
   return { ...(await taskResultOf(result)), taskIdentifier: call.task };

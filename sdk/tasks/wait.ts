@@ -1,6 +1,7 @@
 import { sleep } from "../../shared/backoff.ts";
 import { DAY, HOUR, MINUTE, SECOND } from "../../shared/durations.ts";
 import { LONGEST_LOCAL_WAIT_MS } from "../../shared/limits.ts";
+import { completeToken, createToken, listTokens, retrieveToken } from "../client/tokens.ts";
 import { request } from "../core/http.ts";
 import { loadPacket } from "../core/packets.ts";
 import { requireActiveRun } from "../core/run-context.ts";
@@ -97,4 +98,12 @@ export function awaitToken<Output = unknown>(
   });
 }
 
-export const wait = { for: waitFor, until, forToken: awaitToken };
+export const wait = {
+  for: waitFor,
+  until,
+  forToken: awaitToken,
+  createToken,
+  completeToken,
+  retrieveToken,
+  listTokens,
+};

@@ -1,10 +1,10 @@
+import { messageOf } from "../../shared/failure.ts";
 import { DEFAULT_WORKER_IDLE_MS } from "../../shared/limits.ts";
 import { WAKE_SIGNATURE_HEADER } from "../../shared/runner-protocol.ts";
 import type { Client } from "../core/config.ts";
 import { createBuild, definitionsOf } from "../runner/build.ts";
 import { captureConsole, writeToConsole } from "../runner/capture-console.ts";
 import type { TaskDefaults } from "../tasks/config.ts";
-import { messageOf } from "../tasks/errors.ts";
 import { isSignedWake, wakeSecretOf } from "./signature.ts";
 import { runUntilIdle } from "./until-idle.ts";
 
@@ -25,7 +25,11 @@ export interface TaskHandlerEnv {
 }
 
 export interface TaskHandler {
-  fetch(request: Request, env: TaskHandlerEnv, context: { waitUntil(work: Promise<unknown>): void }): Promise<Response>;
+  fetch(
+    request: Request,
+    env: TaskHandlerEnv,
+    context: { waitUntil(work: Promise<unknown>): void },
+  ): Promise<Response>;
 }
 
 const NEWLINE = new Uint8Array([10]);
@@ -50,9 +54,15 @@ export function createTaskHandler(options: TaskHandlerOptions): TaskHandler {
   return {
     async fetch(request, env, context) {
       if (!env.TRIGGER_API_URL || !env.TRIGGER_SECRET_KEY) {
-        return refusal(500, "This Worker needs the variable TRIGGER_API_URL and the secret TRIGGER_SECRET_KEY");
+        return refusal(
+          500,
+          "This Worker needs the variable TRIGGER_API_URL and the secret TRIGGER_SECRET_KEY",
+        );
       }
-      const client: Client = { baseURL: env.TRIGGER_API_URL.replace(/\/+$/, ""), accessToken: env.TRIGGER_SECRET_KEY };
+      const client: Client = {
+        baseURL: env.TRIGGER_API_URL.replace(/\/+$/, ""),
+        accessToken: env.TRIGGER_SECRET_KEY,
+      };
       const signature = request.headers.get(WAKE_SIGNATURE_HEADER) ?? "";
       if (!(await isSignedWake(await wakeSecretOf(client.accessToken), signature, Date.now()))) {
         return refusal(401, "The request is not signed for this Worker's TRIGGER_SECRET_KEY, or is too old");

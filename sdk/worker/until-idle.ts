@@ -23,6 +23,8 @@ export function runUntilIdle(options: WakeOptions): Promise<void> {
       if (event.type === "finished" && ++finishedCount >= MAX_RUNS_PER_WAKE) runner.drain();
       if (event.type === "disconnected" || (event.type === "finished" && !event.result.ok)) {
         writeToConsole("warn", describeEvent(event));
+      } else if (event.type === "released") {
+        writeToConsole("info", describeEvent(event));
       } else if (event.type === "log" && options.build.config.enableConsoleLogging !== false) {
         writeToConsole(event.line.level, describeEvent(event));
       }

@@ -1,6 +1,7 @@
 /** What Tideway's own runners call, beyond the public API. Every route needs a secret key. */
 import { Hono } from "hono";
 import { z } from "zod";
+import { listVariables } from "../../database/variables.ts";
 import { type EngineClient, engineFor, openEngineSocket } from "../../durable-objects/run-engine/client.ts";
 import { RUNNER_TAG } from "../../durable-objects/run-engine/executors/runner-sockets.ts";
 import { BuildManifestBody } from "../../shared/build-schema.ts";
@@ -10,7 +11,7 @@ import { RUNNER_SOCKET_PATH, waitResultsPath } from "../../shared/runner-protoco
 import { Key, Name, parseWith } from "../../shared/schemas.ts";
 import { authenticate, requireSecretKey } from "../auth/authenticate.ts";
 import { readJson } from "../http/body.ts";
-import type { AppContext, AppEnv } from "../http/context.ts";
+import { type AppContext, type AppEnv, query } from "../http/context.ts";
 
 const ENDPOINTS_PATH = "/runner/v1/endpoints";
 
@@ -43,6 +44,13 @@ export const runnerRoutes = new Hono<AppEnv>()
     const engine = await engineOfCaller(c);
     const page = await engine.getWaitResults(parseWith(WaitRequest, { ...c.req.query(), ...c.req.param() }));
     return page ? c.json(page) : c.body(null, 202);
+  })
+  .get("/runner/v1/variables", async (c) => {
+    const { environment } = requireSecretKey(await authenticate(c));
+    const stored = await query(c, (sql) => listVariables(sql, c.env.TIDEWAY_ENCRYPTION_KEY, environment.id));
+    return c.json({ data: stored.map(({ name, value }) => ({ name, value })) }, 200, {
+      "cache-control": "no-store",
+    });
   })
   .put(ENDPOINTS_PATH, async (c) => {
     const engine = await engineOfCaller(c);

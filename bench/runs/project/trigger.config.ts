@@ -1,0 +1,7 @@
+import { defineConfig } from "@trigger.dev/sdk";
+
+export default defineConfig({
+  project: process.env.TRIGGER_PROJECT_REF ?? "",
+  dirs: ["./trigger"],
+  maxDuration: 60,
+});

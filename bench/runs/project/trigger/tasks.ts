@@ -1,0 +1,28 @@
+// Imports the official SDK so that `trigger.dev dev` can run the same file; `tideway run` substitutes its own.
+import { task, wait } from "@trigger.dev/sdk";
+
+let executedCount = 0;
+
+/** Says when a round of `roundSize` runs is over, so that nothing need poll while it lasts. */
+export const noop = task({
+  id: "noop",
+  run: async (roundSize: number) => {
+    if (++executedCount % roundSize === 0) process.stdout.write(`executed ${executedCount}\n`);
+  },
+});
+
+/** The monotonic clock is the same in every process on a machine. */
+export const stopwatch = task({
+  id: "stopwatch",
+  run: async () => Number(process.hrtime.bigint()) / 1e6,
+});
+
+export const waiting = task({
+  id: "waiting",
+  run: async () => wait.for({ hours: 1 }),
+});
+
+export const residentBytes = task({
+  id: "resident-bytes",
+  run: async () => process.memoryUsage.rss(),
+});

@@ -1,0 +1,94 @@
+import { join } from "node:path";
+import { queues, runs, tasks } from "../../sdk/index.ts";
+import { startOfficialCli } from "../../test/support/official-cli.ts";
+import { startRunner } from "../../test/support/runner.ts";
+import type { TestEnvironment, TestServer } from "../../test/support/server.ts";
+import type { Bench } from "../support/suite.ts";
+import { type Contender, inCalls, JOBS_PER_CALL, monotonicMs, until } from "./contender.ts";
+
+const PROJECT = join(import.meta.dirname, "project");
+const RUNNER_CONCURRENCY = 500;
+const LIMITS = { batchRateLimitMax: 1_000_000, batchConcurrency: JOBS_PER_CALL, requestRate: 1_000_000 };
+
+function optionsFor({ apiUrl, secretKey }: TestEnvironment) {
+  return { clientConfig: { baseURL: apiUrl, accessToken: secretKey } };
+}
+
+async function outputOf(environment: TestEnvironment, task: string): Promise<number> {
+  const options = optionsFor(environment);
+  const run = await runs.poll(await tasks.trigger(task, undefined, {}, options), {}, options);
+  if (typeof run.output !== "number") throw new Error(`${task} ended as ${run.status}`);
+  return run.output;
+}
+
+async function startLatencyMs(environment: TestEnvironment): Promise<number> {
+  const triggeredAt = monotonicMs();
+  return (await outputOf(environment, "stopwatch")) - triggeredAt;
+}
+
+async function triggerMany(environment: TestEnvironment, task: string, count: number): Promise<void> {
+  await inCalls(count, (size) =>
+    tasks.batchTrigger(task, Array(size).fill({ payload: count }), {}, optionsFor(environment)),
+  );
+}
+
+function untilPostgresHas(environment: TestEnvironment, status: string, count: number, intervalMs: number) {
+  return environment.query((sql) =>
+    until(async () => {
+      const [row] = await sql`
+        SELECT count(*)::int AS count FROM runs
+        WHERE environment_id = ${environment.environmentId} AND status = ${status} AND task <> 'stopwatch'`;
+      return row?.count >= count;
+    }, intervalMs),
+  );
+}
+
+async function startServing(bench: Bench, server: TestServer) {
+  const environment = await server.createEnvironment({ slug: "prod", limits: LIMITS });
+  const flags = ["--quiet", "--concurrency", String(RUNNER_CONCURRENCY)];
+  const runner = await startRunner({ environment, dir: join(PROJECT, "trigger"), flags });
+  bench.defer(() => runner.stop());
+  return { environment, runner };
+}
+
+export async function tideway(bench: Bench, server: TestServer): Promise<Contender> {
+  const { environment, runner } = await startServing(bench, server);
+  const queue = { type: "task", name: "noop" } as const;
+  let totalCount = 0;
+  bench.note(`Tideway: one \`tideway run --concurrency ${RUNNER_CONCURRENCY}\`, in a process of its own.`);
+  return {
+    name: "tideway",
+    async fill(count) {
+      await queues.pause(queue, optionsFor(environment));
+      await triggerMany(environment, "noop", count);
+      await untilPostgresHas(environment, "PENDING", count, 100);
+      totalCount += count;
+      return async () => {
+        await queues.resume(queue, optionsFor(environment));
+        await runner.waitForOutput(new RegExp(`executed ${totalCount}\n`));
+        await untilPostgresHas(environment, "COMPLETED_SUCCESSFULLY", totalCount, 20);
+      };
+    },
+    startLatencyMs: () => startLatencyMs(environment),
+  };
+}
+
+/** The official CLI with its defaults, against the same server. */
+export async function officialCli(bench: Bench, server: TestServer): Promise<Omit<Contender, "fill">> {
+  const environment = await server.createEnvironment();
+  const cli = await startOfficialCli({ environment, project: PROJECT });
+  bench.defer(() => cli.stop());
+  return { name: "trigger.dev dev", startLatencyMs: () => startLatencyMs(environment) };
+}
+
+export async function kilobytesPerWaitingRun(
+  bench: Bench,
+  server: TestServer,
+  count: number,
+): Promise<number> {
+  const { environment } = await startServing(bench, server);
+  const before = await outputOf(environment, "resident-bytes");
+  await triggerMany(environment, "waiting", count);
+  await untilPostgresHas(environment, "WAITING_TO_RESUME", count, 250);
+  return ((await outputOf(environment, "resident-bytes")) - before) / count / 1000;
+}
