@@ -109,6 +109,8 @@ async function copyProject(source: string): Promise<string> {
   await symlink(join(REPOSITORY, "node_modules"), join(copy, "node_modules"));
   const defaults = {
     "package.json": JSON.stringify({ name: "tasks", private: true, type: "module" }),
+    // The CLI takes the nearest lockfile to mark the root of the workspace.
+    "package-lock.json": "{}",
     "trigger.config.ts": DEFAULT_CONFIG,
   };
   for (const [name, text] of Object.entries(defaults)) {
