@@ -23,7 +23,7 @@ test("a time is a duration from now or an ISO date, and nothing looser", () => {
 test("any text gives a valid date or nothing", () => {
   const text = fc.oneof(
     fc.string({ unit: "binary" }),
-    fc.string({ unit: fc.constantFrom(..."0199-wdhrmsTZ:") }),
+    fc.string({ unit: fc.constantFrom(..."0199-wdhrmsTZ:".split("")) }),
   );
   fc.assert(
     fc.property(text, (input) => {

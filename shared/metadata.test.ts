@@ -53,5 +53,5 @@ test("no path throws, inflates a list or reaches a prototype", () => {
     }),
     { seed: 3, numRuns: 1000 },
   );
-  expect([Object.prototype, Array.prototype, Object.prototype.toString].flatMap(Object.keys)).toEqual([]);
+  expect([Object.prototype, Array.prototype, Reflect.get({}, "toString")].flatMap(Object.keys)).toEqual([]);
 });

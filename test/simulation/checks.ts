@@ -4,6 +4,7 @@ import { OFFICIAL_CLI } from "../../durable-objects/run-engine/runs/holding.ts";
 import { recordOf } from "../../durable-objects/run-engine/store/runs.ts";
 
 const labelOf = (run) => run.payload.data && JSON.parse(run.payload.data).label;
+const byText = (a, b) => a.localeCompare(b);
 const count = (items, test) => items.filter(test).length;
 
 /** The limits of `BUILD`, stated again so that a fault in reading them shows too. */
@@ -131,7 +132,7 @@ export class Checks {
     assert.deepEqual([result.ok, result.output], [child.status === "COMPLETED_SUCCESSFULLY", child.output]);
   }
 
-  atEnd({ postgres, engine, queue, acknowledged }) {
+  atEnd({ postgres, engine, queue, acknowledged, settings }) {
     for (const label of acknowledged)
       assert.ok(this.#labels.has(label), `${label} was acknowledged but has no run`);
     assert.deepEqual(postgres.table("runs"), this.runs, "Postgres differs from the engine");
@@ -139,12 +140,17 @@ export class Checks {
     const runs = [...this.runs.values()];
     for (const run of runs) {
       const children = runs.filter((it) => it.parentId === run.id);
-      const succeeded = count(children, (it) => it.status === "COMPLETED_SUCCESSFULLY");
+      const successes = children.filter((it) => it.status === "COMPLETED_SUCCESSFULLY");
+      // A parent that has left the object no longer changes.
+      const inTime = count(
+        successes,
+        (it) => it.completedAt < run.completedAt + settings.FINISHED_RUN_WINDOW,
+      );
       // A child that was cancelled while its result was on its way still leaves its metadata.
       const cancelled = count(children, (it) => it.status === "CANCELED");
       const counted = run.metadata?.succeeded ?? 0;
       assert.ok(
-        counted >= succeeded && counted <= succeeded + cancelled,
+        counted >= inTime && counted <= successes.length + cancelled,
         "metadata was not applied exactly once",
       );
     }
@@ -156,7 +162,7 @@ export class Checks {
       const listed = [...postgres.table("batch_items").values()].filter((item) =>
         item.id.startsWith(batch.id),
       );
-      assert.deepEqual(listed.map((item) => item.runId).sort(), made.sort());
+      assert.deepEqual(listed.map((item) => item.runId).sort(byText), made.sort(byText));
       assert.equal(made.length, batch.receivedCount, "a batch does not have one run for each item");
       if (made.length > 0)
         assert.ok(postgres.table("batches").get(batch.id).completedAt, "a batch never completed");

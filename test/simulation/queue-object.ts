@@ -1,4 +1,5 @@
 import { earliest } from "../../durable-objects/batch-queue/batch-store.ts";
+import { deliverSlice } from "../../durable-objects/batch-queue/delivery.ts";
 import { expire, nextExpiryAt } from "../../durable-objects/batch-queue/expiry.ts";
 import { acknowledgeOutbox, takeOutbox } from "../../durable-objects/batch-queue/outbox.ts";
 import { transact } from "../../durable-objects/batch-queue/queue.ts";
@@ -76,17 +77,10 @@ export class QueueObject {
   }
 
   *#deliver(slice) {
-    const { id, runCount, parentRunId } = slice.batch;
-    const items = slice.segments.flatMap(({ firstIndex, items }) =>
-      items.map((item, offset) => {
-        const error = slice.surrender ?? item.error;
-        return { index: firstIndex + offset, ...(error ? { task: item.task, error } : { request: item }) };
-      }),
-    );
-    const operation =
-      items.length > 0
-        ? this.engine.operation("addBatchItems", { batch: { id, runCount, parentRunId }, items })
-        : this.engine.operation("abortBatch", { batchId: id, message: "Not sealed in time" });
+    // The real delivery builds the call, and the simulated network carries it.
+    let operation;
+    const capture = (name) => (input) => (operation = this.engine.operation(name, input));
+    void deliverSlice({ addBatchItems: capture("addBatchItems"), abortBatch: capture("abortBatch") }, slice);
     const answer = yield* this.world.send(operation);
     if (answer?.failure) throw answer.failure;
     if (answer) this.transact((queue) => settleSlice(queue, slice, answer.value ?? []));

@@ -12,16 +12,17 @@ import { World } from "./world.ts";
 
 const STORM_MS = 15_000;
 
-const settings = readSettings({
+const VARIABLES = {
   RUNNER_HEARTBEAT_INTERVAL: "1s",
   RUN_STALL_TIMEOUT: "8s",
   BATCH_QUEUE_DRR_QUANTUM: "2",
   BATCH_CONCURRENCY_LIMIT_DEFAULT: "2",
   BATCH_SEAL_TIMEOUT_MS: "40000",
-});
+};
 
 function createSystem(seed) {
   const world = new World(seed);
+  const settings = readSettings({ ...VARIABLES, FINISHED_RUN_WINDOW: world.pick(["1h", "1h", "2s"]) });
   const named = { id: "id", ref: "ref", slug: "slug", name: "name" };
   const limits = { runConcurrency: world.int(1, 6) };
   const environment = {
@@ -84,8 +85,10 @@ function* storm(system, executors) {
     "dead executor": () => replace((executor) => executor.die()),
     "drained runner": () => replace((executor) => (executor.drain ? executor.drain() : executor.die())),
     "Postgres outage": () => (postgres.downUntil = world.now + world.int(1000, 8000)),
-    cancel: () =>
-      checks.runs.size && engine.operation("cancelRun", { runId: world.pick([...checks.runs.keys()]) })(),
+    cancel: () => {
+      const runId = world.pick([...checks.runs.keys()]) ?? "";
+      world.spawn(world.send(engine.operation("cancelRun", { runId })));
+    },
   };
   for (;;) {
     yield world.int(100, 2500);

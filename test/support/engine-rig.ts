@@ -85,7 +85,7 @@ export function engineRig(sql, { type = "PRODUCTION", limits = {}, vars = {} } =
     advance,
     connect,
     wakeUps,
-    trigger: (task, payload = null, options = {}, identity = undefined) =>
+    trigger: (task, payload = null, options = {}, identity) =>
       call.trigger({ request: { task, payload: jsonPacket(payload), options }, identity }).id,
     run: (runId) => call.getRun({ runId }),
   };

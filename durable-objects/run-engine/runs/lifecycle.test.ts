@@ -181,6 +181,16 @@ describe("a waiting run", () => {
     ]);
   });
 
+  test("goes on at once if its runner left in the middle of a batch's upload", () => {
+    const { connect, trigger, call } = engineRig(nodeSql());
+    const first = connect([{ id: "t" }]);
+    const runId = trigger("t");
+    const second = connect([{ id: "t" }]);
+    call.openBatch({ id: "batch_1", runCount: 2, parentRunId: runId, resumesParent: true });
+    first.send({ type: "goodbye" });
+    expect(second.start).toMatchObject([{ id: runId, attempt: 2, countedAttempts: 1 }]);
+  });
+
   test("is resumed however many others wait on the same token", () => {
     const { connect, trigger, call, advance } = engineRig(nodeSql());
     const runner = connect([{ id: "t" }], { concurrency: 200 });
