@@ -5,11 +5,12 @@ import { cp, mkdtemp, readFile, realpath, rm, symlink, writeFile } from "node:fs
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { stripVTControlCharacters } from "node:util";
+import { signalProcess, tether } from "../../cli/dev/processes.ts";
 
 const REPOSITORY = join(import.meta.dirname, "../..");
 const CLI = join(REPOSITORY, "node_modules/trigger.dev/dist/esm/index.js");
 const PRELOAD = join(import.meta.dirname, "loopback-only.cjs");
-const OUTPUT_TIMEOUT_MS = 120_000;
+const OUTPUT_TIMEOUT_MS = 90_000;
 const DEV_FLAGS = ["--skip-rules-install", "--skip-mcp-install", "--skip-platform-notifications"];
 
 export interface OfficialCliOptions {
@@ -44,7 +45,8 @@ export async function startOfficialCli(options: OfficialCliOptions): Promise<Off
   const flags = [...DEV_FLAGS, ...(options.flags ?? [])];
   const cli = await spawnOfficialCli("dev", { ...options, flags });
   try {
-    await cli.waitForOutput(/Local worker ready/);
+    const [outcome] = await cli.waitForOutput(/Local worker ready|Build failed/);
+    if (outcome === "Build failed") throw new Error(`The official CLI could not build:\n${cli.output()}`);
   } catch (error) {
     await cli.stop();
     throw error;
@@ -76,10 +78,11 @@ export async function spawnOfficialCli(
       NODE_OPTIONS: `--require ${JSON.stringify(PRELOAD)} ${options.env?.NODE_OPTIONS ?? ""}`,
     },
   });
+  tether(child, "KILL");
   const exited = once(child, "close").then(([code]) => code as number | null);
 
   async function crash(): Promise<void> {
-    if (child.pid !== undefined) killIfAlive(-child.pid);
+    if (child.pid !== undefined) signalProcess(-child.pid, "SIGKILL");
     await exited;
   }
 
@@ -154,13 +157,5 @@ function watchOutput(child: ChildProcess): Pick<OfficialCli, "output" | "waitFor
 async function killWatchdog(projectDir: string): Promise<void> {
   const record = await readFile(join(projectDir, ".trigger/watchdog.pid"), "utf8").catch(() => "");
   const pid = /^trigger-watchdog:(\d+)$/.exec(record)?.[1];
-  if (pid !== undefined) killIfAlive(Number(pid));
-}
-
-function killIfAlive(pid: number): void {
-  try {
-    process.kill(pid, "SIGKILL");
-  } catch (error) {
-    if ((error as NodeJS.ErrnoException).code !== "ESRCH") throw error;
-  }
+  if (pid !== undefined) signalProcess(Number(pid), "SIGKILL");
 }
