@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { cloudflareTest } from "@cloudflare/vitest-plugin";
 import { defineConfig } from "vitest/config";
 import type { ServerAddress } from "./test/support/server.ts";
@@ -25,6 +26,8 @@ const workersPool = cloudflareTest(({ inject }) => {
 
 export default defineConfig({
   test: {
+    // Most tests wait on a server, so more files than cores can run at once.
+    maxWorkers: Math.min(availableParallelism() + 1, 8),
     projects: [
       {
         test: {

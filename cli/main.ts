@@ -10,6 +10,7 @@ import { addEndpointCommand } from "./commands/endpoint.ts";
 import { addInitCommand } from "./commands/init.ts";
 import { addMigrateCommand } from "./commands/migrate.ts";
 import { addRunCommand } from "./commands/run.ts";
+import { addTailCommand } from "./commands/tail.ts";
 import { CommandFailure, errorCode } from "./failure.ts";
 import { manifest } from "./package.ts";
 
@@ -23,6 +24,7 @@ addDevCommand(program);
 addRunCommand(program);
 addEndpointCommand(program);
 addBatchCommand(program);
+addTailCommand(program);
 addAdminCommand(program);
 addMigrateCommand(program);
 addDoctorCommand(program);

@@ -31,8 +31,9 @@ export async function insertSecretKey(
   const id = newId("key");
   const secretKey = KEY_PREFIXES[environment.type] + randomText(SECRET_LENGTH);
   await sql`
-    INSERT INTO secret_keys (id, environment_id, hash, sealed_secret)
-    VALUES (${id}, ${environment.id}, ${await sha256Hex(secretKey)}, ${await seal(encryptionKey, secretKey)})`;
+    INSERT INTO secret_keys (id, environment_id, hash, sealed_secret, created_at)
+    VALUES (${id}, ${environment.id}, ${await sha256Hex(secretKey)}, ${await seal(encryptionKey, secretKey)},
+      clock_timestamp())`;
   return { id, secretKey };
 }
 

@@ -1,14 +1,13 @@
 import { spawn } from "node:child_process";
 import { existsSync } from "node:fs";
 import { dirname, relative, resolve } from "node:path";
-import { findConfigFile } from "../../sdk/node/find-files.ts";
+import { findConfigFile, USUAL_FOLDERS } from "../../sdk/node/find-files.ts";
 import { CommandFailure } from "../failure.ts";
 import type { LocalFile } from "../local-file.ts";
 import { packagePath, packageRoot } from "../package.ts";
 import { hasProcessGroups, stopChild, tether } from "./processes.ts";
 
 export const DEFAULT_TASKS_DIR = "tasks";
-const USUAL_FOLDERS = [DEFAULT_TASKS_DIR, "trigger", "src/tasks", "src/trigger"];
 const STOP_TIMEOUT_MS = 5000;
 
 /** The folder given, else the project's own tasks, else the examples in a checkout of Tideway. */

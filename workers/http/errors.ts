@@ -15,7 +15,7 @@ export function errorResponse(error: unknown, c: AppContext): Response {
     log("error", "request_failed", {
       requestId,
       method: c.req.method,
-      route: routePath(c),
+      route: routePath(c, -1),
       ...errorFields(error),
     });
   }

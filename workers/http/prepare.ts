@@ -24,7 +24,7 @@ export const trace: MiddlewareHandler<AppEnv> = async (c, next) => {
     requestId,
     method: c.req.method,
     // The pattern rather than the path, which may hold a user's text or a signature.
-    route: routePath(c),
+    route: routePath(c, -1),
     status,
     code: c.error instanceof Failure ? c.error.details.code : undefined,
     environmentId: c.get("environmentId"),

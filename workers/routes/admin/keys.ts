@@ -6,7 +6,7 @@ import { engineFor } from "../../../durable-objects/run-engine/client.ts";
 import { DAY, parseDuration, SECOND } from "../../../shared/durations.ts";
 import type { Environment } from "../../../shared/environment.ts";
 import { notFound } from "../../../shared/failure.ts";
-import { DEFAULT_KEY_GRACE, KEY_CACHE_FRESH_MS, MAX_KEY_GRACE_MS } from "../../../shared/limits.ts";
+import { DEFAULT_KEY_GRACE, MAX_KEY_GRACE_MS } from "../../../shared/limits.ts";
 import { Duration } from "../../../shared/schemas.ts";
 import { forgetTenants } from "../../auth/key-cache.ts";
 import { readJson } from "../../http/body.ts";
@@ -27,10 +27,11 @@ async function enforceExpiry(c: AppContext, environment: Environment, graceMs: n
   forgetTenants();
   const engine = engineFor(c.env, environment);
   const now = Date.now();
+  const cacheMs = c.var.settings.KEY_CACHE_TTL;
   await engine.disconnectRunners(graceMs === 0 ? {} : { at: now + graceMs + CLOCK_MARGIN_MS });
   // Until then, another isolate's cache may let the runner back in.
-  if (graceMs < KEY_CACHE_FRESH_MS) {
-    await engine.disconnectRunners({ at: now + KEY_CACHE_FRESH_MS + 5 * CLOCK_MARGIN_MS });
+  if (graceMs < cacheMs) {
+    await engine.disconnectRunners({ at: now + cacheMs + 5 * CLOCK_MARGIN_MS });
   }
 }
 

@@ -1,0 +1,106 @@
+import { chmod, readFile, stat, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { describe, expect, type TestContext, test, vi } from "vitest";
+import { processIdentity } from "../../cli/dev/processes.ts";
+import { readLocalFile } from "../../cli/local-file.ts";
+import { packageRoot } from "../../cli/package.ts";
+import { runs, tasks } from "../../sdk/index.ts";
+import { listen, runCli, spawnCli, temporaryFolder } from "../support/cli.ts";
+
+async function startDev(
+  { onTestFinished }: TestContext,
+  dataDir: string,
+  flags: string[],
+  cwd = packageRoot,
+) {
+  const dev = spawnCli(["dev", "--data-dir", dataDir, ...flags], { cwd });
+  onTestFinished(() => dev.signal("SIGINT").then(() => {}));
+  const { input: banner } = await dev.waitFor(/Ctrl-C stops everything/);
+  const local = (await readLocalFile(dataDir))!;
+  const clientConfig = { baseURL: local.apiUrl, accessToken: local.environments.dev.secretKey };
+  const postgresPid = Number.parseInt(await readFile(join(dataDir, "postgres/postmaster.pid"), "utf8"), 10);
+  return { ...dev, banner, local, clientConfig, postgresPid };
+}
+
+describe.concurrent("tideway dev", () => {
+  test("serves and runs the examples, survives kill -9, and stops everything on Ctrl-C", async (context) => {
+    // As root, this also covers a data folder that Postgres's own user cannot walk to.
+    const parent = await temporaryFolder(context);
+    await chmod(parent, 0o700);
+    const dataDir = join(parent, "it's data");
+    const first = await startDev(context, dataDir, ["--port", "0"]);
+    const { local, clientConfig } = first;
+
+    expect((await fetch(`${local.apiUrl}/healthz`)).status).toBe(200);
+    expect((await stat(join(dataDir, "local.json"))).mode & 0o777).toBe(0o600);
+    expect(local).toEqual({
+      apiUrl: expect.stringMatching(/^http:\/\/127\.0\.0\.1:\d+$/),
+      projectRef: expect.stringMatching(/^proj_/),
+      accessToken: expect.stringMatching(/^tr_pat_/),
+      adminToken: expect.stringMatching(/^[0-9a-f]{64}$/),
+      environments: {
+        dev: { secretKey: expect.stringMatching(/^tr_dev_/) },
+        prod: { secretKey: expect.stringMatching(/^tr_prod_/) },
+      },
+    });
+    expect(first.banner).toContain(`${local.apiUrl}/dashboard#sign-in=`);
+
+    const [, url, authorization, body] = /curl (\S+) -H "Authorization: (.+?)" -d '(.+)'/.exec(first.banner)!;
+    const triggered = await fetch(url!, { method: "POST", headers: { authorization: authorization! }, body });
+    const { id } = (await triggered.json()) as { id: string };
+    const finished = await runs.poll(id, {}, { clientConfig });
+    expect(finished.output).toEqual({ greeting: "Hello, world!" });
+
+    expect(await runCli(["dev", "--data-dir", dataDir, "--port", "0"])).toEqual({
+      code: 1,
+      stdout: "",
+      stderr: expect.stringMatching(
+        new RegExp(`^error: The data folder .* is in use by process ${first.pid}\\..*\n$`),
+      ),
+    });
+
+    // The runner shares the pipe, so this also waits for it to have gone.
+    await first.signal("SIGKILL");
+    const second = await startDev(context, dataDir, ["--port", new URL(local.apiUrl).port, "--no-demo"]);
+    expect(processIdentity(first.postgresPid)).toBeUndefined();
+    expect(second.local).toEqual(local);
+    expect(await runs.retrieve(id, { clientConfig })).toMatchObject({
+      status: "COMPLETED",
+      output: finished.output,
+    });
+    expect(second.banner).toContain("No runner was started");
+
+    expect((await second.signal("SIGINT")).code).toBe(0);
+    expect(processIdentity(second.postgresPid)).toBeUndefined();
+  });
+
+  test("runs the task that init writes", async (context) => {
+    const project = await temporaryFolder(context);
+    await writeFile(join(project, "package.json"), "{}");
+    await writeFile(join(project, ".gitignore"), "node_modules");
+    expect((await runCli(["init"], { cwd: project })).code).toBe(0);
+    expect(await readFile(join(project, ".gitignore"), "utf8")).toBe("node_modules\n.tideway\n");
+    expect((await runCli(["init"], { cwd: project })).stderr).toContain("already exists");
+
+    const { clientConfig } = await startDev(context, join(project, ".tideway"), ["--port", "0"], project);
+    const { id } = await tasks.trigger("hello", { name: "Ada" }, {}, { clientConfig });
+    expect(await runCli(["tail", id, "greeting"], { cwd: project })).toEqual({
+      code: 0,
+      stdout: "Hello, Ada!",
+      stderr: `${id} COMPLETED\n`,
+    });
+  });
+
+  test("explains a busy port, and a bad setting, in one line", async (context) => {
+    const { port } = await listen(context, vi.fn());
+    const args = ["dev", "--data-dir", await temporaryFolder(context), "--port", port];
+    expect(await runCli(args)).toEqual({
+      code: 1,
+      stdout: "",
+      stderr: `error: Port ${port} is already in use. Choose another with --port.\n`,
+    });
+    expect((await runCli(args, { env: { RUN_RETENTION: "soon" } })).stderr).toMatch(
+      /^error: The setting RUN_RETENTION must be a duration.*\n$/,
+    );
+  });
+});
