@@ -2,7 +2,7 @@ import { type ApiCall, request } from "../core/http.ts";
 
 const TIME_FIELD = /^(\w+At|delayedUntil|nextRun)$/;
 /** These hold the user's own data, in which text must stay text. */
-const USER_FIELD = /^(payload|output|metadata)(Meta)?$/;
+const USER_FIELD = /^(payload|output)(Meta)?$|^(metadata|triggerConfig)$/;
 
 function reviveTimes(value: unknown): void {
   if (typeof value !== "object" || value === null) return;

@@ -1,4 +1,5 @@
 import type { CursorPagination, NumberedPagination } from "../../shared/api-objects.ts";
+import { resolveClient } from "../core/config.ts";
 import type { RequestOptions } from "../core/http.ts";
 import { callApi, type QueryValue, withQuery } from "./call.ts";
 
@@ -71,8 +72,14 @@ async function loadPage<Item, P>(listing: Listing<P>, position: Query | undefine
   return first;
 }
 
+/** Later pages use the same credential, wherever they are asked for. */
+async function loadFirstPage<Item, P>(listing: Listing<P>, position: Query): Promise<Page<Item, P>> {
+  const options = { ...listing.options, clientConfig: resolveClient(listing.options?.clientConfig) };
+  return loadPage({ ...listing, options }, position);
+}
+
 function pagesFrom<Item, P>(listing: Listing<P>, position: Query): PagePromise<Item, P> {
-  const first = loadPage<Item, P>(listing, position);
+  const first = loadFirstPage<Item, P>(listing, position);
   return Object.assign(first, {
     async *[Symbol.asyncIterator]() {
       yield* await first;

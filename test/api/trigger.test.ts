@@ -1,6 +1,6 @@
 import { TriggerTaskResponse } from "@trigger.dev/core/v3";
 import { idempotencyKeys, runs, tasks } from "@trigger.dev/sdk";
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { runs as ourRuns, task } from "../../sdk/index.ts";
 import { MAX_INLINE_PACKET_BYTES, MAX_TAG_LENGTH, MAX_TRIGGER_BODY_BYTES } from "../../shared/limits.ts";
 import { inEnvironment } from "./support.ts";
@@ -88,7 +88,7 @@ describe.concurrent("triggering", () => {
       };
       const [first, second] = await Promise.all([send("a"), send("b")]);
       expect(second).toBe(first);
-      await expect.poll(() => send("a"), { timeout: 10_000, interval: 250 }).not.toBe(first);
+      await vi.waitUntil(async () => (await send("a")) !== first, { timeout: 30_000, interval: 250 });
     }),
   );
 

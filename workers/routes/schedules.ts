@@ -56,8 +56,8 @@ export const scheduleRoutes = new Hono<AppEnv>()
     return c.json(await engine.setScheduleActive({ ...c.req.param(), isActive: false }));
   })
 
-  .get("/api/v1/timezones", async (c) => {
-    await authenticateKey(c);
+  // The official SDK sends no credential here.
+  .get("/api/v1/timezones", (c) => {
     const regions = Intl.supportedValuesOf("timeZone").filter((zone) => zone !== "UTC");
     return c.json({ timezones: queryParameter(c, "excludeUtc", Flag) ? regions : ["UTC", ...regions] });
   });

@@ -2,7 +2,7 @@
 import { Hono } from "hono";
 import { z } from "zod";
 import { parseDuration } from "../../shared/durations.ts";
-import { Failure } from "../../shared/failure.ts";
+import { Failure, notFound } from "../../shared/failure.ts";
 import { MAX_TAG_WINDOW_MS } from "../../shared/limits.ts";
 import { ROW_SCHEMA, rowOfRun, type ShapeMessage, SKIPPABLE_COLUMNS } from "../../shared/run-row.ts";
 import { Duration, Name, parseWith } from "../../shared/schemas.ts";
@@ -14,6 +14,7 @@ import {
   requireRunAccess,
   requireScope,
 } from "../auth/authenticate.ts";
+import { findBatch } from "../batches/find.ts";
 import type { AppContext, AppEnv } from "../http/context.ts";
 import { findRunOutline } from "../http/find-run.ts";
 import { commaList, queryParameter, TextList } from "../http/listing.ts";
@@ -96,9 +97,10 @@ export const subscriptionRoutes = new Hono<AppEnv>()
     const caller = await authenticate(c);
     const batchId = parseWith(Name, c.req.param("batchId"), "batch id");
     requireScope(caller, "read", [["batch", batchId], ["runs"]]);
-    return serve(c, caller, 0, ({ cursor, holdMs }) =>
-      readSetFeed(c, caller.environment, { batchId }, cursor, holdMs),
-    );
+    return serve(c, caller, 0, async ({ cursor, holdMs }) => {
+      if (cursor === START && !(await findBatch(c, caller.environment, batchId))) throw notFound("Batch");
+      return readSetFeed(c, caller.environment, { batchId }, cursor, holdMs);
+    });
   })
 
   .get("/realtime/v1/runs", async (c) => {

@@ -8,6 +8,10 @@ import type { AppContext } from "../http/context.ts";
 
 const TRACEPARENT = /^[0-9a-f]{2}-[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{2}$/;
 
+export function traceparentOf(c: AppContext): string | undefined {
+  return TRACEPARENT.exec(c.req.header("traceparent") ?? "")?.[0];
+}
+
 /** The payload may be of any size that the request allowed. */
 export async function triggerRun(
   c: AppContext,
@@ -21,7 +25,7 @@ export async function triggerRun(
     request: { ...request, payload: await offloadPacket(c.env.STORAGE, environment.id, request.payload) },
     identity,
     oneTimeToken: await oneTimeTokenOf(caller),
-    traceparent: TRACEPARENT.exec(c.req.header("traceparent") ?? "")?.[0],
+    traceparent: traceparentOf(c),
     replayOf,
   });
 }
