@@ -4,6 +4,7 @@ import type { Environment } from "../../shared/environment.ts";
 import { DO_NOT_RETRY, Failure } from "../../shared/failure.ts";
 import { BATCH_KEY_TTL_MS, MAX_LISTED_BATCH_TASKS } from "../../shared/limits.ts";
 import { type BucketRule, withdraw } from "../../shared/token-bucket.ts";
+import type { OneTimeToken } from "../run-engine/runs/once.ts";
 import { findBatch, type QueuedBatch, revise, saveBatch } from "./batch-store.ts";
 import { abort } from "./expiry.ts";
 import type { Queue } from "./queue.ts";
@@ -18,7 +19,7 @@ export interface NewBatch extends Pick<Batch, "parentRunId" | "resumesParent" | 
   requestKey?: string;
   /** `scope` stands for the batch's tasks: the same key means another batch for other tasks. */
   idempotency?: { key: string; scope: string };
-  oneTimeToken?: { hash: string; expiresAt: number };
+  oneTimeToken?: OneTimeToken;
 }
 
 export interface Admission {
@@ -32,7 +33,7 @@ export function createBatch(queue: Queue, input: NewBatch): Admission | Failure 
   const { id, requestKey, idempotency, oneTimeToken } = input;
   queue.state.environment = input.environment;
   const keys = {
-    request: requestKey && `request/${oneTimeToken?.hash ?? ""}/${requestKey}`,
+    request: requestKey && `request/${requestKey}`,
     idempotency: idempotency && `idempotency/${idempotency.scope}/${idempotency.key}`,
     token: oneTimeToken && `token/${oneTimeToken.hash}`,
   };

@@ -88,6 +88,9 @@ describe.concurrent("access to a batch", () => {
       status: 403,
       body: { line: 2 },
     });
+    const options = { queue: { name: "shared", concurrencyLimit: 0 } };
+    expect((await holder.upload(id, line(1, { options }))).status).toBe(403);
+    expect((await holder.call("/api/v2/tasks/batch", { json: { items: [{ task: "item", options }] } })).status).toBe(403);
     expect((await holder.call(`/api/v2/batches/${id}`)).status).toBe(403);
   });
 

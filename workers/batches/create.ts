@@ -4,7 +4,7 @@ import { batchQueueFor } from "../../durable-objects/batch-queue/client.ts";
 import { referenceTo } from "../../durable-objects/batch-queue/delivery.ts";
 import { engineFor } from "../../durable-objects/run-engine/client.ts";
 import type { Batch } from "../../shared/batches.ts";
-import { HOUR, SECOND } from "../../shared/durations.ts";
+import { HOUR } from "../../shared/durations.ts";
 import { Failure } from "../../shared/failure.ts";
 import { newId } from "../../shared/ids.ts";
 import { Key, Name } from "../../shared/schemas.ts";
@@ -12,13 +12,11 @@ import { sha256Hex } from "../../shared/text.ts";
 import {
   type Caller,
   isAllowed,
-  requireRunAccess,
   requireScope,
   tokenHeaders,
 } from "../auth/authenticate.ts";
+import { callerIdentity, oneTimeTokenOf, requireOptionAccess } from "../auth/trigger-access.ts";
 import type { AppContext } from "../http/context.ts";
-import { findRunOutline } from "../http/find-run.ts";
-import { requestIdentity } from "../http/identity.ts";
 import { findBatch } from "./find.ts";
 
 export const BatchRequest = z.object({
@@ -54,7 +52,7 @@ export async function createBatch(
   const { environment } = caller;
   const queue = batchQueueFor(c.env, environment);
   const engine = engineFor(c.env, environment);
-  const identity = requestIdentity(c);
+  const identity = callerIdentity(c, caller);
   const input = await describe(c, caller, request);
   const freshId = input.id;
   let replayed: Batch | undefined;
@@ -89,22 +87,17 @@ export async function createBatch(
 }
 
 async function authorize(c: AppContext, caller: Caller, request: BatchRequest): Promise<void> {
-  if (!caller.claims) return;
   if (request.taskIdentifiers.length === 0) requireScope(caller, "batchTrigger", [["tasks"]]);
   for (const task of request.taskIdentifiers) requireScope(caller, "batchTrigger", [["tasks", task]]);
-  const runIds = new Set([request.parentRunId, requestIdentity(c).step?.runId]);
-  for (const runId of runIds) {
-    if (runId) requireRunAccess(caller, "write", await findRunOutline(c, caller.environment, runId));
-  }
+  await requireOptionAccess(c, caller, { parentRunId: request.parentRunId });
 }
 
 async function describe(c: AppContext, caller: Caller, request: BatchRequest): Promise<NewBatch> {
-  const { environment, claims, credential } = caller;
   const { runCount, parentRunId, idempotencyKey: key } = request;
   const tasks = [...new Set(request.taskIdentifiers)].sort();
   const resumesParent = parentRunId && request.resumeParentOnCompletion ? true : undefined;
   return {
-    environment,
+    environment: caller.environment,
     id: newId("batch"),
     runCount,
     tasks,
@@ -113,9 +106,7 @@ async function describe(c: AppContext, caller: Caller, request: BatchRequest): P
     traceparent: TRACEPARENT.exec(c.req.header("traceparent") ?? "")?.[0],
     // The engine keeps results only for a batch that is waited on, so a wait cannot reuse any other.
     idempotency: key ? { key, scope: await sha256Hex(JSON.stringify([tasks, resumesParent])) } : undefined,
-    oneTimeToken: claims?.otu
-      ? { hash: await sha256Hex(credential), expiresAt: claims.exp * SECOND }
-      : undefined,
+    oneTimeToken: await oneTimeTokenOf(caller),
   };
 }
 

@@ -2,6 +2,7 @@ import { z } from "zod";
 import type { Batch } from "../../shared/batches.ts";
 import { MAX_ONE_SHOT_BATCH_BYTES, MAX_ONE_SHOT_BATCH_ITEMS } from "../../shared/limits.ts";
 import { type Caller, requireScope } from "../auth/authenticate.ts";
+import { requireOptionAccess } from "../auth/trigger-access.ts";
 import { readJson } from "../http/body.ts";
 import type { AppContext } from "../http/context.ts";
 import { BatchRequest, createBatch } from "./create.ts";
@@ -28,6 +29,10 @@ export async function createOneShotBatch(c: AppContext, caller: Caller): Promise
       throw located(error, `Item ${index}`, { index });
     }
   });
+
+  for (const { item } of items) {
+    if ("options" in item) await requireOptionAccess(c, caller, item.options ?? {});
+  }
 
   const taskIdentifiers = items.map(({ item }) => item.task);
   const { batch } = await createBatch(c, caller, { ...request, runCount, taskIdentifiers });

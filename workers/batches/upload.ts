@@ -6,6 +6,7 @@ import { MAX_DISCARD_IDLE_MS, MAX_DISCARD_MS } from "../../shared/limits.ts";
 import { type Line, LineSplitter } from "../../shared/line-splitter.ts";
 import { sha256Hex } from "../../shared/text.ts";
 import { type Caller, isAllowed, requireScope } from "../auth/authenticate.ts";
+import { requireOptionAccess } from "../auth/trigger-access.ts";
 import type { AppContext } from "../http/context.ts";
 import { findBatch } from "./find.ts";
 import { ItemWriter, type WriteTotals } from "./item-writer.ts";
@@ -55,8 +56,12 @@ export async function uploadItems(c: AppContext, caller: Caller, batch: Batch): 
   try {
     for await (const lines of readLines(c.req.raw.body, maxItemBytes)) {
       for (const line of lines) {
-        const item = parser.parseLine(line, ++lineNumber);
-        const room = item && writer.write(item);
+        const indexed = parser.parseLine(line, ++lineNumber);
+        if (!indexed) continue;
+        if (caller.claims && "options" in indexed.item) {
+          await requireOptionAccess(c, caller, indexed.item.options ?? {});
+        }
+        const room = writer.write(indexed);
         if (room) await room;
       }
     }

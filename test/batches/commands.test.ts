@@ -1,0 +1,66 @@
+import { execFile } from "node:child_process";
+import { describe, expect, it } from "vitest";
+import { packagePath } from "../../cli/package.ts";
+import { task } from "../../sdk/index.ts";
+import { inEnvironment } from "../api/support.ts";
+import { batchApi } from "../support/batches.ts";
+import { createProject } from "../support/runner.ts";
+import type { TestEnvironment } from "../support/server.ts";
+
+function execute({ apiUrl, secretKey }: TestEnvironment, script: string, args: string[], input = "") {
+  const env = { ...process.env, TIDEWAY_API_URL: apiUrl, TIDEWAY_SECRET_KEY: secretKey };
+  return new Promise<{ code: unknown; stdout: string; stderr: string }>((resolve) => {
+    execFile(process.execPath, [packagePath(script), ...args], { env }, (error, stdout, stderr) =>
+      resolve({ code: error?.code ?? 0, stdout, stderr }),
+    ).stdin?.end(input);
+  });
+}
+
+const tidewayBatch = (environment: TestEnvironment, args: string[], input?: string) =>
+  execute(environment, "dist/cli/main.js", ["batch", "item", ...args], input);
+
+describe.concurrent("tideway batch", () => {
+  it(
+    "sends each payload as written, and is safe to repeat with a key",
+    inEnvironment(async (scene) => {
+      const payloads = ['{"id":12345678901234567890}', '"text"', '{"__proto__":null}'];
+      const send = () => tidewayBatch(scene, ["-", "--tag", "import", "--idempotency-key", "k"], payloads.join("\n"));
+      const { code, stdout, stderr } = await send();
+      expect([code, stderr]).toEqual([0, expect.stringMatching(/Queued +█+ 3\/3\n$/)]);
+      expect((await send()).stdout).toBe(stdout);
+      expect(await batchApi(scene).storedRuns(stdout.trim())).toMatchObject(
+        payloads.map((data) => ({ payload: { data }, tags: ["import"] })),
+      );
+    }),
+  );
+
+  it(
+    "waits for the runs, and fails if one does",
+    inEnvironment(async (scene) => {
+      await scene.serve(task({ id: "item", run: async (payload: any) => payload.name.length }));
+      const { code, stdout, stderr } = await tidewayBatch(scene, ["-", "--wait", "--json"], '[{"name":"a"},{}]');
+      expect([code, stderr]).toEqual([1, expect.stringContaining("error: 1 of 2 runs failed")]);
+      expect(JSON.parse(stdout)).toMatchObject({ status: "COMPLETED", counts: { finished: 2, failed: 1 } });
+    }),
+  );
+
+  it(
+    "sends nothing from a file with a mistake in it",
+    inEnvironment(async (scene) => {
+      const { code, stderr } = await tidewayBatch(scene, ["-"], "{}\n{oops}\n");
+      expect([code, stderr]).toEqual([1, expect.stringContaining("Line 2 is not JSON")]);
+      expect((await batchApi(scene).call("/api/v1/runs")).body.data).toEqual([]);
+    }),
+  );
+});
+
+it.concurrent(
+  "the demo prints a file's lines as its runs stream them back",
+  inEnvironment(async (scene) => {
+    const project = await createProject({ "poem.txt": 'The tide  rises,\r\n\r\n{"the":"tide falls"} 🌊' });
+    const { code, stdout, stderr } = await execute(scene, "examples/demo/main.ts", [`${project.dir}/poem.txt`]);
+    await project.remove();
+    expect([code, stderr]).toEqual([0, expect.stringContaining("2 runs completed")]);
+    expect(stdout).toBe('The tide  rises,\n{"the":"tide falls"} 🌊\n');
+  }),
+);
