@@ -77,17 +77,18 @@ export async function selectBatchPage(
   return rows.map(({ record }) => record);
 }
 
-export type RunTally = Pick<BatchProgress, "id" | "finished" | "failed">;
+export type RunTally = Pick<BatchProgress, "id" | "finished" | "failed" | "completedAt">;
 
 export async function selectRunTallies(
   sql: Database,
   environmentId: string,
   ids: string[],
 ): Promise<RunTally[]> {
-  return sql<RunTally[]>`
-    SELECT batch_id AS id, finished, failed FROM batch_progress
+  const rows = await sql<(RunTally & { endedAt: Date | null })[]>`
+    SELECT batch_id AS id, finished, failed, completed_at AS "endedAt" FROM batch_progress
     WHERE environment_id = ${environmentId}
       AND batch_id IN (SELECT json_array_elements_text(${JSON.stringify(ids)}::text::json))`;
+  return rows.map(({ endedAt, ...tally }) => ({ ...tally, completedAt: endedAt?.getTime() }));
 }
 
 export interface ResultsQuery {

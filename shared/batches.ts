@@ -86,6 +86,8 @@ export interface BatchSummary {
   parentRunId?: string;
   createdAt: string;
   updatedAt: string;
+  /** When its last run ended. */
+  finishedAt?: string;
 }
 
 /** An item that could not be triggered, as the API shows it. */

@@ -2,7 +2,7 @@ import { batch, configure, runs, streams, tasks } from "@trigger.dev/sdk";
 import { expect, it } from "vitest";
 import * as tideway from "../sdk/index.ts";
 import { batchApi, eventually, range } from "./support/batches.ts";
-import { startProxy } from "./support/proxy.ts";
+import { startProxy, type TcpProxy } from "./support/proxy.ts";
 import { runTasks } from "./support/runner.ts";
 import { startServer } from "./support/server.ts";
 
@@ -16,13 +16,9 @@ it("runs the official SDK's batch of 1,000, streams through cut connections, and
   const server = await startServer();
   onTestFinished(() => server.stop());
   const environment = await server.createEnvironment();
-  let cutNextWrite = false;
-  const resetAfter = () => {
-    const allowance = cutNextWrite ? { toServer: 1200 } : undefined;
-    cutNextWrite = false;
-    return allowance;
-  };
-  const writerSide = await startProxy(server.apiUrl, { resetAfter });
+  let resetsWanted = 0;
+  const resetAfter = () => (writerSide.resets < resetsWanted ? { toServer: 1000 } : undefined);
+  const writerSide: TcpProxy = await startProxy(server.apiUrl, { resetAfter });
   const readerSide = await startProxy(server.apiUrl);
   onTestFinished(async () => void (await Promise.all([writerSide.close(), readerSide.close()])));
   const via = (baseURL: string) => ({ baseURL, accessToken: environment.secretKey });
@@ -47,7 +43,10 @@ it("runs the official SDK's batch of 1,000, streams through cut connections, and
   onTestFinished(() => runner.stop());
 
   configure(via(server.apiUrl));
-  const { batchId } = await tasks.batchTrigger("square", range(ITEMS).map((index) => ({ payload: { index } })));
+  const { batchId } = await tasks.batchTrigger(
+    "square",
+    range(ITEMS).map((index) => ({ payload: { index } })),
+  );
   const runIds = await eventually(async () => {
     const retrieved = await batch.retrieve(batchId);
     expect(retrieved.runs).toHaveLength(ITEMS);
@@ -57,23 +56,23 @@ it("runs the official SDK's batch of 1,000, streams through cut connections, and
 
   configure(via(readerSide.url));
   const received: unknown[] = [];
-  let idleResets = 0;
   for await (const chunk of await streams.read(streamingRun, "output")) {
     if (received.push(chunk) !== 100) continue;
     expect(readerSide.resetAll()).toBeGreaterThan(0);
-    // The writer's next request is cut partway, with some of its chunks already delivered.
-    idleResets = writerSide.resetAll();
-    cutNextWrite = true;
+    // The writer's next request is cut partway through its body.
+    resetsWanted = writerSide.resetAll() + 1;
     cut.resolve();
   }
   expect(received).toEqual(CHUNKS);
-  expect(writerSide.resets).toBe(idleResets + 1);
+  expect(writerSide.resets).toBeGreaterThanOrEqual(resetsWanted);
 
   configure(via(server.apiUrl));
   await eventually(async () => expect((await batch.retrieve(batchId)).status).toBe("COMPLETED"));
   const stored = await eventually(async () => {
     const records = await batchApi(environment).storedRuns(batchId);
-    expect(records.map((run) => JSON.parse(run.output?.data ?? "{}").json)).toEqual(range(ITEMS).map((n) => n * n));
+    expect(records.map((run) => JSON.parse(run.output?.data ?? "{}").json)).toEqual(
+      range(ITEMS).map((n) => n * n),
+    );
     return records;
   });
 

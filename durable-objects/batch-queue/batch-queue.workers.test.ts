@@ -41,7 +41,10 @@ async function sendBatch(environment: Environment, between = async () => {}, opt
   const queue = batchQueueFor(bindings, environment);
   const id = newId("batch");
   await eventually(() => queue.createBatch({ environment, id, runCount: COUNT, tasks: ["t"] }));
-  for (const indexes of [[4, 5, 3], [0, 1, 2, 3]]) {
+  for (const indexes of [
+    [4, 5, 3],
+    [0, 1, 2, 3],
+  ]) {
     await between();
     const items = indexes.map((index) =>
       JSON.stringify({ task: "t", payload: { data: `${index}`, type: "text/plain" }, options }),
@@ -90,9 +93,15 @@ describe("a batch makes exactly one run for each item", () => {
     const crashes = await Promise.all(
       Array.from({ length: leastWrites + 2 }, async (_, earlierWrites) => {
         const environment = await createStoredEnvironment();
-        const crash = await crashAtWrite(stubFor(bindings[object] as any, environment), earlierWrites + 1, when);
+        const crash = await crashAtWrite(
+          stubFor(bindings[object] as any, environment),
+          earlierWrites + 1,
+          when,
+        );
         const untilIdle = () =>
-          eventually(async () => expect((await batchQueueFor(bindings, environment).readStats()).depth).toBe(0));
+          eventually(async () =>
+            expect((await batchQueueFor(bindings, environment).readStats()).depth).toBe(0),
+          );
         await expectOneRunEach(environment, await sendBatch(environment, untilIdle));
         return crash.happened;
       }),
@@ -105,7 +114,10 @@ it("answers the same from Postgres once a batch has left its queue", async () =>
   const environment = await createStoredEnvironment();
   const id = await sendBatch(environment, undefined, { lockToVersion: "unknown" });
   const call = async (path: string, init?: RequestInit): Promise<any> => {
-    const headers = { authorization: `Bearer ${environment.secretKey}`, "content-type": "application/x-ndjson" };
+    const headers = {
+      authorization: `Bearer ${environment.secretKey}`,
+      "content-type": "application/x-ndjson",
+    };
     return (await (exports as any).default.fetch(`http://tideway/api/${path}`, { ...init, headers })).json();
   };
   const read = () => Promise.all([call(`v2/batches/${id}`), call(`v3/batches/${id}/errors?from=4`)]);
@@ -115,8 +127,12 @@ it("answers the same from Postgres once a batch has left its queue", async () =>
   await runInDurableObject(stubFor(bindings.BATCH_QUEUE, environment), (_, { storage }) => {
     storage.sql.exec("UPDATE batches SET expires_at = 0");
   });
-  await eventually(async () => expect(await batchQueueFor(bindings, environment).getBatch(id)).toBeUndefined());
+  await eventually(async () =>
+    expect(await batchQueueFor(bindings, environment).getBatch(id)).toBeUndefined(),
+  );
   expect(await read()).toEqual(fromQueue);
-  expect(await call(`v3/batches/${id}/items`, { method: "POST", body: "{}" })).toMatchObject({ sealed: true });
+  expect(await call(`v3/batches/${id}/items`, { method: "POST", body: "{}" })).toMatchObject({
+    sealed: true,
+  });
   expect(await call(`v3/batches/${id}/resend`, { method: "POST" })).toMatchObject({ runCount: COUNT });
 });

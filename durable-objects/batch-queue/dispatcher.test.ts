@@ -41,8 +41,17 @@ function setUp(vars = {}) {
   };
   const dispatcher = new Dispatcher(host, ports);
   transact(host, (queue) => {
-    createBatch(queue, { environment: { id: "e", limits: {} } as Environment, id: "b", runCount: 1000, tasks: [] });
-    addItems(queue, { batchId: "b", indexes: [...Array(1000).keys()], items: Array(1000).fill('{"task":"t"}') });
+    createBatch(queue, {
+      environment: { id: "e", limits: {} } as Environment,
+      id: "b",
+      runCount: 1000,
+      tasks: [],
+    });
+    addItems(queue, {
+      batchId: "b",
+      indexes: [...Array(1000).keys()],
+      items: Array(1000).fill('{"task":"t"}'),
+    });
   });
   dispatcher.wake();
   const after = async (ms: number) => {

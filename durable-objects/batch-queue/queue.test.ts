@@ -12,7 +12,14 @@ import { addItems } from "./ingest.ts";
 import { acknowledgeOutbox, takeOutbox } from "./outbox.ts";
 import { type Queue, transact } from "./queue.ts";
 import { getBatch, missingRanges, readFailures, readRunIds, readStats } from "./reads.ts";
-import { claimSlices, failSlice, releaseAllClaims, returnDueBatches, type Slice, settleSlice } from "./slices.ts";
+import {
+  claimSlices,
+  failSlice,
+  releaseAllClaims,
+  returnDueBatches,
+  type Slice,
+  settleSlice,
+} from "./slices.ts";
 import { BATCH_QUEUE_SCHEMA } from "./tables.ts";
 
 const range = (count: number) => Array.from({ length: count }, (_, index) => index);
@@ -28,7 +35,9 @@ function setUp(vars: Record<string, string | number> = {}) {
   const run = <T>(work: (queue: Queue) => T): T => transact(host, work);
   const environment = { id: "env_1", limits: {} } as Environment;
   const add = (batchId: string, indexes: number[], padding = "") => {
-    const items = indexes.map((index) => JSON.stringify({ task: "t", payload: { data: `${index}${padding}` } }));
+    const items = indexes.map((index) =>
+      JSON.stringify({ task: "t", payload: { data: `${index}${padding}` } }),
+    );
     return run((queue) => addItems(queue, { batchId, indexes, items })).accepted;
   };
   const claim = (budget = Infinity) =>
@@ -85,7 +94,9 @@ describe("storing items", () => {
           for (const index of part) seen.add(index);
           expect(queue.add("b", part)).toBe(seen.size - before);
         }
-        const missing = queue.run((q) => missingRanges(q, "b")).flatMap(({ start, end }) => range(end).slice(start));
+        const missing = queue
+          .run((q) => missingRanges(q, "b"))
+          .flatMap(({ start, end }) => range(end).slice(start));
         expect(missing).toEqual(range(60).filter((index) => !seen.has(index)));
         expect(queue.drain(budget).flatMap(indexesIn)).toEqual([...seen].sort((a, b) => a - b));
 
@@ -110,9 +121,16 @@ describe("storing items", () => {
   it("lists a bounded number of gaps, the last covering all the rest", () => {
     const queue = setUp();
     queue.create("b", 3000, 0);
-    queue.add("b", range(1500).map((half) => 2 * half));
+    queue.add(
+      "b",
+      range(1500).map((half) => 2 * half),
+    );
     const gaps = queue.run((q) => missingRanges(q, "b"));
-    expect([gaps.length, gaps[0], gaps.at(-1)]).toEqual([1000, { start: 1, end: 2 }, { start: 1999, end: 3000 }]);
+    expect([gaps.length, gaps[0], gaps.at(-1)]).toEqual([
+      1000,
+      { start: 1, end: 2 },
+      { start: 1999, end: 3000 },
+    ]);
   });
 });
 
@@ -132,7 +150,9 @@ describe("taking turns", () => {
         for (const id of Object.keys(served)) queue.create(id, 200);
         for (const slice of queue.drain(budget)) {
           served[slice.batch.id as "a"] += indexesIn(slice).length;
-          expect(Math.max(...Object.values(served)) - Math.min(...Object.values(served))).toBeLessThanOrEqual(20);
+          expect(Math.max(...Object.values(served)) - Math.min(...Object.values(served))).toBeLessThanOrEqual(
+            20,
+          );
         }
         expect(served).toEqual({ a: 200, b: 200, c: 200 });
       }),
@@ -173,7 +193,12 @@ describe("failures", () => {
     expect(queue.batch("b")?.processedCount).toBe(0);
     queue.settle(retry!);
     queue.settle(retry!);
-    expect(queue.run(readStats)).toMatchObject({ itemsProcessed: 50, depth: 0, slicesInFlight: 0, slicesRetried: 1 });
+    expect(queue.run(readStats)).toMatchObject({
+      itemsProcessed: 50,
+      depth: 0,
+      slicesInFlight: 0,
+      slicesRetried: 1,
+    });
   });
 
   it("returns claims at once after a restart", () => {

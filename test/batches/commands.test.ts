@@ -24,7 +24,8 @@ describe.concurrent("tideway batch", () => {
     "sends each payload as written, and is safe to repeat with a key",
     inEnvironment(async (scene) => {
       const payloads = ['{"id":12345678901234567890}', '"text"', '{"__proto__":null}'];
-      const send = () => tidewayBatch(scene, ["-", "--tag", "import", "--idempotency-key", "k"], payloads.join("\n"));
+      const send = () =>
+        tidewayBatch(scene, ["-", "--tag", "import", "--idempotency-key", "k"], payloads.join("\n"));
       const { code, stdout, stderr } = await send();
       expect([code, stderr]).toEqual([0, expect.stringMatching(/Queued +█+ 3\/3\n$/)]);
       expect((await send()).stdout).toBe(stdout);
@@ -38,7 +39,11 @@ describe.concurrent("tideway batch", () => {
     "waits for the runs, and fails if one does",
     inEnvironment(async (scene) => {
       await scene.serve(task({ id: "item", run: async (payload: any) => payload.name.length }));
-      const { code, stdout, stderr } = await tidewayBatch(scene, ["-", "--wait", "--json"], '[{"name":"a"},{}]');
+      const { code, stdout, stderr } = await tidewayBatch(
+        scene,
+        ["-", "--wait", "--json"],
+        '[{"name":"a"},{}]',
+      );
       expect([code, stderr]).toEqual([1, expect.stringContaining("error: 1 of 2 runs failed")]);
       expect(JSON.parse(stdout)).toMatchObject({ status: "COMPLETED", counts: { finished: 2, failed: 1 } });
     }),
@@ -58,7 +63,9 @@ it.concurrent(
   "the demo prints a file's lines as its runs stream them back",
   inEnvironment(async (scene) => {
     const project = await createProject({ "poem.txt": 'The tide  rises,\r\n\r\n{"the":"tide falls"} 🌊' });
-    const { code, stdout, stderr } = await execute(scene, "examples/demo/main.ts", [`${project.dir}/poem.txt`]);
+    const { code, stdout, stderr } = await execute(scene, "examples/demo/main.ts", [
+      `${project.dir}/poem.txt`,
+    ]);
     await project.remove();
     expect([code, stderr]).toEqual([0, expect.stringContaining("2 runs completed")]);
     expect(stdout).toBe('The tide  rises,\n{"the":"tide falls"} 🌊\n');

@@ -1,6 +1,6 @@
 import { auth, batch, BatchTriggerError, configure, tasks } from "@trigger.dev/sdk";
 import { beforeAll, describe, expect, it } from "vitest";
-import { signPublicToken } from "../../workers/auth/public-tokens.ts";
+import { signPublicToken } from "../../shared/public-token.ts";
 import { batchApi, line, lines, NO_RATE_LIMIT, range } from "../support/batches.ts";
 import { createEnvironment, type TestEnvironment } from "../support/server.ts";
 
@@ -14,12 +14,14 @@ beforeAll(async () => {
 
 async function holderOf(scopes: string[], otu?: boolean) {
   const claims = { sub: environment.environmentId, scopes, otu };
-  return batchApi(environment, await signPublicToken(environment.secretKey, claims, Date.now() + 600_000));
+  return batchApi(environment, await signPublicToken(environment.secretKey, claims));
 }
 
 describe.concurrent("creating a batch", () => {
   it("takes from 1 to 100,000 items", async () => {
-    const statuses = [0, 1.5, 1, 100_000, 100_001].map(async (runCount) => (await api.create({ runCount })).status);
+    const statuses = [0, 1.5, 1, 100_000, 100_001].map(
+      async (runCount) => (await api.create({ runCount })).status,
+    );
     expect(await Promise.all(statuses)).toEqual([400, 400, 202, 202, 400]);
   });
 
@@ -90,7 +92,9 @@ describe.concurrent("access to a batch", () => {
     });
     const options = { queue: { name: "shared", concurrencyLimit: 0 } };
     expect((await holder.upload(id, line(1, { options }))).status).toBe(403);
-    expect((await holder.call("/api/v2/tasks/batch", { json: { items: [{ task: "item", options }] } })).status).toBe(403);
+    expect(
+      (await holder.call("/api/v2/tasks/batch", { json: { items: [{ task: "item", options }] } })).status,
+    ).toBe(403);
     expect((await holder.call(`/api/v2/batches/${id}`)).status).toBe(403);
   });
 
@@ -118,7 +122,8 @@ describe.concurrent("access to a batch", () => {
 // Its client is global, so these run one at a time.
 describe("the official SDK", () => {
   const items = (count: number) => range(count).map((index) => ({ payload: { index } }));
-  const use = ({ apiUrl, secretKey }: TestEnvironment) => configure({ baseURL: apiUrl, accessToken: secretKey });
+  const use = ({ apiUrl, secretKey }: TestEnvironment) =>
+    configure({ baseURL: apiUrl, accessToken: secretKey });
 
   it("triggers, repeats with a key, and retrieves", async () => {
     use(environment);
@@ -146,7 +151,11 @@ describe("the official SDK", () => {
   });
 
   it("waits out a 429 in one retry", async () => {
-    const limits = { batchRateLimitMax: 10, batchRateLimitRefillRate: 10, batchRateLimitRefillIntervalMs: 2500 };
+    const limits = {
+      batchRateLimitMax: 10,
+      batchRateLimitRefillRate: 10,
+      batchRateLimitRefillIntervalMs: 2500,
+    };
     const limited = await createEnvironment({ limits });
     use(limited);
     const startedAt = Date.now();

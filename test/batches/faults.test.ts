@@ -23,11 +23,18 @@ async function send(api: ReturnType<typeof batchApi>, count: number): Promise<st
 
 describe.concurrent("with a global rate limit and a short seal timeout", () => {
   it("shares the rate between environments, not between their batches", async () => {
-    const [one, four] = (await Promise.all([server.createEnvironment(), server.createEnvironment()])).map((e) => batchApi(e));
+    const [one, four] = (await Promise.all([server.createEnvironment(), server.createEnvironment()])).map(
+      (e) => batchApi(e),
+    );
     const startedAt = Date.now();
-    const [single, ...several] = await Promise.all([send(one!, 400), ...range(4).map(() => send(four!, 250))]);
+    const [single, ...several] = await Promise.all([
+      send(one!, 400),
+      ...range(4).map(() => send(four!, 250)),
+    ]);
     await one!.processed(single!);
-    const counts = await Promise.all(several.map(async (id) => (await four!.call(`/api/v3/batches/${id}`)).body.counts));
+    const counts = await Promise.all(
+      several.map(async (id) => (await four!.call(`/api/v3/batches/${id}`)).body.counts),
+    );
     // An even share is 400. A share for each batch would have been all 1,000.
     const othersMeanwhile = counts.reduce((sum, { processed }) => sum + processed, 0);
     expect(othersMeanwhile).toBeGreaterThan(150);
@@ -38,7 +45,9 @@ describe.concurrent("with a global rate limit and a short seal timeout", () => {
     expect(Date.now() - startedAt).toBeGreaterThanOrEqual(((1400 - RATE) / RATE) * 1000);
   });
 
-  it("aborts a batch that is never sealed, and releases the parent that waits on it", async ({ onTestFinished }) => {
+  it("aborts a batch that is never sealed, and releases the parent that waits on it", async ({
+    onTestFinished,
+  }) => {
     const environment = await server.createEnvironment();
     const api = batchApi(environment);
     const { promise, resolve, reject } = Promise.withResolvers<{ id: string; results: unknown }>();
@@ -54,7 +63,10 @@ describe.concurrent("with a global rate limit and a short seal timeout", () => {
     await callingAs(environment, environment.secretKey, () => parent.trigger());
 
     const { id, results } = await promise;
-    expect(results).toMatchObject([{ ok: false, error: { message: expect.stringContaining("1 of its 2") } }, { ok: true }]);
+    expect(results).toMatchObject([
+      { ok: false, error: { message: expect.stringContaining("1 of its 2") } },
+      { ok: true },
+    ]);
     await api.until(id, { status: "ABORTED", counts: { finished: 1 } });
     expect(await api.upload(id, line(0))).toMatchObject({ status: 422, body: { code: "batch_aborted" } });
   });
@@ -75,7 +87,9 @@ it("carries on without Postgres and through kill -9, and history catches up", as
 
   // Only Postgres is asked, so it is the queue's own alarm that has to finish the work.
   const stored = await eventually(async () => {
-    const rows = await environment.query((sql) => sql`SELECT run_ids FROM batch_run_ids WHERE batch_id = ${id} ORDER BY first_index`);
+    const rows = await environment.query(
+      (sql) => sql`SELECT run_ids FROM batch_run_ids WHERE batch_id = ${id} ORDER BY first_index`,
+    );
     const runIds = rows.flatMap((row) => row.run_ids);
     expect(runIds).toHaveLength(600);
     return runIds;

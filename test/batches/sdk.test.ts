@@ -12,11 +12,19 @@ const double = task({
     return value * 2;
   },
 });
-const measure = schemaTask({ id: "measure", schema: z.string().min(1), run: async (text) => ({ length: text.length }) });
+const measure = schemaTask({
+  id: "measure",
+  schema: z.string().min(1),
+  run: async (text) => ({ length: text.length }),
+});
 
 const numbers = (count: number) => range(count).map((payload) => ({ payload }));
 const payloadsOf = (runs: any[]) => runs.map((run) => JSON.parse(run.payload.data).json);
-const failureOf = (call: Promise<unknown>): Promise<any> => call.then(() => expect.unreachable(), (error) => error);
+const failureOf = (call: Promise<unknown>): Promise<any> =>
+  call.then(
+    () => expect.unreachable(),
+    (error) => error,
+  );
 
 describe.concurrent("sending a batch with our SDK", () => {
   it(
@@ -63,7 +71,9 @@ describe.concurrent("sending a batch with our SDK", () => {
           .finally(() => proxy.close());
         expect(proxy.resets).toBeGreaterThanOrEqual(3);
         expect(uploaded).toEqual(uploaded.toSorted((a, b) => a - b));
-        expect(payloadsOf(await batchApi(scene).storedRuns(batchId)).map(({ index }) => index)).toEqual(range(1000));
+        expect(payloadsOf(await batchApi(scene).storedRuns(batchId)).map(({ index }) => index)).toEqual(
+          range(1000),
+        );
       },
       { limits: NO_RATE_LIMIT },
     ),
@@ -76,9 +86,19 @@ describe.concurrent("sending a batch with our SDK", () => {
       const bad = [...numbers(2), { payload: 2, options: { delay: "soon" } }];
       const error = await failureOf(double.batchTrigger(bad, options));
       expect(error).toBeInstanceOf(BatchTriggerError);
-      expect(error).toMatchObject({ phase: "stream", itemCount: 3, batchId: expect.stringMatching(/^batch_/) });
-      expect(await double.batchTrigger(numbers(3), options)).toMatchObject({ batchId: error.batchId, isCached: false });
-      expect(await double.batchTrigger(numbers(3), options)).toMatchObject({ batchId: error.batchId, isCached: true });
+      expect(error).toMatchObject({
+        phase: "stream",
+        itemCount: 3,
+        batchId: expect.stringMatching(/^batch_/),
+      });
+      expect(await double.batchTrigger(numbers(3), options)).toMatchObject({
+        batchId: error.batchId,
+        isCached: false,
+      });
+      expect(await double.batchTrigger(numbers(3), options)).toMatchObject({
+        batchId: error.batchId,
+        isCached: true,
+      });
       expect(payloadsOf(await batchApi(scene).storedRuns(error.batchId))).toEqual([0, 1, 2]);
 
       const limited = await failureOf(double.batchTrigger(numbers(1200), {}, { retry: { maxAttempts: 1 } }));
@@ -86,7 +106,9 @@ describe.concurrent("sending a batch with our SDK", () => {
       expect(limited.retryAfterMs).toBeGreaterThan(0);
 
       const large = [{ payload: "x".repeat(200_000) }];
-      expect(await failureOf(scene.as("tr_dev_wrong", () => measure.batchTrigger(large)))).toMatchObject({ phase: "offload" });
+      expect(await failureOf(scene.as("tr_dev_wrong", () => measure.batchTrigger(large)))).toMatchObject({
+        phase: "offload",
+      });
       await expect(measure.batchTrigger([{ payload: "" }])).rejects.toThrow(/too small/i);
     }),
   );
@@ -95,10 +117,13 @@ describe.concurrent("sending a batch with our SDK", () => {
     "lists every failed item, over several pages, and sends them again",
     inEnvironment(
       async (scene) => {
-        const { batchId } = await double.batchTrigger(range(1001).map((payload) => ({ payload, options: { version: "0" } })));
+        const { batchId } = await double.batchTrigger(
+          range(1001).map((payload) => ({ payload, options: { version: "0" } })),
+        );
         await batchApi(scene).processed(batchId);
-        const errors = await Array.fromAsync(batch.listErrors(batchId));
-        expect(errors.map(({ index }) => index)).toEqual(range(1001));
+        const indexes: number[] = [];
+        for await (const { index } of batch.listErrors(batchId)) indexes.push(index);
+        expect(indexes).toEqual(range(1001));
         expect(await batch.resendFailed(batchId)).toMatchObject({ runCount: 1001 });
       },
       { limits: NO_RATE_LIMIT },
@@ -121,7 +146,13 @@ describe.concurrent("waiting on a batch", () => {
     inEnvironment(
       async (scene) => {
         const keyed = { payload: 4, options: { idempotencyKey: "four" } };
-        const items = [{ payload: 1 }, { payload: -1 }, { payload: 3, options: { version: "0" } }, keyed, keyed];
+        const items = [
+          { payload: 1 },
+          { payload: -1 },
+          { payload: 3, options: { version: "0" } },
+          keyed,
+          keyed,
+        ];
         const { runs } = await insideRun(scene, () => double.batchTriggerAndWait(items));
         expect(runs).toMatchObject([
           { ok: true, output: 2, taskIdentifier: "double" },
@@ -138,13 +169,17 @@ describe.concurrent("waiting on a batch", () => {
   it(
     "mixes tasks, each result with its own type, and carries a large payload",
     inEnvironment(async (scene) => {
-      const [byTask, byId] = await insideRun(scene, async () => [
-        await batch.triggerByTaskAndWait([
-          { task: double, payload: 2 },
-          { task: measure, payload: "x".repeat(4_000_000) },
-        ]),
-        await batch.triggerAndWait<typeof double | typeof measure>([{ id: "measure", payload: "abc" }]),
-      ] as const);
+      const [byTask, byId] = await insideRun(
+        scene,
+        async () =>
+          [
+            await batch.triggerByTaskAndWait([
+              { task: double, payload: 2 },
+              { task: measure, payload: "x".repeat(4_000_000) },
+            ]),
+            await batch.triggerAndWait<typeof double | typeof measure>([{ id: "measure", payload: "abc" }]),
+          ] as const,
+      );
       expect(byTask.runs).toMatchObject([{ output: 4 }, { output: { length: 4_000_000 } }]);
       expect(byId.runs).toMatchObject([{ taskIdentifier: "measure", output: { length: 3 } }]);
       const [first, second] = byTask.runs;
@@ -178,7 +213,9 @@ describe.concurrent("waiting on a batch", () => {
       const runner = await scene.serve(parent, double);
       const { id } = await parent.trigger();
       const statusBecomes = (status: string) =>
-        eventually(async () => expect((await batchApi(scene).call(`/api/v3/runs/${id}`)).body.status).toBe(status));
+        eventually(async () =>
+          expect((await batchApi(scene).call(`/api/v3/runs/${id}`)).body.status).toBe(status),
+        );
       await eventually(async () => expect(attempts).toHaveLength(1));
       await statusBecomes("WAITING");
       await runner.drain();

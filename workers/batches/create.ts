@@ -9,12 +9,7 @@ import { Failure } from "../../shared/failure.ts";
 import { newId } from "../../shared/ids.ts";
 import { Key, Name } from "../../shared/schemas.ts";
 import { sha256Hex } from "../../shared/text.ts";
-import {
-  type Caller,
-  isAllowed,
-  requireScope,
-  tokenHeaders,
-} from "../auth/authenticate.ts";
+import { type Caller, isAllowed, requireScope, tokenHeaders } from "../auth/authenticate.ts";
 import { callerIdentity, oneTimeTokenOf, requireOptionAccess } from "../auth/trigger-access.ts";
 import type { AppContext } from "../http/context.ts";
 import { findBatch } from "./find.ts";

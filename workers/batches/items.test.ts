@@ -8,7 +8,9 @@ const MAX_BYTES = 300;
 
 function parse(input: string | Uint8Array) {
   const parser = new ItemParser({ runCount: 10, maxItemBytes: MAX_BYTES, authorize() {} });
-  const lines = new LineSplitter({ maxLineBytes: MAX_BYTES }).push(Buffer.concat([Buffer.from(input), Buffer.from("\n")]));
+  const lines = new LineSplitter({ maxLineBytes: MAX_BYTES }).push(
+    Buffer.concat([Buffer.from(input), Buffer.from("\n")]),
+  );
   return parser.parseLine(lines[0]!, 7);
 }
 
@@ -20,7 +22,10 @@ describe("a line of a batch upload", () => {
     [{ payload: '{"a":1}' }, { data: '{"a":1}', type: "application/json" }],
     [{ payload: "hello" }, { data: '"hello"', type: "application/json" }],
     [{ payload: '"\uD800"' }, { data: '"\\ud800"', type: "application/json" }],
-    [{ payload: "1", options: { payloadType: "text/plain" } }, { data: "1", type: "text/plain" }],
+    [
+      { payload: "1", options: { payloadType: "text/plain" } },
+      { data: "1", type: "text/plain" },
+    ],
     [{}, { type: "application/json" }],
   ])("reads the payload of %j", ([fields, payload]) => {
     expect(itemOf(fields!)).toEqual({ task: "t", payload });
@@ -32,18 +37,42 @@ describe("a line of a batch upload", () => {
       index: 3,
       item: { task: 'a"b', error: { code: "PAYLOAD_TOO_LARGE" } },
     });
-    expect(() => parse(`{"payload":{"index":1,"task":"t","p":"${padding}"},"index":3}`)).toThrow("start with");
+    expect(() => parse(`{"payload":{"index":1,"task":"t","p":"${padding}"},"index":3}`)).toThrow(
+      "start with",
+    );
   });
 
   it("is an item, or a 4xx that names the line, whatever it holds", () => {
-    const name = fc.constantFrom("__proto__", "constructor", "payloadType", "tags", "metadata", "delay", "queue");
-    const value = fc.oneof(fc.jsonValue(), fc.string({ unit: "binary" }), fc.dictionary(name, fc.jsonValue()));
+    const name = fc.constantFrom(
+      "__proto__",
+      "constructor",
+      "payloadType",
+      "tags",
+      "metadata",
+      "delay",
+      "queue",
+    );
+    const value = fc.oneof(
+      fc.jsonValue(),
+      fc.string({ unit: "binary" }),
+      fc.dictionary(name, fc.jsonValue()),
+    );
     const item = fc.record(
-      { index: fc.oneof(fc.nat(12), fc.nat(9), value), task: fc.oneof(fc.constant("t"), value), payload: value, options: value },
+      {
+        index: fc.oneof(fc.nat(12), fc.nat(9), value),
+        task: fc.oneof(fc.constant("t"), value),
+        payload: value,
+        options: value,
+      },
       { requiredKeys: ["index", "task"] },
     );
     const text = item.map((fields) => JSON.stringify(fields));
-    const input = fc.oneof(text, text, fc.tuple(text, fc.nat(80)).map(([whole, end]) => whole.slice(0, end)), fc.uint8Array());
+    const input = fc.oneof(
+      text,
+      text,
+      fc.tuple(text, fc.nat(80)).map(([whole, end]) => whole.slice(0, end)),
+      fc.uint8Array(),
+    );
     let accepted = 0;
     fc.assert(
       fc.property(input, (bytes) => {

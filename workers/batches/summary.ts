@@ -28,6 +28,7 @@ export function summaryOf(batch: Batch, tally?: RunTally): BatchSummary {
     parentRunId: batch.parentRunId,
     createdAt: new Date(batch.createdAt).toISOString(),
     updatedAt: new Date(batch.updatedAt).toISOString(),
+    finishedAt: tally?.completedAt === undefined ? undefined : new Date(tally.completedAt).toISOString(),
   };
 }
 
