@@ -1,5 +1,5 @@
 import { ANY_GRANT, encodeFrame, type FeedState, type Frame, type Grant } from "./feed-protocol.ts";
-import { renderBatch, renderEvents } from "./render.ts";
+import { renderBatches, renderEvents } from "./render.ts";
 import type { StreamStore } from "./store.ts";
 
 interface Rendered {
@@ -88,7 +88,7 @@ export class Readers {
     const last = blocks.at(-1);
     if (!last) return { payload: NOTHING, nextSeq: Math.max(fromSeq, store.state.firstSeq) };
     const tail = { seq_num: store.nextSeq, timestamp: store.lastTimestamp };
-    const text = format === "events" ? renderEvents(blocks) : renderBatch(blocks, tail);
+    const text = format === "events" ? renderEvents(blocks) : renderBatches(blocks, tail);
     return { payload: encoder.encode(text), nextSeq: last.firstSeq + last.entries.length };
   }
 

@@ -2,19 +2,33 @@
 import { derivedEnvelope, isCommand, openEnvelope } from "../../shared/stream-record.ts";
 import type { Block, Entry } from "./block.ts";
 
-/** One `batch` event, in the framing that Trigger.dev's clients call v2. */
-export function renderBatch(blocks: readonly Block[], tail: { seq_num: number; timestamp: number }): string {
+/** A client's cursor moves only at the end of an event, so small events make progress over a poor link. */
+const EVENT_CHARS = 16 * 1024;
+
+/** `batch` events, in the framing that Trigger.dev's clients call v2. */
+export function renderBatches(
+  blocks: readonly Block[],
+  tail: { seq_num: number; timestamp: number },
+): string {
+  const closing = `],"tail":${JSON.stringify(tail)}}\n\n`;
+  let text = "";
   let records = "";
   let seq = 0;
+  const endEvent = (): void => {
+    text += `id: ${seq - 1}\nevent: batch\ndata: {"records":[${records}${closing}`;
+    records = "";
+  };
   for (const { firstSeq, timestamp, entries } of blocks) {
     const middle = `,"timestamp":${timestamp},"body":`;
     seq = firstSeq;
     for (const entry of entries) {
       records += `${records ? "," : ""}{"seq_num":${seq}${middle}${bodyAndHeaders(entry, seq)}}`;
       seq++;
+      if (records.length >= EVENT_CHARS) endEvent();
     }
   }
-  return `id: ${seq - 1}\nevent: batch\ndata: {"records":[${records}],"tail":${JSON.stringify(tail)}}\n\n`;
+  if (records) endEvent();
+  return text;
 }
 
 function bodyAndHeaders(entry: Entry, seq: number): string {

@@ -29,7 +29,8 @@ export interface StreamWriteResult {
 
 /** Failures in a row, with no chunk stored in between: about two minutes' worth. */
 const DEFAULT_MAX_ATTEMPTS = 36;
-const MAX_REQUEST_BYTES = 1024 * 1024;
+const LARGEST_REQUEST_BYTES = 1024 * 1024;
+const SMALLEST_REQUEST_BYTES = 16 * 1024;
 
 /** A value as one line. Throws what the server would answer if it is over the record cap. */
 function lineOf(value: unknown): { line: string; bytes: number } {
@@ -53,6 +54,7 @@ export class ChunkWriter {
   readonly #ring: Ring<string>;
   #firstIndex = 0;
   #lastEventId: string | undefined;
+  #requestBytes = LARGEST_REQUEST_BYTES;
   #isSending = false;
   #failure: { error: unknown } | undefined;
   readonly #progress = new Wakeup();
@@ -125,11 +127,14 @@ export class ChunkWriter {
         try {
           // Part of a failed request may have been stored, so the server says where to resume.
           await this.#call(isUnsure ? "HEAD" : "POST");
+          if (!isUnsure) this.#requestBytes = Math.min(this.#requestBytes * 2, LARGEST_REQUEST_BYTES);
           isUnsure = false;
         } catch (error) {
           const mayRetry = error instanceof ApiError && error.retryable;
           if (!mayRetry || ++failures >= (retry?.maxAttempts ?? DEFAULT_MAX_ATTEMPTS)) throw error;
           isUnsure = true;
+          // A link that breaks every large request may still carry small ones.
+          this.#requestBytes = Math.max(this.#requestBytes / 8, SMALLEST_REQUEST_BYTES);
           await sleep(retryWaitMs(error, failures), signal);
         }
         if (this.#firstIndex > firstIndex) failures = 0;
@@ -153,7 +158,7 @@ export class ChunkWriter {
         [CLIENT_ID_HEADER]: this.#clientId,
         [RESUME_FROM_HEADER]: String(firstIndex),
       },
-      body: method === "POST" ? `${this.#ring.oldest(MAX_REQUEST_BYTES).join("\n")}\n` : undefined,
+      body: method === "POST" ? `${this.#ring.oldest(this.#requestBytes).join("\n")}\n` : undefined,
     });
     const lastIndex = Number(headers.get(LAST_CHUNK_HEADER) ?? -1);
     if (method === "POST" && !(lastIndex >= firstIndex)) {
