@@ -108,7 +108,7 @@ export class Inbox<T> {
   async #tail(): Promise<void> {
     const { signal } = this.#closed;
     for (let ending = "idle"; ending === "idle"; ) {
-      const records = readRecords<string>({
+      const records = readRecords({
         path: this.#path,
         clientConfig: this.#client,
         lastEventId: this.#receivedSeq,
@@ -117,9 +117,11 @@ export class Inbox<T> {
       });
       let next = await records.next();
       for (; !next.done; next = await records.next()) {
-        const { seq, data: json } = next.value;
+        const { seq, data } = next.value;
         this.#receivedSeq = seq;
-        this.#newest = JSON.parse(json) as T;
+        if (data === undefined) continue;
+        const json = typeof data === "string" ? data : JSON.stringify(data);
+        this.#newest = parseOrKeep(json) as T;
         this.#buffer.push({ seq, data: this.#newest }, json.length);
         this.#deliver();
         while (this.#buffer.isFull && !signal.aborted) await this.#drained.next();
@@ -133,6 +135,15 @@ export class Inbox<T> {
   #rejectTakers(error: unknown): void {
     for (const taker of this.#takers) taker.reject(error);
     this.#takers.clear();
+  }
+}
+
+/** A session's input may also be plain text. */
+function parseOrKeep(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return text;
   }
 }
 

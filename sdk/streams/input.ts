@@ -1,6 +1,6 @@
 import { SECOND } from "../../shared/durations.ts";
 import { type RequestOptions, request } from "../core/http.ts";
-import { requireActiveRun } from "../core/run-context.ts";
+import { type ActiveRun, requireActiveRun } from "../core/run-context.ts";
 import { type Unwrappable, unwrappable } from "../tasks/results.ts";
 import { awaitToken, type TokenResult } from "../tasks/wait.ts";
 import { Inbox, type InputHandler } from "./inbox.ts";
@@ -64,11 +64,23 @@ export type InferInputStreamType<S> = S extends RealtimeDefinedInputStream<infer
 /** A longer timer would fire at once. */
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
-function inboxOf<T>(id: string, method: string): Inbox<T> {
+/** Where an input stream's values are read, and how a wait for one is opened. */
+export interface InputSource {
+  id: string;
+  path(runId: string): string;
+  createWait(
+    run: ActiveRun,
+    lastSeqNum: number,
+    options: InputStreamWaitOptions,
+  ): Promise<{ waitpointId: string; afterSeqNum: number }>;
+}
+
+function inboxOf<T>(source: InputSource, method: string): Inbox<T> {
   const run = requireActiveRun(`An input stream's ${method}()`);
+  const path = source.path(run.id);
   return run.resource(
-    `input-stream/${id}`,
-    () => new Inbox<T>(streamPath(run.id, "input", id), run.client),
+    path,
+    () => new Inbox<T>(path, run.client),
     (inbox) => inbox.close(),
   );
 }
@@ -78,9 +90,12 @@ function outputOf<T>(result: TokenResult<T>): T {
   return result.output;
 }
 
-async function takeNext<T>(id: string, options: InputStreamOnceOptions): Promise<InputStreamOnceResult<T>> {
+async function takeNext<T>(
+  source: InputSource,
+  options: InputStreamOnceOptions,
+): Promise<InputStreamOnceResult<T>> {
   const { timeoutMs, signal } = options;
-  const inbox = inboxOf<T>(id, "once");
+  const inbox = inboxOf<T>(source, "once");
   signal?.throwIfAborted();
   let timer: ReturnType<typeof setTimeout> | undefined;
   let abort = (): void => {};
@@ -96,7 +111,7 @@ async function takeNext<T>(id: string, options: InputStreamOnceOptions): Promise
       timer = setTimeout(
         () => {
           withdraw();
-          resolve({ ok: false, error: new InputStreamTimeoutError(id, timeoutMs) });
+          resolve({ ok: false, error: new InputStreamTimeoutError(source.id, timeoutMs) });
         },
         Math.min(timeoutMs, LONGEST_TIMER_MS),
       );
@@ -107,45 +122,58 @@ async function takeNext<T>(id: string, options: InputStreamOnceOptions): Promise
   }
 }
 
-async function waitForNext<T>(id: string, options: InputStreamWaitOptions): Promise<TokenResult<T>> {
+async function waitForNext<T>(source: InputSource, options: InputStreamWaitOptions): Promise<TokenResult<T>> {
   const run = requireActiveRun("An input stream's wait()");
-  const inbox = inboxOf<T>(id, "wait");
-  const { timeout, idempotencyKey, idempotencyKeyTTL, tags } = options;
-  const lastSeqNum = inbox.consumedSeq;
-  const { data } = await request<{ waitpointId: string; afterSeqNum: number }>(
-    "POST",
-    `/api/v1/runs/${run.id}/input-streams/wait`,
-    {
-      clientConfig: run.client,
-      // Named by its cursor, since a replay may find values at once that the first attempt had to wait for.
-      headers: run.stepHeader(`input/${lastSeqNum}/${id}`),
-      json: { streamId: id, lastSeqNum, timeout, idempotencyKey, idempotencyKeyTTL, tags },
-    },
-  );
-  const result = await awaitToken<T>(data.waitpointId);
-  if (result.ok) inbox.markConsumed(data.afterSeqNum + 1);
+  const inbox = inboxOf<T>(source, "wait");
+  const { waitpointId, afterSeqNum } = await source.createWait(run, inbox.consumedSeq, options);
+  const result = await awaitToken<T>(waitpointId);
+  if (result.ok) inbox.markConsumed(afterSeqNum + 1);
   return result;
 }
 
-async function idleThenWait<T>(id: string, options: InputStreamIdleWaitOptions): Promise<TokenResult<T>> {
-  const warm = await takeNext<T>(id, { timeoutMs: options.idleTimeoutInSeconds * SECOND });
+async function idleThenWait<T>(
+  source: InputSource,
+  options: InputStreamIdleWaitOptions,
+): Promise<TokenResult<T>> {
+  const warm = await takeNext<T>(source, { timeoutMs: options.idleTimeoutInSeconds * SECOND });
   if (warm.ok || options.skipSuspend) return warm;
   await options.onSuspend?.();
-  const result = await waitForNext<T>(id, { timeout: options.timeout });
+  const result = await waitForNext<T>(source, { timeout: options.timeout });
   if (result.ok) await options.onResume?.();
   return result;
 }
 
+export function inputReceiver<T>(source: InputSource): Omit<RealtimeDefinedInputStream<T>, "id" | "send"> {
+  return {
+    on: (handler) => ({ off: inboxOf<T>(source, "on").addHandler(handler) }),
+    once: (options = {}) => unwrappable(takeNext<T>(source, options), outputOf),
+    peek: () => inboxOf<T>(source, "peek").peek(),
+    wait: (options = {}) => unwrappable(waitForNext<T>(source, options), outputOf),
+    waitWithIdleTimeout: (options) => idleThenWait<T>(source, options),
+  };
+}
+
 export function defineInputStream<T>({ id }: { id: string }): RealtimeDefinedInputStream<T> {
+  const path = (runId: string): string => streamPath(runId, "input", id);
+  const createWait: InputSource["createWait"] = async (run, lastSeqNum, options) => {
+    const { timeout, idempotencyKey, idempotencyKeyTTL, tags } = options;
+    const { data } = await request<{ waitpointId: string; afterSeqNum: number }>(
+      "POST",
+      `/api/v1/runs/${run.id}/input-streams/wait`,
+      {
+        clientConfig: run.client,
+        // Named by its cursor, since a replay may find values at once that the first attempt had to wait for.
+        headers: run.stepHeader(`input/${lastSeqNum}/${id}`),
+        json: { streamId: id, lastSeqNum, timeout, idempotencyKey, idempotencyKeyTTL, tags },
+      },
+    );
+    return data;
+  };
   return {
     id,
-    on: (handler) => ({ off: inboxOf<T>(id, "on").addHandler(handler) }),
-    once: (options = {}) => unwrappable(takeNext<T>(id, options), outputOf),
-    peek: () => inboxOf<T>(id, "peek").peek(),
-    wait: (options = {}) => unwrappable(waitForNext<T>(id, options), outputOf),
-    waitWithIdleTimeout: (options) => idleThenWait<T>(id, options),
+    ...inputReceiver<T>({ id, path, createWait }),
     async send(runId, data, options) {
-      await request("POST", streamPath(runId, "input", id), { ...options?.requestOptions, json: { data } });
+      await request("POST", path(runId), { ...options?.requestOptions, json: { data } });
     },
   };
 }

@@ -4,7 +4,7 @@ import { resolveClient } from "../core/config.ts";
 import { activeRun } from "../core/run-context.ts";
 import { type AsyncIterableStream, iterable, iteratorOf, type StreamSource } from "./iterable-stream.ts";
 import { LocalCopy } from "./local-copy.ts";
-import { readRecords } from "./reader.ts";
+import { type ReadRecord, type ReadRecordsOptions, readRecords } from "./reader.ts";
 import { Wakeup } from "./wakeup.ts";
 import { ChunkWriter, type StreamWriteResult } from "./writer.ts";
 
@@ -78,11 +78,17 @@ function track<T>(upload: Promise<T>): Promise<T> {
   return upload;
 }
 
-export function writeStream<T>(key: string, options: WriterStreamOptions<T>): PipeStreamResult<T> {
+/** Where a pipe's values go. */
+export type StreamSink = Pick<ChunkWriter, "push" | "isFull" | "room" | "flush">;
+
+export function writeThrough<T>(
+  open: (signal: AbortSignal) => StreamSink,
+  options: WriterStreamOptions<T>,
+): PipeStreamResult<T> {
   const failed = new AbortController();
   const stopped = stopSignal(options.signal, options.requestOptions?.signal);
   const halted = AbortSignal.any([stopped, failed.signal]);
-  const writer = openWriter(key, options, stopped);
+  const writer = open(stopped);
   const copy = new LocalCopy<T>();
   const producers = new Set<Promise<void>>();
   const sources = new Set<AsyncIterator<T>>();
@@ -138,6 +144,10 @@ export function writeStream<T>(key: string, options: WriterStreamOptions<T>): Pi
   return { stream: copy.stream, waitUntilComplete: () => completion };
 }
 
+export function writeStream<T>(key: string, options: WriterStreamOptions<T>): PipeStreamResult<T> {
+  return writeThrough((signal) => openWriter(key, options, signal), options);
+}
+
 export function pipeStream<T>(
   key: string,
   source: StreamSource<T>,
@@ -168,32 +178,51 @@ export async function appendToStream(
   }
 }
 
-/** Resolves once connected, so that a read from `latest` misses nothing written after that. */
-export async function readStream<T>(
-  runId: string,
-  key: string,
-  options: ReadStreamOptions = {},
+/**
+ * The values that `map` finds in a route's records. Resolves once connected, so that a read from `latest`
+ * misses nothing written after that.
+ */
+export async function readPath<T>(
+  options: ReadRecordsOptions,
+  map: (record: ReadRecord) => T[],
 ): Promise<AsyncIterableStream<T>> {
-  const { startIndex, from, timeoutInSeconds, requestOptions } = options;
   const cancelled = new AbortController();
   const connected = new Wakeup();
-  const records = readRecords<T>({
-    onResponse: () => connected.fire(),
-    path: streamPath(runId, key),
-    clientConfig: resolveClient(requestOptions?.clientConfig),
-    retry: requestOptions?.retry,
-    lastEventId: startIndex === undefined ? undefined : startIndex - 1,
-    from,
-    timeoutInSeconds,
-    signal: stopSignal(options.signal, requestOptions?.signal, cancelled.signal),
+  const records = readRecords({
+    ...options,
+    clientConfig: resolveClient(options.clientConfig),
+    signal: stopSignal(options.signal, cancelled.signal),
+    onResponse(response) {
+      options.onResponse?.(response);
+      connected.fire();
+    },
   });
   const pull = async (controller: ReadableStreamDefaultController<T>): Promise<void> => {
-    const next = await records.next().finally(() => connected.fire());
-    if (cancelled.signal.aborted) return;
-    if (next.done) controller.close();
-    else controller.enqueue(next.value.data);
+    for (let values: T[] = []; values.length === 0; ) {
+      const next = await records.next().finally(() => connected.fire());
+      if (cancelled.signal.aborted) return;
+      if (next.done) return controller.close();
+      values = map(next.value);
+      for (const value of values) controller.enqueue(value);
+    }
   };
   const stream = new ReadableStream<T>({ pull, cancel: () => cancelled.abort() }, { highWaterMark: 1 });
   await connected.next();
   return iterable(stream);
+}
+
+export async function readStream<T>(
+  runId: string,
+  key: string,
+  { startIndex, from, timeoutInSeconds, signal, requestOptions }: ReadStreamOptions = {},
+): Promise<AsyncIterableStream<T>> {
+  const options = {
+    ...requestOptions,
+    path: streamPath(runId, key),
+    lastEventId: startIndex === undefined ? undefined : startIndex - 1,
+    from,
+    timeoutInSeconds,
+    signal: signal ?? requestOptions?.signal,
+  };
+  return readPath(options, (record) => [record.data as T]);
 }
