@@ -40,6 +40,8 @@ export async function servePage(
     format: "esm",
     platform: "browser",
     jsx: "automatic",
+    // The official hooks import some of these lazily, on paths that a browser never takes.
+    external: ["node:*"],
     define: { "process.env.NODE_ENV": '"development"' },
     logLevel: "silent",
   });

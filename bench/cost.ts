@@ -1,0 +1,124 @@
+// Counts the requests and rows that Cloudflare would bill for typical work, for docs/deploy.md.
+import { readFile } from "node:fs/promises";
+import { builtinModules } from "node:module";
+import { setTimeout as sleep } from "node:timers/promises";
+import { build } from "esbuild";
+import type { ExtraWorker, ServerManifest } from "../cli/dev/worker-options.ts";
+import { packagePath } from "../cli/package.ts";
+import { configure, streams, task } from "../sdk/index.ts";
+import { runTasks } from "../test/support/runner.ts";
+import { startServer, type TestServer } from "../test/support/server.ts";
+
+interface Usage {
+  workerRequests: number;
+  objectRequests: number;
+  rowsWritten: number;
+}
+
+const DOLLARS_PER_MILLION: Usage = { workerRequests: 0.3, objectRequests: 0.15, rowsWritten: 1 };
+const UNITS = Object.keys(DOLLARS_PER_MILLION) as (keyof Usage)[];
+/** Long enough for the outboxes to flush. */
+const SETTLE_MS = 1000;
+const CHUNKS = 1000;
+
+async function meteredServer(server: TestServer): Promise<ExtraWorker> {
+  const manifest = JSON.parse(
+    await readFile(packagePath("dist/server/manifest.json"), "utf8"),
+  ) as ServerManifest;
+  const { outputFiles } = await build({
+    entryPoints: [packagePath("bench/cost/meter.worker.js")],
+    bundle: true,
+    write: false,
+    format: "esm",
+    external: ["cloudflare:*", "node:*", ...builtinModules],
+  });
+  return {
+    ...manifest.worker,
+    name: "metered",
+    modules: [{ type: "ESModule", path: "metered.js", contents: outputFiles[0]?.text }],
+    hyperdrives: { HYPERDRIVE: server.databaseUrl },
+    bindings: { TIDEWAY_ADMIN_TOKEN: server.adminToken, TIDEWAY_ENCRYPTION_KEY: server.encryptionKey },
+  };
+}
+
+let remaining = { runs: 0, done: (): void => {} };
+
+/** Resolves when this many runs have executed. */
+function executions(runs: number): Promise<void> {
+  return new Promise((done) => (remaining = { runs, done }));
+}
+
+const work = task({
+  id: "work",
+  run: async ({ chunkGapMs }: { chunkGapMs?: number }) => {
+    async function* tokens(): AsyncGenerator<string> {
+      for (let index = 0; index < CHUNKS; index++) {
+        if (chunkGapMs) await sleep(chunkGapMs);
+        yield `token ${index} `;
+      }
+    }
+    if (chunkGapMs !== undefined) await streams.pipe("tokens", tokens()).waitUntilComplete();
+    if (--remaining.runs === 0) remaining.done();
+    return { ok: true };
+  },
+});
+
+async function runAlone(times: number): Promise<void> {
+  for (let index = 0; index < times; index++) {
+    await Promise.all([executions(1), work.trigger({})]);
+    await sleep(SETTLE_MS / 2);
+  }
+}
+
+async function runBatch(size: number): Promise<void> {
+  await Promise.all([
+    executions(size),
+    work.batchTrigger(Array.from({ length: size }, () => ({ payload: {} }))),
+  ]);
+}
+
+async function runStream(chunkGapMs: number): Promise<void> {
+  const { id } = await work.trigger({ chunkGapMs });
+  let received = 0;
+  for await (const _ of await streams.read(id, "tokens")) received++;
+  if (received !== CHUNKS) throw new Error(`The reader got ${received} chunks`);
+}
+
+const WORKLOADS: [name: string, count: number, run: () => Promise<void>][] = [
+  ["A run triggered on its own", 20, () => runAlone(20)],
+  ["A run in a batch of 1,000", 1000, () => runBatch(1000)],
+  ["A run that streams 1,000 chunks, 20 ms apart, to one reader", 1, () => runStream(20)],
+  ["A run that streams 1,000 chunks at once to one reader", 1, () => runStream(0)],
+];
+
+const server = await startServer();
+try {
+  await server.restart({ workers: [await meteredServer(server)] });
+  const apiUrl = server.workerUrls.metered ?? "";
+  const { secretKey } = server.local.environments.prod;
+  configure({ baseURL: apiUrl, accessToken: secretKey });
+  const runner = await runTasks({ apiUrl, secretKey }, [work]);
+  const settledUsage = async (): Promise<Usage> => {
+    await sleep(SETTLE_MS);
+    return (await (await fetch(`${apiUrl}/meter`)).json()) as Usage;
+  };
+  // The first use of an environment creates its tables.
+  await runBatch(2);
+
+  const format = (value: number): string => value.toLocaleString("en-US", { maximumSignificantDigits: 2 });
+  console.log("| Work | Worker requests | Object requests | Rows written | A million of them |");
+  console.log("| --- | --- | --- | --- | --- |");
+  for (const [name, count, run] of WORKLOADS) {
+    const before = await settledUsage();
+    await run();
+    const after = await settledUsage();
+    const each = (unit: keyof Usage): number => (after[unit] - before[unit]) / count;
+    const dollars = UNITS.reduce((sum, unit) => sum + each(unit) * DOLLARS_PER_MILLION[unit], 0);
+    console.log(
+      `| ${[name, ...UNITS.map((unit) => format(each(unit))), `$${format(dollars)}`].join(" | ")} |`,
+    );
+  }
+  await runner.stop();
+} finally {
+  await server.stop();
+}
