@@ -1,0 +1,76 @@
+/**
+ * An append to `.in` is three steps: admit, store in the stream, note. Only the last starts a run, so a
+ * run never starts before its record exists, and it is repeatable, so a retry completes a broken append.
+ */
+import { CHAT_SESSION_TYPE } from "../../../shared/chat-protocol.ts";
+import { DO_NOT_RETRY, Failure } from "../../../shared/failure.ts";
+import { MAX_UNANSWERED_INPUTS } from "../../../shared/limits.ts";
+import type { Transaction } from "../transaction.ts";
+import { sessionClosed, sessionExpired } from "./manage.ts";
+import {
+  findSession,
+  hasExpired,
+  hasLiveRun,
+  isOpen,
+  isOwedAnswer,
+  requireSession,
+  saveProgress,
+} from "./records.ts";
+import { ABANDON_TURN_JOB, startRun } from "./session-runs.ts";
+
+/** A chat message is owed a `turn-complete`; a chat stop means nothing unless a run is live. */
+export type InputKind = "message" | "stop" | "other";
+
+export function admitSessionAppend(tx: Transaction, { ref, kind }: { ref: string; kind?: InputKind }): void {
+  const { session, progress } = requireSession(tx, ref);
+  if (session.closedAt !== null) throw sessionClosed(session.closedReason);
+  if (hasExpired(tx, session)) throw sessionExpired(400);
+  const backlog = (progress.askedSeq ?? -1) - (progress.lastTurn?.inputSeq ?? -1);
+  if (kind === "message" && progress.writer && backlog >= MAX_UNANSWERED_INPUTS && hasLiveRun(tx, session)) {
+    throw new Failure(429, `This chat has ${MAX_UNANSWERED_INPUTS} inputs waiting for an answer`, {
+      code: "backlog_full",
+    });
+  }
+}
+
+/** A run may finish its turn in a closed session, and a session that does not exist yet may be written to. */
+export function admitSessionWriter(tx: Transaction, { ref }: { ref: string }): void {
+  const session = findSession(tx, ref)?.session;
+  if (session && session.closedAt !== null && !hasLiveRun(tx, session)) {
+    throw new Failure(400, "The session is closed", { code: "session_closed", headers: DO_NOT_RETRY });
+  }
+}
+
+/** Gives the place on `.out` up to which nothing can be an answer to this record. */
+export function noteSessionInput(
+  tx: Transaction,
+  { ref, seq, kind }: { ref: string; seq: number; kind: InputKind },
+): number | undefined {
+  const { session, progress } = requireSession(tx, ref);
+  const chatKind = session.type === CHAT_SESSION_TYPE ? kind : "other";
+  const isNew = seq > (progress.servedSeq ?? -1);
+  if (chatKind === "message") progress.askedSeq = Math.max(progress.askedSeq ?? seq, seq);
+  if (chatKind !== "stop" && isNew) progress.servedSeq = seq;
+  saveProgress(tx, progress);
+
+  const needsRun = chatKind === "message" ? isOwedAnswer(progress) : chatKind === "other" && isNew;
+  if (needsRun && !hasLiveRun(tx, session)) {
+    if (isOpen(tx, session)) startRun(tx, session);
+    else tx.jobs.add(ABANDON_TURN_JOB, session.id);
+  }
+  const { lastTurn } = progress;
+  return lastTurn && lastTurn.inputSeq < seq ? lastTurn.seq : undefined;
+}
+
+export function noteSessionTurn(
+  tx: Transaction,
+  { ref, seq, inputSeq }: { ref: string; seq: number; inputSeq: number },
+): void {
+  const progress = findSession(tx, ref)?.progress;
+  if (!progress || seq <= (progress.lastTurn?.seq ?? -1)) return;
+  const before = progress.lastTurn?.inputSeq ?? -Infinity;
+  // A `turn-complete` that settles nothing new is no progress, or a broken agent would restart for ever.
+  if (inputSeq > before) progress.restarts = 0;
+  progress.lastTurn = { seq, inputSeq: Math.max(inputSeq, before) };
+  saveProgress(tx, progress);
+}

@@ -1,0 +1,58 @@
+import { engineFor } from "../../durable-objects/run-engine/client.ts";
+import { type SessionStream, sessionLog } from "../../durable-objects/run-engine/sessions/storage.ts";
+import type { InputKind } from "../../durable-objects/run-engine/sessions/turns.ts";
+import type { AppendOptions, AppendResult } from "../../durable-objects/stream-log/types.ts";
+import type { Bindings } from "../../durable-objects/support/bindings.ts";
+import {
+  controlOf,
+  expectsAnswer,
+  inputSeqOf,
+  parseChatInput,
+  TURN_COMPLETE,
+} from "../../shared/chat-protocol.ts";
+import type { Environment } from "../../shared/environment.ts";
+import { openEnvelope, type RecordContent } from "../../shared/stream-record.ts";
+
+export interface SessionAppend extends AppendOptions {
+  records: RecordContent[];
+  /** False for a run's own output, which was admitted when it began and may outlast the session. */
+  needsOpenSession: boolean;
+}
+
+export interface SessionAppendResult extends AppendResult {
+  /** For `.in`: the place on `.out` up to which nothing can be an answer to these records. */
+  settledSeq?: number;
+}
+
+function kindOf({ body }: RecordContent): InputKind {
+  const input = parseChatInput(openEnvelope(body).data);
+  if (input?.kind === "stop") return "stop";
+  return input && expectsAnswer(input.payload) ? "message" : "other";
+}
+
+/** Every write to a session's streams. The engine has heard what it must by the time that this resolves. */
+export async function appendToSession(
+  env: Bindings,
+  environment: Environment,
+  stream: SessionStream,
+  { records, needsOpenSession, ...options }: SessionAppend,
+): Promise<SessionAppendResult> {
+  const engine = engineFor(env, environment);
+  const ref = stream.key;
+  const isMain = stream.channel === undefined;
+  const kinds = isMain && stream.direction === "in" ? records.map(kindOf) : [];
+  const kind = (["message", "other", "stop"] as const).find((candidate) => kinds.includes(candidate));
+  if (needsOpenSession || kind) await engine.admitSessionAppend({ ref, kind });
+
+  const result = await sessionLog(env, environment, stream).append(records, options);
+
+  if (kind) {
+    const seq = result.seqs[kinds.lastIndexOf(kind)] ?? 0;
+    return { ...result, settledSeq: await engine.noteSessionInput({ ref, seq, kind }) };
+  }
+  const index = isMain ? records.findLastIndex((record) => controlOf(record) === TURN_COMPLETE) : -1;
+  const turnComplete = records[index];
+  if (turnComplete)
+    await engine.noteSessionTurn({ ref, seq: result.seqs[index] ?? 0, inputSeq: inputSeqOf(turnComplete) });
+  return result;
+}
