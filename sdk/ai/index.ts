@@ -1,1 +1,6 @@
-export {};
+export { ChatChunkTooLargeError, isChatChunkTooLargeError } from "../sessions/chunk-too-large.ts";
+export type { ChatAgentOptions, ChatBuilder } from "./builder.ts";
+export { chat } from "./chat.ts";
+export type { StartChatOptions, StartChatParams, StartedChat } from "./start-session.ts";
+export { ai, type TaskToolOptions, type ToolCallOptions, type ToolResultContent } from "./tool.ts";
+export type * from "./types.ts";

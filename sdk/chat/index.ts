@@ -1,1 +1,3 @@
-export {};
+export type { InferChatClientData, InferChatUIMessage } from "../ai/types.ts";
+export { TriggerChatTransport } from "./transport.ts";
+export type * from "./types.ts";

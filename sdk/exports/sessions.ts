@@ -1,1 +1,15 @@
-export {};
+export { ChatChunkTooLargeError, isChatChunkTooLargeError } from "../sessions/chunk-too-large.ts";
+export type {
+  ReadSessionOptions,
+  SessionChannel,
+  SessionHandle,
+  SessionInput,
+  SessionOutput,
+} from "../sessions/handle.ts";
+export {
+  type ListSessionsOptions,
+  type SessionObject,
+  type StartedSession,
+  type StartSessionOptions,
+  sessions,
+} from "../sessions/sessions.ts";

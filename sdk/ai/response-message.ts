@@ -1,0 +1,52 @@
+import { createUIMessageStream, isToolUIPart, type UIMessage, type UIMessageChunk } from "ai";
+
+/**
+ * The assistant message that a client builds from these chunks, on top of `continued` if the turn
+ * continues one. Chunks past one that the AI SDK rejects are left out, as they are in the client.
+ */
+export async function buildMessage(
+  chunks: UIMessageChunk[],
+  continued: UIMessage | undefined,
+): Promise<UIMessage | undefined> {
+  let message: UIMessage | undefined;
+  let accepted = 0;
+  const stream = createUIMessageStream({
+    originalMessages: continued ? [continued] : [],
+    execute: ({ writer }) => {
+      // Copied because the AI SDK keeps data chunks as parts and updates them in place.
+      for (const chunk of chunks) writer.write({ ...chunk });
+    },
+    onEnd: ({ responseMessage }) => {
+      message = responseMessage;
+    },
+  });
+  try {
+    const reader = stream.getReader();
+    while (!(await reader.read()).done) accepted++;
+  } catch {
+    return accepted > 0 && accepted < chunks.length
+      ? buildMessage(chunks.slice(0, accepted), continued)
+      : undefined;
+  }
+  return message?.parts.some(({ type }) => type !== "step-start") ? message : undefined;
+}
+
+/** Closes the text that a stop cut short, and drops the tool calls that it left without a result. */
+export function cleanupAbortedParts<Message extends UIMessage>(message: Message): Message {
+  const parts = message.parts
+    .filter(
+      (part) => !isToolUIPart(part) || (part.state !== "input-streaming" && part.state !== "input-available"),
+    )
+    .map((part) => (part.type === "text" || part.type === "reasoning" ? { ...part, state: "done" } : part));
+  return { ...message, parts };
+}
+
+/** Whether the client still owes this message a tool result or an approval. */
+export function awaitsClient(message: UIMessage | undefined): boolean {
+  const parts = message?.parts.filter(isToolUIPart) ?? [];
+  return parts.some(({ state }) => state === "input-available" || state === "approval-requested");
+}
+
+export function isTransient(chunk: UIMessageChunk): boolean {
+  return "transient" in chunk && chunk.transient === true;
+}

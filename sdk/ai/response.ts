@@ -1,0 +1,79 @@
+import type { FinishReason, UIMessage, UIMessageChunk } from "ai";
+import { buildMessage, isTransient } from "./response-message.ts";
+
+type FinishChunk = Extract<UIMessageChunk, { type: "finish" }>;
+
+export type ResponseOptions = {
+  send(chunk: UIMessageChunk): void;
+  newMessageId(): string;
+  /** What an earlier run sent of this answer before it died. */
+  alreadySent: UIMessageChunk[];
+};
+
+/**
+ * One turn's answer. However many hooks and model calls write to it, the client sees one `start`
+ * ahead of everything and one `finish` after everything.
+ */
+export class TurnResponse {
+  /** The assistant message that this turn adds to, after a tool result or an approval. */
+  continued: UIMessage | undefined;
+  readonly #options: ResponseOptions;
+  readonly #chunks: UIMessageChunk[];
+  #finish: FinishChunk | undefined;
+
+  constructor(options: ResponseOptions) {
+    this.#options = options;
+    this.#chunks = [...options.alreadySent];
+  }
+
+  get finishReason(): FinishReason | undefined {
+    return this.#finish?.finishReason;
+  }
+
+  get chunkCount(): number {
+    return this.#chunks.length;
+  }
+
+  has(type: UIMessageChunk["type"]): boolean {
+    return this.#chunks.some((chunk) => chunk.type === type);
+  }
+
+  write(chunk: UIMessageChunk): void {
+    if (isTransient(chunk)) {
+      this.#options.send(chunk);
+    } else if (chunk.type === "start") {
+      this.#start(chunk.messageMetadata);
+    } else if (chunk.type === "finish") {
+      this.#finish = { type: "finish", finishReason: chunk.finishReason };
+      if (chunk.messageMetadata !== undefined) this.#start(chunk.messageMetadata);
+    } else {
+      if (chunk.type !== "error" && chunk.type !== "abort") this.#start(undefined);
+      this.#keep(chunk);
+    }
+  }
+
+  end(): void {
+    if (this.#finish) this.#keep(this.#finish);
+  }
+
+  message(): Promise<UIMessage | undefined> {
+    return buildMessage(this.#chunks, this.continued);
+  }
+
+  #start(messageMetadata: unknown): void {
+    if (!this.has("start")) {
+      this.#keep({
+        type: "start",
+        messageId: this.continued?.id ?? this.#options.newMessageId(),
+        messageMetadata,
+      });
+    } else if (messageMetadata !== undefined) {
+      this.#keep({ type: "message-metadata", messageMetadata });
+    }
+  }
+
+  #keep(chunk: UIMessageChunk): void {
+    this.#options.send(chunk);
+    this.#chunks.push(chunk);
+  }
+}

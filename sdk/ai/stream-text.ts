@@ -1,0 +1,56 @@
+import {
+  type Instructions,
+  type ModelMessage,
+  type PrepareStepFunction,
+  type SystemModelMessage,
+  streamText,
+  type ToolSet,
+} from "ai";
+import type { LiveChat } from "./live-chat.ts";
+import type { Turn } from "./turn.ts";
+
+type Options = Parameters<typeof streamText>[0];
+type PrepareStep = PrepareStepFunction<ToolSet>;
+
+/** Either the AI SDK's own signature, or the same with the prompt left to the agent. */
+export type ManagedStreamText = typeof streamText &
+  ((options: Omit<Options, "prompt" | "messages">) => ReturnType<typeof streamText>);
+
+function listOf(instructions: Instructions | undefined): SystemModelMessage[] {
+  return typeof instructions === "string"
+    ? [{ role: "system", content: instructions }]
+    : [instructions ?? []].flat();
+}
+
+/** Hands injected messages to the model before each step. The AI SDK carries both changes on to later steps. */
+export function injectingStep(chat: LiveChat, turn: Turn, own?: PrepareStep): PrepareStep {
+  let given = 0;
+  return async (step) => {
+    const prepared = await own?.(step);
+    turn.instructions.push(...chat.conversation.takeInstructions());
+    const replaced = prepared?.instructions ?? prepared?.system;
+    const instructions = turn.instructions.slice(replaced ? 0 : given) as SystemModelMessage[];
+    given = turn.instructions.length;
+    const messages = chat.conversation.admitInjections();
+    return {
+      ...prepared,
+      ...(instructions.length > 0 && {
+        instructions: [...listOf(replaced ?? step.instructions), ...instructions],
+      }),
+      ...(messages.length > 0 && { messages: [...(prepared?.messages ?? step.messages), ...messages] }),
+    };
+  };
+}
+
+export function managedStreamText(chat: LiveChat, turn: Turn, messages: ModelMessage[]): ManagedStreamText {
+  const managed = (options: Options): ReturnType<typeof streamText> =>
+    streamText({
+      ...(options.prompt === undefined && { messages }),
+      ...(options.system === undefined && { instructions: chat.agent.system }),
+      ...options,
+      tools: { ...chat.tools, ...options.tools },
+      abortSignal: options.abortSignal ? AbortSignal.any([options.abortSignal, turn.signal]) : turn.signal,
+      prepareStep: injectingStep(chat, turn, options.prepareStep as PrepareStep | undefined),
+    } as Options);
+  return managed as ManagedStreamText;
+}

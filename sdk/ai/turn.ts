@@ -1,0 +1,165 @@
+import { generateId, type LanguageModelUsage, type ModelMessage, type UIMessageChunk } from "ai";
+import { messageOf } from "../../shared/failure.ts";
+import { MAX_ERROR_TEXT_LENGTH } from "../../shared/limits.ts";
+import { iteratorOf, type StreamSource } from "../streams/iterable-stream.ts";
+import type { LiveChat } from "./live-chat.ts";
+import { TurnResponse } from "./response.ts";
+import type { ChatUIMessageStreamOptions, ChatWriter } from "./types.ts";
+
+/** The part of a `streamText` result that we use. */
+interface ModelResult {
+  toUIMessageStream(options: never): StreamSource<UIMessageChunk>;
+  totalUsage?: PromiseLike<LanguageModelUsage>;
+}
+
+export type ChatPipeSource = ModelResult | StreamSource<UIMessageChunk>;
+
+/** A turn in progress: where its chunks go, and whether it has been stopped or has failed. */
+export class Turn {
+  readonly number: number;
+  readonly response: TurnResponse;
+  /** Aborts on a stop, a failure, or the end of the run. */
+  readonly signal: AbortSignal;
+  streamOptions: ChatUIMessageStreamOptions;
+  /** Injected system messages, once a model call has taken them. */
+  readonly instructions: ModelMessage[] = [];
+  usage: LanguageModelUsage | undefined;
+  failure: { error: unknown } | undefined;
+  /** Set while hooks repeat what an earlier run already sent. */
+  isMuted = false;
+  readonly #chat: LiveChat;
+  readonly #stop = new AbortController();
+  readonly #halt = new AbortController();
+  readonly #pipes = new Set<Promise<void>>();
+  #isOver = false;
+
+  constructor(chat: LiveChat, alreadySent: UIMessageChunk[]) {
+    this.#chat = chat;
+    this.number = chat.conversation.state.turns;
+    this.streamOptions = { ...chat.agent.uiMessageStreamOptions };
+    this.signal = this.#halt.signal;
+    this.response = new TurnResponse({
+      send: (chunk) => chat.link.output.write(chunk),
+      newMessageId: () => (this.streamOptions.generateMessageId ?? generateId)(),
+      alreadySent,
+    });
+    chat.link.signal.addEventListener("abort", this.#cancel);
+  }
+
+  get stopSignal(): AbortSignal {
+    return this.#stop.signal;
+  }
+
+  get writer(): ChatWriter {
+    return { write: (chunk) => this.write(chunk), merge: (stream) => void this.pipe(stream) };
+  }
+
+  write(chunk: UIMessageChunk): void {
+    if (this.#isOver) {
+      if (chunk.type.startsWith("data-")) this.#chat.writeOutsideTurn(chunk);
+    } else if (!this.isMuted) {
+      this.response.write(chunk);
+    }
+  }
+
+  stop(reason: string | undefined): void {
+    const error = new DOMException(reason ?? "The user stopped the answer", "AbortError");
+    this.#stop.abort(error);
+    this.#halt.abort(error);
+  }
+
+  /** Keeps the first failure, which is the cause of any others. */
+  fail(error: unknown): void {
+    if (
+      this.signal.aborted &&
+      (error === this.signal.reason || (error as Error | undefined)?.name === "AbortError")
+    )
+      return;
+    this.failure ??= { error };
+    this.#halt.abort(new DOMException("The turn has failed", "AbortError"));
+  }
+
+  /** Sends a source to the client. It never rejects: a source that breaks fails the turn. */
+  pipe(source: ChatPipeSource): Promise<void> {
+    const piping = this.#copy(source)
+      .catch((error: unknown) => this.fail(error))
+      .finally(() => this.#pipes.delete(piping));
+    this.#pipes.add(piping);
+    return piping;
+  }
+
+  async drain(): Promise<void> {
+    while (this.#pipes.size > 0) await Promise.all(this.#pipes);
+  }
+
+  /** Does not wait for code that ignores the signal. */
+  unlessHalted<T>(work: T | PromiseLike<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const halt = (): void => reject(this.signal.reason);
+      if (this.signal.aborted) halt();
+      this.signal.addEventListener("abort", halt);
+      void Promise.resolve(work)
+        .then(resolve, reject)
+        .finally(() => this.signal.removeEventListener("abort", halt));
+    });
+  }
+
+  /** Sends the chunk that ends the answer, unless an earlier run did. */
+  end(): void {
+    const { response } = this;
+    this.#isOver = true;
+    this.#chat.link.signal.removeEventListener("abort", this.#cancel);
+    if (response.has("error") || response.has("abort")) return;
+    if (this.failure) response.write({ type: "error", errorText: this.#describe(this.failure.error) });
+    else if (this.stopSignal.aborted && !response.finishReason) response.write({ type: "abort" });
+    else response.end();
+  }
+
+  readonly #cancel = (): void => this.#halt.abort(this.#chat.link.signal.reason);
+
+  #describe(error: unknown): string {
+    if (error instanceof ReportedError) return error.message;
+    try {
+      return (this.streamOptions.onError ?? messageOf)(error).slice(0, MAX_ERROR_TEXT_LENGTH);
+    } catch {
+      return "An error occurred.";
+    }
+  }
+
+  async #copy(source: ChatPipeSource): Promise<void> {
+    const isModelResult = "toUIMessageStream" in source;
+    let cause: unknown;
+    const onError = (error: unknown): string => this.#describe((cause = error));
+    const chunks = iteratorOf(
+      isModelResult
+        ? source.toUIMessageStream({ ...this.streamOptions, generateMessageId: undefined, onError } as never)
+        : source,
+    );
+    try {
+      for (
+        let next = await this.unlessHalted(chunks.next());
+        !next.done;
+        next = await this.unlessHalted(chunks.next())
+      ) {
+        const chunk = next.value;
+        if (typeof chunk?.type !== "string")
+          throw new TypeError("A chat's stream must be made of UI message chunks");
+        // Clients stop reading at either of these, so they are held back until the turn's hooks have written.
+        if (chunk.type === "error") throw cause ?? new ReportedError(chunk.errorText);
+        if (chunk.type === "abort") return this.stop(chunk.reason);
+        cause = undefined;
+        this.write(chunk);
+        await this.#chat.link.output.room();
+      }
+    } finally {
+      chunks.return?.().catch(() => {});
+    }
+    if (isModelResult) {
+      this.usage = await this.unlessHalted(source.totalUsage);
+      this.#chat.conversation.addUsage(this.usage);
+    }
+  }
+}
+
+/** An error chunk, whose text is already fit for the client. */
+class ReportedError extends Error {}

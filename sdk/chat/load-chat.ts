@@ -1,0 +1,61 @@
+import type { UIMessage } from "ai";
+import {
+  expectsAnswer,
+  isObject,
+  parseChatInput,
+  parseSeq,
+  STORE_CHUNK_TYPE,
+} from "../../shared/chat-protocol.ts";
+import { isMessage, rewind, withUserMessage } from "../../shared/chat-history.ts";
+import type { ChatClient } from "./chat-client.ts";
+
+/**
+ * The saved history, with the messages that are not yet part of it. Leaves the client's state ready for
+ * `reconnectToStream` to bring exactly the answers that are missing.
+ */
+export async function loadChat(client: ChatClient): Promise<UIMessage[]> {
+  const { state } = client;
+  const transcript = await client.transcript();
+  if (!transcript) {
+    state.startOver();
+    return [];
+  }
+  const boundarySeq = parseSeq(transcript.cursors.lastOutEventId);
+  const [inputs, outputs] = await Promise.all([
+    client.recordsAfter("in", parseSeq(transcript.cursors.lastInEventId)),
+    client.recordsAfter("out", boundarySeq),
+  ]);
+
+  if (transcript.store !== undefined) client.mirrorStore(transcript.store, boundarySeq ?? -1);
+  const answerIds: string[] = [];
+  for (const { data, seqNum } of outputs) {
+    if (!isObject(data)) continue;
+    if (data.type === STORE_CHUNK_TYPE) client.mirrorStore(data.data, seqNum);
+    if (data.type === "start" && typeof data.messageId === "string") answerIds.push(data.messageId);
+  }
+
+  let messages = transcript.messages as UIMessage[];
+  const unanswered: number[] = [];
+  for (const { data, seqNum } of inputs) {
+    const input = parseChatInput(data);
+    if (input?.kind !== "message" || !expectsAnswer(input.payload)) continue;
+    // An answer under way is given its place now, or `useChat` would put it after the messages queued behind it.
+    const id = unanswered.length > 0 ? answerIds.shift() : undefined;
+    if (id && !messages.some((message) => message.id === id))
+      messages = [...messages, { id, role: "assistant", parts: [] }];
+    unanswered.push(seqNum);
+    const { trigger, message, messageId } = input.payload;
+    if (trigger === "regenerate-message") messages = rewind(messages, messageId) ?? messages;
+    else if (isMessage(message) && message.role === "user")
+      messages = withUserMessage(messages, message as UIMessage);
+  }
+
+  Object.assign(state, {
+    boundarySeq,
+    unanswered,
+    stoppedThroughSeq: -1,
+    mayBeStreaming: answerIds.length > 0,
+  });
+  client.publishState();
+  return messages;
+}
