@@ -17,6 +17,8 @@ export interface AppendStreamOptions {
 export interface PipeStreamOptions extends AppendStreamOptions {
   /** Stops the source and the upload. `waitUntilComplete` then rejects with the signal's reason. */
   signal?: AbortSignal;
+  /** The least time between uploads, which trades delay for fewer billed requests and rows. Defaults to 0. */
+  flushIntervalMs?: number;
 }
 
 export interface PipeStreamResult<T> {
@@ -66,9 +68,9 @@ function stopSignal(...signals: (AbortSignal | undefined)[]): AbortSignal {
   return AbortSignal.any([...signals, activeRun()?.signal].filter((signal) => signal !== undefined));
 }
 
-function openWriter(key: string, options: AppendStreamOptions, signal: AbortSignal): ChunkWriter {
+function openWriter(key: string, options: PipeStreamOptions, signal: AbortSignal): ChunkWriter {
   const path = streamPath(targetRunId(options.target), "self", key);
-  return new ChunkWriter({ ...options.requestOptions, path, signal });
+  return new ChunkWriter({ ...options.requestOptions, path, signal, flushIntervalMs: options.flushIntervalMs });
 }
 
 /** Holds the run's result back until the upload is over. A failure that nobody awaits is not unhandled. */

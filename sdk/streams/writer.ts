@@ -18,6 +18,8 @@ import { Wakeup } from "./wakeup.ts";
 export interface ChunkWriterOptions extends RequestOptions {
   /** Any route that speaks the chunk protocol. */
   path: string;
+  /** The least time between requests, unless the buffer fills or `flush` is called. Defaults to 0. */
+  flushIntervalMs?: number;
   maxBufferedChunks?: number;
   maxBufferedBytes?: number;
 }
@@ -58,6 +60,9 @@ export class ChunkWriter {
   #isSending = false;
   #failure: { error: unknown } | undefined;
   readonly #progress = new Wakeup();
+  #waiters = 0;
+  #lastSentAt = 0;
+  readonly #hurry = new Wakeup();
 
   constructor(options: ChunkWriterOptions) {
     this.#options = options;
@@ -105,7 +110,10 @@ export class ChunkWriter {
   async #until(isDone: () => boolean): Promise<void> {
     while (!isDone()) {
       this.#throwIfStopped();
+      this.#waiters++;
+      this.#hurry.fire();
       await this.#progress.next();
+      this.#waiters--;
     }
   }
 
@@ -118,11 +126,10 @@ export class ChunkWriter {
     this.#isSending = true;
     const { retry, signal } = this.#options;
     try {
-      // Lets values that are written in the same turn share the first request.
-      await Promise.resolve();
       let failures = 0;
       let isUnsure = false;
       while (this.#ring.length > 0) {
+        await this.#linger();
         const firstIndex = this.#firstIndex;
         try {
           // Part of a failed request may have been stored, so the server says where to resume.
@@ -145,6 +152,17 @@ export class ChunkWriter {
       this.#isSending = false;
       this.#progress.fire();
     }
+  }
+
+  /** Even with no interval, awaiting this lets values written in the same turn share a request. */
+  async #linger(): Promise<void> {
+    const waitMs = this.#lastSentAt + (this.#options.flushIntervalMs ?? 0) - Date.now();
+    if (waitMs > 0 && this.#waiters === 0) {
+      const timer = setTimeout(() => this.#hurry.fire(), waitMs);
+      await this.#hurry.next();
+      clearTimeout(timer);
+    }
+    this.#lastSentAt = Date.now();
   }
 
   async #call(method: "HEAD" | "POST"): Promise<void> {

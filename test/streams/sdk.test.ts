@@ -70,6 +70,23 @@ describe.concurrent("the SDK's streams", () => {
     });
   });
 
+  test("flushIntervalMs gathers chunks, but holds up neither the first nor the end", async () => {
+    const run = await openRun(env);
+    const reader = await run.read();
+    async function* source() {
+      yield 0;
+      await reader.untilCount(1);
+      for (const n of [1, 2, 3]) {
+        yield n;
+        const tail = await env.fetch(`${run.readPath}?from=latest`, { method: "HEAD" });
+        expect(tail.headers.get("x-stream-start-seq")).toBe("1");
+      }
+    }
+    const options = { target: run.id, requestOptions: via(), flushIntervalMs: 600_000 };
+    await streams.pipe("out", source(), options).waitUntilComplete();
+    expect(await run.finishAndRead()).toEqual(range(4));
+  });
+
   test("abort stops a pipe whose source is stuck, and cancels the source", async () => {
     const run = await openRun(env);
     const controller = new AbortController();
