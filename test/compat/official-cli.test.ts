@@ -1,0 +1,4 @@
+import { startOfficialCli } from "../support/official-cli.ts";
+import { describeCompatibility } from "./suite.ts";
+
+describeCompatibility("trigger.dev dev", startOfficialCli);
