@@ -1,0 +1,74 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import fc from "fast-check";
+import type { Rig } from "./rig.ts";
+
+export type FaultKind = "workerd" | "postgres" | "runner" | "connections";
+
+export interface Fault {
+  kind: FaultKind;
+  /** Work goes on for this long before the fault. */
+  afterMs: number;
+  /** Which runner dies. */
+  pick: number;
+  /** Connections that follow a reset are themselves cut after so many bytes, in mid-message. */
+  cuts: { toServer: number; toClient: number }[];
+}
+
+/** Postgres stays down through this many further faults, so that they overlap. */
+const FAULTS_WHILE_POSTGRES_IS_DOWN = 2;
+const ROUND: FaultKind[] = [
+  "workerd",
+  "workerd",
+  "postgres",
+  "runner",
+  "runner",
+  "connections",
+  "connections",
+];
+
+/** The seed fixes the faults and their pauses. Where each one lands is up to the machine. */
+export function planFaults(seed: number, count: number): Fault[] {
+  const bytes = fc.integer({ min: 1, max: 6000 });
+  const details = fc.record({
+    afterMs: fc.integer({ min: 0, max: 2000 }),
+    pick: fc.nat(),
+    cuts: fc.array(fc.record({ toServer: bytes, toClient: bytes }), { maxLength: 6 }),
+  });
+  const rounds = fc.shuffledSubarray(ROUND, { minLength: ROUND.length });
+  const sampling = { seed, numRuns: count, unbiased: true };
+  const kinds = fc.sample(rounds, sampling).flat();
+  return fc.sample(details, sampling).map((fault, index) => ({ ...fault, kind: kinds[index]! }));
+}
+
+/** Counts only faults that hit something, and leaves everything running. */
+export async function inflict(rig: Rig, plan: Fault[], onFault: (kind: FaultKind) => void): Promise<void> {
+  const { server, proxy, runners } = rig;
+  let postgresDownSince: number | undefined;
+  async function restorePostgres() {
+    if (postgresDownSince !== undefined) await server.startPostgres();
+    postgresDownSince = undefined;
+  }
+
+  for (const [index, { kind, afterMs, pick, cuts }] of plan.entries()) {
+    const isOutageOver = index > (postgresDownSince ?? Infinity) + FAULTS_WHILE_POSTGRES_IS_DOWN;
+    if (kind === "postgres" || isOutageOver) await restorePostgres();
+    await sleep(afterMs);
+    if (kind === "workerd") await server.restart();
+    if (kind === "postgres") {
+      await server.stopPostgres("SIGKILL");
+      postgresDownSince = index;
+    }
+    if (kind === "runner") {
+      const slot = pick % runners.length;
+      await runners[slot]!.kill();
+      runners[slot] = rig.startRunner();
+    }
+    if (kind === "connections") {
+      rig.allowances.push(...cuts);
+      if (proxy.resetAll() === 0) continue;
+    }
+    onFault(kind);
+  }
+  rig.allowances.length = 0;
+  await restorePostgres();
+}

@@ -1,0 +1,55 @@
+import { join } from "node:path";
+import { configure } from "../../sdk/index.ts";
+import { type ByteAllowance, startProxy, type TcpProxy } from "../support/proxy.ts";
+import { type RunnerProcess, spawnRunner } from "../support/runner.ts";
+import { startServer, type TestEnvironment, type TestServer } from "../support/server.ts";
+
+const RUNNERS = 2;
+const UNLIMITED = 1_000_000;
+
+/** A private server and its runners. Every client and runner reaches the server through the proxy. */
+export interface Rig {
+  server: TestServer;
+  /** What the server logged as a fault of its own. Losing a part should not be one. */
+  serverErrors: string[];
+  environment: TestEnvironment;
+  proxy: TcpProxy;
+  /** Each new connection takes one of these, and is reset when it has carried that many bytes. */
+  allowances: ByteAllowance[];
+  runners: RunnerProcess[];
+  startRunner(): RunnerProcess;
+  stop(): Promise<void>;
+}
+
+export async function startRig(vars: Record<string, string> = {}): Promise<Rig> {
+  const serverErrors: string[] = [];
+  const server = await startServer({
+    onLog: (line) => void (line.startsWith('{"level":"error"') && serverErrors.push(line)),
+    // Dead runners are noticed soon, and finished runs soon have to be read from Postgres.
+    vars: { RUNNER_HEARTBEAT_INTERVAL: "500ms", FINISHED_RUN_WINDOW: "10s", ...vars },
+  });
+  const limits = {
+    batchRateLimitMax: UNLIMITED,
+    batchRateLimitRefillRate: UNLIMITED,
+    requestRate: UNLIMITED,
+  };
+  const environment = await server.createEnvironment({ slug: "prod", limits });
+  const allowances: ByteAllowance[] = [];
+  const proxy = await startProxy(server.apiUrl, { resetAfter: () => allowances.shift() });
+  const { secretKey } = environment;
+  configure({ baseURL: proxy.url, accessToken: secretKey });
+
+  const startRunner = () =>
+    spawnRunner({
+      environment: { apiUrl: proxy.url, secretKey },
+      dir: join(import.meta.dirname, "tasks"),
+      flags: ["--quiet"],
+    });
+  const runners = Array.from({ length: RUNNERS }, startRunner);
+  async function stop() {
+    await Promise.all(runners.map((runner) => runner.kill()));
+    await proxy.close();
+    await server.stop();
+  }
+  return { server, serverErrors, environment, proxy, allowances, runners, startRunner, stop };
+}
