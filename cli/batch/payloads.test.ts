@@ -31,18 +31,22 @@ describe("a file of payloads", () => {
 
   it("names the line that is not JSON, and tells a broken array from it", () => {
     expect(() => parsePayloads("{}\n\n{oops}\n")).toThrow(/^Line 3 is not JSON/);
-    expect(() => parsePayloads("[\n{},\n{},\n]")).toThrow(/not a JSON array/);
+    expect(() => parsePayloads("[\n{},\n{},\n]")).toThrow(/from line 4.*a comma too many/);
+    expect(() => parsePayloads('[\n{},\n{\n"a": NaN\n}]')).toThrow(
+      /^Element 2 of the array, from line 3.*NaN.*JSON$/,
+    );
+    expect(() => parsePayloads("[\n{},\n{}")).toThrow(/not one JSON array/);
   });
 
   it("reads arrays on several lines as payloads, and a lone one as told", () => {
     expect(parsePayloads("[1,2]\n[3]")).toEqual(["[1,2]", "[3]"]);
     expect(parsePayloads("[1,2]")).toEqual(["1", "2"]);
     expect(parsePayloads("[1,2]", "lines")).toEqual(["[1,2]"]);
-    expect(() => parsePayloads("{}", "array")).toThrow(/not a JSON array/);
+    expect(() => parsePayloads("{}", "array")).toThrow(/not one JSON array/);
   });
 
   it("cuts any array into its elements", () => {
-    const values = fc.array(fc.jsonValue({ stringUnit: fc.constantFrom(...'[]{},"\\a\n') }));
+    const values = fc.array(fc.jsonValue({ stringUnit: fc.constantFrom(...'[]{},"\\a\n'.split("")) }));
     fc.assert(
       fc.property(values, fc.nat(2), (list, indent) => {
         const elements = parsePayloads(JSON.stringify(list, null, indent)).map((text) => JSON.parse(text));

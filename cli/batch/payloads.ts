@@ -11,12 +11,12 @@ export type PayloadFormat = (typeof PAYLOAD_FORMATS)[number];
 export function parsePayloads(text: string, format: PayloadFormat = "auto"): string[] {
   if (format === "lines") return jsonLines(text);
   const document = parseJson(text);
-  if ("value" in document && Array.isArray(document.value)) return arrayElements(text);
-  if (format === "auto" && "value" in document) return [text.trim()];
-  if (format === "array" || opensArray(text)) {
-    const cause = "error" in document ? document.error : "it holds another kind of value";
-    throw new Error(`The file is not a JSON array: ${cause}`);
+  if ("value" in document && Array.isArray(document.value)) {
+    return document.value.length === 0 ? [] : arrayElements(text).map(({ json }) => json);
   }
+  if ("error" in document && opensArray(text)) throw brokenArray(text, document.error);
+  if (format === "array") throw new Error("The file is not one JSON array");
+  if ("value" in document) return [text.trim()];
   return jsonLines(text);
 }
 
@@ -38,13 +38,13 @@ function jsonLines(text: string): string[] {
   return payloads;
 }
 
-/** Cuts a valid array at its commas. Parsing and printing it would round long numbers. */
-function arrayElements(text: string): string[] {
-  const elements: string[] = [];
+/** Cuts an array at its commas. Parsing and printing it would round long numbers. */
+function arrayElements(text: string): { json: string; offset: number }[] {
+  const elements: { json: string; offset: number }[] = [];
   let depth = 0;
   let start = text.indexOf("[") + 1;
   let inString = false;
-  for (let at = start; depth >= 0; at++) {
+  for (let at = start; depth >= 0 && at < text.length; at++) {
     const character = text[at];
     if (inString) {
       if (character === "\\") at++;
@@ -55,11 +55,23 @@ function arrayElements(text: string): string[] {
     else if (character === "[" || character === "{") depth++;
     else if (character === "]" || character === "}") depth--;
     if (depth < 0 || (depth === 0 && character === ",")) {
-      elements.push(text.slice(start, at).trim());
+      const json = text.slice(start, at).trimStart();
+      elements.push({ json: json.trimEnd(), offset: at - json.length });
       start = at + 1;
     }
   }
-  return elements.filter((element) => element !== "");
+  return elements;
+}
+
+/** The parser's own message often gives no position, so this looks for the element at fault. */
+function brokenArray(text: string, cause: string): Error {
+  for (const [index, { json, offset }] of arrayElements(text).entries()) {
+    const parsed = json === "" ? { error: "there is a comma too many" } : parseJson(json);
+    if ("value" in parsed) continue;
+    const line = splitLines(text.slice(0, offset)).length;
+    return new Error(`Element ${index + 1} of the array, from line ${line}, is not JSON: ${parsed.error}`);
+  }
+  return new Error(`The file is not one JSON array: ${cause}`);
 }
 
 /** Tells a broken array from JSON lines whose first payload is an array. */
@@ -72,6 +84,6 @@ function parseJson(text: string): { value: unknown } | { error: string } {
   try {
     return { value: JSON.parse(text.trim()) };
   } catch (error) {
-    return { error: messageOf(error) };
+    return { error: messageOf(error).replace(/\s+/g, " ") };
   }
 }

@@ -42,6 +42,11 @@ describe("a line of a batch upload", () => {
     );
   });
 
+  it("says what to change in a file with CR line ends, or one printed over several lines", () => {
+    expect(() => parse("{}\r{}")).toThrow("End lines with LF or CRLF");
+    expect(() => parse("[")).toThrow("Send one whole object on each line");
+  });
+
   it("is an item, or a 4xx that names the line, whatever it holds", () => {
     const name = fc.constantFrom(
       "__proto__",

@@ -124,7 +124,8 @@ function parseJson(text: string): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {
-    throw new Failure(400, `Not valid JSON (${messageOf(error)})`, { code: "invalid_json" });
+    const advice = text.includes("\r") ? "End lines with LF or CRLF" : "Send one whole object on each line";
+    throw new Failure(400, `Not valid JSON (${messageOf(error)}). ${advice}`, { code: "invalid_json" });
   }
 }
 
