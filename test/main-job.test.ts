@@ -20,7 +20,8 @@ it("runs the official SDK's batch of 1,000, streams through cut connections, and
   const resetAfter = () => (writerSide.resets < resetsWanted ? { toServer: 1000 } : undefined);
   const writerSide: TcpProxy = await startProxy(server.apiUrl, { resetAfter });
   const readerSide = await startProxy(server.apiUrl);
-  onTestFinished(async () => void (await Promise.all([writerSide.close(), readerSide.close()])));
+  onTestFinished(() => writerSide.close());
+  onTestFinished(() => readerSide.close());
   const via = (baseURL: string) => ({ baseURL, accessToken: environment.secretKey });
 
   const cut = Promise.withResolvers<void>();

@@ -4,7 +4,7 @@ import type { Queue } from "./queue.ts";
 
 /**
  * A batch with the queue's own notes on it. One that has work is in exactly one of three states:
- * waiting for its `turn`; in flight, with a `claim` that lapses at `dueAt`; or backing off until `dueAt`.
+ * waiting for its `turn`; in flight, with a `claim` that lapses at `dueAt`; or resting until `dueAt`.
  */
 export interface QueuedBatch {
   number: number;
@@ -16,6 +16,8 @@ export interface QueuedBatch {
   claim?: number;
   dueAt?: number;
   deficit: number;
+  /** When items last arrived. */
+  uploadedAt?: number;
   /** Slices that have failed since one last succeeded. */
   failures: number;
   lastError?: string;

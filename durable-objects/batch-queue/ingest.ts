@@ -58,6 +58,7 @@ export function addItems(queue: Queue, { batchId, indexes, items }: Upload): Rec
   if (accepted === 0) return { batch, accepted };
 
   batch.receivedCount += accepted;
+  queued.uploadedAt = queue.now;
   countItems(queue, "itemsEnqueued", accepted);
   if (batch.receivedCount === batch.runCount) {
     batch.sealedAt = queue.now;

@@ -98,6 +98,7 @@ describe("storing items", () => {
           .run((q) => missingRanges(q, "b"))
           .flatMap(({ start, end }) => range(end).slice(start));
         expect(missing).toEqual(range(60).filter((index) => !seen.has(index)));
+        queue.time.now += 1000;
         expect(queue.drain(budget).flatMap(indexesIn)).toEqual([...seen].sort((a, b) => a - b));
 
         expect(queue.add("b", range(60))).toBe(missing.length);
@@ -158,6 +159,16 @@ describe("taking turns", () => {
       }),
       { seed: 4, numRuns: 30 },
     );
+  });
+
+  it("rests a batch between slices only while its upload goes on", () => {
+    const queue = setUp();
+    queue.create("b", 1000, 500);
+    expect(queue.drain()).toHaveLength(1);
+    queue.time.now += 100;
+    expect(queue.drain()).toHaveLength(1);
+    queue.time.now += 400;
+    expect(queue.drain()).toHaveLength(3);
   });
 
   it("caps a turn at the maximum deficit", () => {

@@ -6,10 +6,12 @@ import {
   LONGEST_SLICE_BACKOFF_MS,
   MAX_BATCH_ITEM_ATTEMPTS,
   MAX_BATCHES_PER_STEP,
+  MAX_BUFFERED_MS,
   MAX_SLICE_CHARACTERS,
   MAX_SLICE_ITEMS,
   MAX_SLICES_IN_FLIGHT,
   SLICE_CLAIM_TIMEOUT_MS,
+  UPLOADING_BATCH_REST_MS,
 } from "../../shared/limits.ts";
 import { findBatch, type QueuedBatch, revise, saveBatch, selectBatches } from "./batch-store.ts";
 import { countItems, type Queue } from "./queue.ts";
@@ -129,7 +131,14 @@ export function settleSlice(queue: Queue, slice: Slice, outcomes: ItemOutcome[])
   queued.failures = 0;
   queued.lastError = undefined;
   release(queue, queued);
+  if (isUploading(queue, queued)) queued.dueAt = queue.now + UPLOADING_BATCH_REST_MS;
   schedule(queue, queued);
+}
+
+/** Whether a sender is waiting on this object, with earlier items of its batch still in the queue. */
+function isUploading({ now }: Queue, { batch, uploadedAt = 0 }: QueuedBatch): boolean {
+  const isOpen = (batch.sealedAt ?? batch.abortedAt) === undefined;
+  return isOpen && batch.processedCount < batch.receivedCount && now - uploadedAt < 2 * MAX_BUFFERED_MS;
 }
 
 function resultsOf({ firstIndex, items }: Slice["segments"][0], outcomes: ItemOutcome[]): ItemResults {
@@ -150,7 +159,7 @@ export function failSlice(queue: Queue, slice: Slice, reason: string): void {
   if (queued) backOff(queue, queued, reason);
 }
 
-/** Fails the claims that have lapsed, and gives a turn to each batch that has backed off long enough. */
+/** Fails the claims that have lapsed, and gives a turn to each batch that has rested long enough. */
 export function returnDueBatches(queue: Queue): void {
   const clauses = "WHERE due_at <= ? ORDER BY due_at LIMIT ?";
   for (const queued of selectBatches(queue, clauses, queue.now, MAX_BATCHES_PER_STEP)) {

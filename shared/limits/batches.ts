@@ -22,6 +22,8 @@ export const MAX_SLICE_CHARACTERS = 262_144;
 export const MAX_STORED_ITEM_BYTES = 1_800_000;
 /** Bounds the memory of slices in flight, whatever an organization is allowed. */
 export const MAX_SLICES_IN_FLIGHT = 50;
+/** A batch whose items are still arriving rests this long between slices, so that its upload comes first. */
+export const UPLOADING_BATCH_REST_MS = 100;
 export const SLICE_CLAIM_TIMEOUT_MS = 60_000;
 export const FIRST_SLICE_BACKOFF_MS = 250;
 export const LONGEST_SLICE_BACKOFF_MS = 30_000;
