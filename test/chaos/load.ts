@@ -75,16 +75,17 @@ export class Load {
   }
 }
 
-async function countFinished({ query, environmentId }: TestEnvironment): Promise<number> {
-  const [row] = await query(
-    (sql) => sql`SELECT count(completed_at) FROM runs WHERE environment_id = ${environmentId}`,
+async function countFinished(environment: TestEnvironment): Promise<number> {
+  const [row] = await environment.query(
+    (sql) => sql`SELECT count(completed_at) FROM runs WHERE environment_id = ${environment.environmentId}`,
   );
   return Number(row?.count);
 }
 
-async function readHistory({ query, environmentId }: TestEnvironment): Promise<StoredRun[]> {
-  const rows = await query(
-    (sql) => sql<{ record: Run }[]>`SELECT record FROM runs WHERE environment_id = ${environmentId}`,
+async function readHistory(environment: TestEnvironment): Promise<StoredRun[]> {
+  const rows = await environment.query(
+    (sql) =>
+      sql<{ record: Run }[]>`SELECT record FROM runs WHERE environment_id = ${environment.environmentId}`,
   );
   return Promise.all(
     rows.map(async ({ record: { id, status, completedAt, payload, output } }) => ({

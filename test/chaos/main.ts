@@ -1,8 +1,6 @@
-import { execFileSync } from "node:child_process";
 import { randomInt } from "node:crypto";
 import { Command } from "commander";
 import { wholeNumber } from "../../cli/options.ts";
-import { packagePath } from "../../cli/package.ts";
 import { MINUTE, SECOND } from "../../shared/durations.ts";
 import { type FaultKind, inflict, planFaults } from "./faults.ts";
 import { type Ledger, VIOLATION_KINDS } from "./ledger.ts";
@@ -43,7 +41,6 @@ function printVerdict({ violations, runs, valuesChecked }: Ledger): void {
     console.log(`To repeat the faults: npm run chaos -- --seed ${seed} --faults ${faults}`);
 }
 
-execFileSync(process.execPath, [packagePath("scripts/build.ts"), "--no-types"], { stdio: "inherit" });
 console.log(`Seed ${seed}: ${faults} faults${outage > 0 ? `, then ${outage} s without Postgres` : ""}.`);
 const startedAt = Date.now();
 const rig = await startRig();

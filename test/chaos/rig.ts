@@ -24,7 +24,9 @@ export interface Rig {
 export async function startRig(vars: Record<string, string> = {}): Promise<Rig> {
   const serverErrors: string[] = [];
   const server = await startServer({
-    onLog: (line) => void (line.startsWith('{"level":"error"') && serverErrors.push(line)),
+    onLog(line) {
+      if (line.startsWith('{"level":"error"')) serverErrors.push(line);
+    },
     // Dead runners are noticed soon, and finished runs soon have to be read from Postgres.
     vars: { RUNNER_HEARTBEAT_INTERVAL: "500ms", FINISHED_RUN_WINDOW: "10s", ...vars },
   });
