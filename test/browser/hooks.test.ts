@@ -164,7 +164,7 @@ describe("useRealtimeStream", () => {
         [{ maxParts: 2 }, ["c", "d"]],
       ]) {
         await read("seen.batches.length = 0");
-        await show("useRealtimeStream", [id, "words"], { accessToken, ...options });
+        await show("useRealtimeStream", [id, "words"], { accessToken, ...(options as object) });
         await until(`seen.batches.flat().includes("3") && seen.result.parts.join() === "${expected.join()}"`);
         expect(await read("seen.result.lastEventId")).toBe("3");
       }
