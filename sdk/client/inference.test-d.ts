@@ -1,7 +1,12 @@
 // Checked by `npm run typecheck`, and never executed.
 import { expectTypeOf } from "vitest";
 import { runs, streams, task } from "../index.ts";
-import { useRealtimeBatch, useRealtimeRun, useRealtimeRunWithStreams, useRealtimeStream } from "../react/index.ts";
+import {
+  useRealtimeBatch,
+  useRealtimeRun,
+  useRealtimeRunWithStreams,
+  useRealtimeStream,
+} from "../react/index.ts";
 
 const count = task({ id: "count", run: async (payload: { text: string }) => payload.text.length });
 const greet = task({ id: "greet", run: async (name: string) => ({ greeting: name }) });
@@ -24,4 +29,6 @@ for await (const part of runs.subscribeToRun(handle).withStreams<{ words: string
 expectTypeOf(useRealtimeRun<typeof count>("run_1").run?.output).toEqualTypeOf<number | undefined>();
 expectTypeOf(useRealtimeBatch<typeof greet>("batch_1").runs[0]?.payload).toEqualTypeOf<string | undefined>();
 expectTypeOf(useRealtimeStream(streams.define<number>({ id: "n" }), "run_1").parts).toEqualTypeOf<number[]>();
-expectTypeOf(useRealtimeRunWithStreams<typeof count, { words: string }>("run_1").streams.words).toEqualTypeOf<string[] | undefined>();
+expectTypeOf(useRealtimeRunWithStreams<typeof count, { words: string }>("run_1").streams.words).toEqualTypeOf<
+  string[] | undefined
+>();

@@ -17,7 +17,13 @@ const OWNED = /\{(runId|batchId|tokenId|scheduleId|session|queue|limit|idempoten
 /** These answer a stranger without looking the run up, and do nothing with it. */
 const INERT = [/logs\/debug$/, /\/heartbeat$/];
 /** Here even the owner finds nothing, since the run is neither executing nor finished, nor the session saved. */
-const NOTHING_YET = [/\/result$/, /\/results$/, /GET .*\/snapshot$/, /DELETE .*\/endpoints$/, /\/session-claim$/];
+const NOTHING_YET = [
+  /\/result$/,
+  /\/results$/,
+  /GET .*\/snapshot$/,
+  /DELETE .*\/endpoints$/,
+  /\/session-claim$/,
+];
 /** Any id will do in these scopes. */
 const ANY_ID = [/PUT \/api\/v2\/packets/];
 const DESTRUCTIVE = /DELETE|cancel|close|continue|reset/;
@@ -42,7 +48,11 @@ function bodyFor({ method, path }: Route) {
   if (path.endsWith("/items")) return "";
   if (path.endsWith("/{limit}/override")) return JSON.stringify({ total: 9 });
   return JSON.stringify({
-    ...(!path.endsWith("/replay") && { task: values.task, taskIdentifier: values.task, taskIdentifiers: [values.task] }),
+    ...(!path.endsWith("/replay") && {
+      task: values.task,
+      taskIdentifier: values.task,
+      taskIdentifiers: [values.task],
+    }),
     items: [{ task: values.task }],
     runCount: 1,
     type: path.includes("sessions") ? "chat" : "id",
@@ -93,21 +103,38 @@ async function offenders(routes: Route[], credentialFor, isRight) {
   return routes.flatMap((route, index) => {
     const { status, text, cors } = answers[index];
     const isReadable = cors === (route.path.startsWith("/dashboard") ? null : "*");
-    return isRight(status, route, text) && isReadable ? [] : [`${nameOf(route)}: ${status} ${text.slice(0, 120)}`];
+    return isRight(status, route, text) && isReadable
+      ? []
+      : [`${nameOf(route)}: ${status} ${text.slice(0, 120)}`];
   });
 }
 
-const refusedWith = (expected: number) => (status, _route, text) => status === expected && !text.includes(PRIVATE);
+const refusedWith = (expected: number) => (status, _route, text) =>
+  status === expected && !text.includes(PRIVATE);
 
 async function ownersState() {
-  const paths = ["v3/runs/{runId}", "v1/waitpoints/tokens", "v1/schedules", "v1/queues", "v1/concurrency-limits", "v1/sessions", "v3/batches/{batchId}"];
-  const texts = await Promise.all(paths.map(async (path) => (await owner.fetch(`/api/${fill(path)}`)).text()));
+  const paths = [
+    "v3/runs/{runId}",
+    "v1/waitpoints/tokens",
+    "v1/schedules",
+    "v1/queues",
+    "v1/concurrency-limits",
+    "v1/sessions",
+    "v3/batches/{batchId}",
+  ];
+  const texts = await Promise.all(
+    paths.map(async (path) => (await owner.fetch(`/api/${fill(path)}`)).text()),
+  );
   return texts.map((text) => text.replace(/storage\/v1\/[^"]+/, ""));
 }
 
 beforeAll(async () => {
   [owner, stranger] = await Promise.all([createEnvironment(), createEnvironment()]);
-  const task = schedules.task({ id: "task", concurrency: concurrencyLimit({ name: "limit", total: 1 }), run: async () => {} });
+  const task = schedules.task({
+    id: "task",
+    concurrency: concurrencyLimit({ name: "limit", total: 1 }),
+    run: async () => {},
+  });
   await (await runTasks(owner, [task])).stop();
   const json = async (path, body?) => {
     const response = await owner.fetch(path, { json: body });
@@ -115,7 +142,10 @@ beforeAll(async () => {
     return response.json();
   };
   const options = { delay: "1h", tags: ["tag"], metadata: { PRIVATE }, idempotencyKey: "idempotencyKey" };
-  const run = await json("/api/v1/tasks/task/trigger", { payload: "x".repeat(MAX_INLINE_PACKET_BYTES), options });
+  const run = await json("/api/v1/tasks/task/trigger", {
+    payload: "x".repeat(MAX_INLINE_PACKET_BYTES),
+    options,
+  });
   const session = { type: "chat", taskIdentifier: "task", triggerConfig: { basePayload: { PRIVATE } } };
   values = {
     task: "task",
@@ -123,7 +153,9 @@ beforeAll(async () => {
     runId: run.id,
     batchId: (await json("/api/v3/batches", { runCount: 2 })).id,
     tokenId: (await json("/api/v1/waitpoints/tokens", { tags: PRIVATE })).id,
-    scheduleId: (await json("/api/v1/schedules", { task: "task", cron: "0 0 1 1 *", deduplicationKey: PRIVATE })).id,
+    scheduleId: (
+      await json("/api/v1/schedules", { task: "task", cron: "0 0 1 1 *", deduplicationKey: PRIVATE })
+    ).id,
     session: (await json("/api/v1/sessions", session)).id,
     queue: (await json("/api/v1/queues")).data[0].id,
     projectRef: owner.projectRef,
@@ -150,14 +182,24 @@ test("docs/api.md lists exactly the routes of the app", () => {
 
 describe("every guarded route answers 401 to", () => {
   const guarded = withAccess("scope", "key", "signature", "access token", "admin", "cookie");
-  const claims = () => ({ sub: owner.environmentId, pub: true, scopes: ["admin"], iss: TOKEN_ISSUER, aud: TOKEN_AUDIENCE, exp: 2 ** 32 });
+  const claims = () => ({
+    sub: owner.environmentId,
+    pub: true,
+    scopes: ["admin"],
+    iss: TOKEN_ISSUER,
+    aud: TOKEN_AUDIENCE,
+    exp: 2 ** 32,
+  });
 
   test.for([
     ["no credential", () => undefined],
     ["an unknown key", () => `${owner.secretKey}x`],
     ["an expired token", () => token(["admin"], { expiry: 1 })],
     ["a token signed with another tenant's key", () => token(["admin"], { key: stranger.secretKey })],
-    ["a token signed with HS512", () => new SignJWT(claims()).setProtectedHeader({ alg: "HS512" }).sign(Buffer.from(owner.secretKey))],
+    [
+      "a token signed with HS512",
+      () => new SignJWT(claims()).setProtectedHeader({ alg: "HS512" }).sign(Buffer.from(owner.secretKey)),
+    ],
     ["an unsigned token", () => new UnsecuredJWT(claims()).encode()],
   ])("%s", async ([, make]) => {
     const credential = await make();
@@ -170,7 +212,7 @@ describe("every guarded route answers 401 to", () => {
       [["scope", "key", "signature", "access token", "cookie"], owner.adminToken],
       [["scope", "key", "signature", "admin", "cookie"], owner.accessToken],
     ]) {
-      expect(await offenders(withAccess(...kinds), () => credential, refusedWith(401))).toEqual([]);
+      expect(await offenders(withAccess(...(kinds as string[])), () => credential, refusedWith(401))).toEqual([]);
     }
   });
 });
@@ -183,10 +225,15 @@ describe("403 answers a public token", () => {
 
   test.for([
     ["without scopes", () => []],
-    ["for another action", ([action, ...rest]) => [[action === "read" ? "write" : "read", ...rest].join(":")]],
+    [
+      "for another action",
+      ([action, ...rest]) => [[action === "read" ? "write" : "read", ...rest].join(":")],
+    ],
     ["for another id", ([action, type]) => [`${action}:${type}:other`]],
   ])("%s", async ([name, change]) => {
-    const routes = withAccess("scope").filter((route) => name !== "for another id" || !matches(ANY_ID, route));
+    const routes = withAccess("scope").filter(
+      (route) => name !== "for another id" || !matches(ANY_ID, route),
+    );
     const wrong = (route) => token(route.scopes.flatMap((scope) => change(scope.split(":"))));
     expect(await offenders(routes, wrong, refusedWith(403))).toEqual([]);
   });
@@ -194,7 +241,8 @@ describe("403 answers a public token", () => {
 
 test("another tenant finds nothing of the owner's", async () => {
   const findsNothing = (status, route, text) =>
-    !text.includes(PRIVATE) && (OWNED.test(route.path) && !matches(INERT, route) ? status === 404 : status < 500);
+    !text.includes(PRIVATE) &&
+    (OWNED.test(route.path) && !matches(INERT, route) ? status === 404 : status < 500);
   expect(await offenders(withAccess("scope", "key"), () => stranger.secretKey, findsNothing)).toEqual([]);
   expect(await offenders(withAccess("access token"), () => stranger.accessToken, findsNothing)).toEqual([]);
 });
@@ -204,14 +252,22 @@ test("none of those requests changed anything", async () => {
 });
 
 test("open routes need no credential, and refused ones say so", async () => {
-  expect(await offenders(withAccess("open"), () => undefined, (status) => status < 400 || status === 404)).toEqual([]);
+  expect(
+    await offenders(
+      withAccess("open"),
+      () => undefined,
+      (status) => status < 400 || status === 404,
+    ),
+  ).toEqual([]);
   expect(await offenders(withAccess("refused"), () => owner.secretKey, refusedWith(422))).toEqual([]);
 });
 
 // Without this, a refusal above might come from a mistyped path or a missing fixture.
 test("the documented credential is admitted, and finds what the stranger did not", async () => {
-  const credentialFor = (route) => ({ key: owner.secretKey, "access token": owner.accessToken })[route.access] ?? token(route.scopes);
-  const isAdmitted = (status, route) => ![401, 403].includes(status) && status < 500 && (status !== 404 || matches(NOTHING_YET, route));
+  const credentialFor = (route) =>
+    ({ key: owner.secretKey, "access token": owner.accessToken })[route.access] ?? token(route.scopes);
+  const isAdmitted = (status, route) =>
+    ![401, 403].includes(status) && status < 500 && (status !== 404 || matches(NOTHING_YET, route));
   const routes = withAccess("scope", "key", "access token");
   for (const isLast of [false, true]) {
     const some = routes.filter((route) => DESTRUCTIVE.test(nameOf(route)) === isLast);

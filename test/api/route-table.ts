@@ -17,7 +17,9 @@ const ROW = /^\| `([A-Z, ]+) (\/\S*)` \| ([^|]+) \|/gm;
 export const ROUTES: Route[] = [...readFileSync(packagePath("docs/api.md"), "utf8").matchAll(ROW)].flatMap(
   ([, methods, path, access]) => {
     const scopes = Array.from(access.matchAll(/`([^`]+)`/g), ([, scope]) => scope);
-    return methods.split(", ").map((method) => ({ method, path, scopes, access: scopes.length > 0 ? "scope" : access }));
+    return methods
+      .split(", ")
+      .map((method) => ({ method, path, scopes, access: scopes.length > 0 ? "scope" : access }));
   },
 );
 
