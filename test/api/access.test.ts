@@ -112,6 +112,9 @@ async function offenders(routes: Route[], credentialFor, isRight) {
 const refusedWith = (expected: number) => (status, _route, text) =>
   status === expected && !text.includes(PRIVATE);
 
+/** Official clients retry an upload's 404, so an unknown batch is a 422 there. */
+const isNotFound = (status, text) => status === 404 || (status === 422 && text.includes('"not_found"'));
+
 async function ownersState() {
   const paths = [
     "v3/runs/{runId}",
@@ -173,8 +176,10 @@ beforeAll(async () => {
 });
 
 test("docs/api.md lists exactly the routes of the app", () => {
-  // A handler that takes `next` is middleware.
-  const served = app.routes.filter((route) => route.handler.length < 2).map(shapeOf);
+  // Middleware is registered for all methods, and takes `next`.
+  const served = app.routes
+    .filter((route) => route.method !== "ALL" || route.handler.length < 2)
+    .map(shapeOf);
   expect(ROUTES.map(shapeOf).toSorted()).toEqual([...new Set(served)].toSorted());
   const kinds = ["scope", "key", "signature", "access token", "admin", "cookie", "open", "refused"];
   expect(withAccess(...kinds)).toEqual(ROUTES);
@@ -212,7 +217,9 @@ describe("every guarded route answers 401 to", () => {
       [["scope", "key", "signature", "access token", "cookie"], owner.adminToken],
       [["scope", "key", "signature", "admin", "cookie"], owner.accessToken],
     ]) {
-      expect(await offenders(withAccess(...(kinds as string[])), () => credential, refusedWith(401))).toEqual([]);
+      expect(await offenders(withAccess(...(kinds as string[])), () => credential, refusedWith(401))).toEqual(
+        [],
+      );
     }
   });
 });
@@ -242,7 +249,7 @@ describe("403 answers a public token", () => {
 test("another tenant finds nothing of the owner's", async () => {
   const findsNothing = (status, route, text) =>
     !text.includes(PRIVATE) &&
-    (OWNED.test(route.path) && !matches(INERT, route) ? status === 404 : status < 500);
+    (OWNED.test(route.path) && !matches(INERT, route) ? isNotFound(status, text) : status < 500);
   expect(await offenders(withAccess("scope", "key"), () => stranger.secretKey, findsNothing)).toEqual([]);
   expect(await offenders(withAccess("access token"), () => stranger.accessToken, findsNothing)).toEqual([]);
 });

@@ -40,7 +40,6 @@ function unverifiedClaims(token: string): PublicClaims {
 }
 
 async function signerOf(token: string, tenant: Tenant | undefined): Promise<string | undefined> {
-  if (!CANONICAL_SIGNATURE.test(token)) return undefined;
   for (const secret of tenant ? liveSecrets(tenant) : []) {
     try {
       await jwtVerify(token, encoder.encode(secret), {
@@ -63,6 +62,7 @@ export async function verifyPublicToken(
   const known = verified.get(token);
   const claims = known?.claims ?? unverifiedClaims(token);
   if (claims.exp * SECOND <= Date.now()) throw unauthorized("The public token has expired");
+  if (!CANONICAL_SIGNATURE.test(token)) throw unauthorized("The public token is not signed with HS256");
   let tenant = await tenantById(c, claims.sub);
   if (known && tenant && liveSecrets(tenant).includes(known.secret)) return { tenant, ...known };
 
