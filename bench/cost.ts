@@ -50,14 +50,15 @@ function executions(runs: number): Promise<void> {
 
 const work = task({
   id: "work",
-  run: async ({ chunkGapMs }: { chunkGapMs?: number }) => {
+  run: async ({ chunkGapMs, flushIntervalMs }: { chunkGapMs?: number; flushIntervalMs?: number }) => {
     async function* tokens(): AsyncGenerator<string> {
       for (let index = 0; index < CHUNKS; index++) {
         if (chunkGapMs) await sleep(chunkGapMs);
         yield `token ${index} `;
       }
     }
-    if (chunkGapMs !== undefined) await streams.pipe("tokens", tokens()).waitUntilComplete();
+    if (chunkGapMs !== undefined)
+      await streams.pipe("tokens", tokens(), { flushIntervalMs }).waitUntilComplete();
     if (--remaining.runs === 0) remaining.done();
     return { ok: true };
   },
@@ -77,8 +78,8 @@ async function runBatch(size: number): Promise<void> {
   ]);
 }
 
-async function runStream(chunkGapMs: number): Promise<void> {
-  const { id } = await work.trigger({ chunkGapMs });
+async function runStream(chunkGapMs: number, flushIntervalMs?: number): Promise<void> {
+  const { id } = await work.trigger({ chunkGapMs, flushIntervalMs });
   let received = 0;
   for await (const _ of await streams.read(id, "tokens")) received++;
   if (received !== CHUNKS) throw new Error(`The reader got ${received} chunks`);
@@ -88,6 +89,7 @@ const WORKLOADS: [name: string, count: number, run: () => Promise<void>][] = [
   ["A run triggered on its own", 20, () => runAlone(20)],
   ["A run in a batch of 1,000", 1000, () => runBatch(1000)],
   ["A run that streams 1,000 chunks, 20 ms apart, to one reader", 1, () => runStream(20)],
+  ["The same with `flushIntervalMs: 100`", 1, () => runStream(20, 100)],
   ["A run that streams 1,000 chunks at once to one reader", 1, () => runStream(0)],
 ];
 

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { readIfPresent, writePrivateJson } from "./dev/files.ts";
+import { readJsonIfPresent, writePrivateJson } from "./dev/files.ts";
 
 export const DEFAULT_DATA_DIR = ".tideway";
 
@@ -12,9 +12,8 @@ export interface LocalFile {
   environments: { dev: { secretKey: string }; prod: { secretKey: string } };
 }
 
-export async function readLocalFile(dataDir: string = DEFAULT_DATA_DIR): Promise<LocalFile | undefined> {
-  const text = await readIfPresent(join(dataDir, "local.json"));
-  return text === undefined ? undefined : (JSON.parse(text) as LocalFile);
+export function readLocalFile(dataDir: string = DEFAULT_DATA_DIR): Promise<LocalFile | undefined> {
+  return readJsonIfPresent(join(dataDir, "local.json"));
 }
 
 export function writeLocalFile(dataDir: string, local: LocalFile): Promise<void> {

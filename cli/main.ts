@@ -35,7 +35,9 @@ process.stdout.on("error", (error) => process.exit(errorCode(error) === "EPIPE" 
 try {
   await program.parseAsync();
 } catch (error) {
-  const isExpected = error instanceof CommandFailure || error instanceof Failure || error instanceof ApiError;
+  const isSystemError = error instanceof Error && "syscall" in error;
+  const isExpected =
+    isSystemError || error instanceof CommandFailure || error instanceof Failure || error instanceof ApiError;
   console.error(isExpected ? `error: ${error.message}` : error);
   process.exit(1);
 }

@@ -17,7 +17,7 @@ const PACKAGE_ENTRY_POINTS = [
   "sdk/index.ts",
   "sdk/ai/index.ts",
   "sdk/chat/index.ts",
-  "sdk/chat/react.ts",
+  "sdk/chat/transport.ts",
   "sdk/preload.ts",
   "sdk/react/index.ts",
   "sdk/worker/index.ts",

@@ -62,6 +62,8 @@ export default {
     // Each row that is stored now is billed once more when it expires.
     let { rowsWritten } = used;
     for (const [id, binding] of objects) {
+      // A stream goes whole, with deleteAll().
+      if (binding === "STREAM_LOG") continue;
       rowsWritten += await env[binding].get(env[binding].idFromString(id)).storedRows();
     }
     return Response.json({ ...used, rowsWritten });

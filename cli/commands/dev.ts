@@ -8,6 +8,7 @@ import { adminApi } from "../admin/connection.ts";
 import { pruneFully } from "../admin/prune.ts";
 import { DEFAULT_TASKS_DIR, findTasksDir, startRunnerProcess } from "../dev/runner-process.ts";
 import { startStack } from "../dev/stack.ts";
+import { stopRequested } from "../dev/stop-request.ts";
 import { openStorage, type StorageOptions } from "../dev/storage.ts";
 import { welcome } from "../dev/welcome.ts";
 import { CommandFailure } from "../failure.ts";
@@ -20,8 +21,6 @@ interface DevFlags {
   demo: boolean;
   worker: boolean;
 }
-
-const PARENT_POLL_MS = 200;
 
 export function addDevCommand(program: Command): void {
   program
@@ -44,19 +43,6 @@ function workerVariables(): Record<string, string> {
   return Object.fromEntries(names.flatMap((name) => (process.env[name] ? [[name, process.env[name]]] : [])));
 }
 
-/** Resolves on a signal to stop, or when the npm that started us is gone and can pass none on. */
-function stopRequested(): Promise<void> {
-  return new Promise((stop) => {
-    for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => stop());
-    const parent = process.ppid;
-    const isUnderNpm = /^(\S*tideway\b|node dist\/cli\/main\.js)[^&]*$/.test(
-      process.env.npm_lifecycle_script ?? "",
-    );
-    // The timer also keeps the process alive when it has no child to wait for.
-    setInterval(() => isUnderNpm && process.ppid !== parent && stop(), PARENT_POLL_MS);
-  });
-}
-
 /** Miniflare fires no cron triggers, so retention is driven from here. */
 function pruneHourly({ apiUrl, adminToken }: LocalFile): void {
   const prune = (): void => {
@@ -71,9 +57,10 @@ function pruneHourly({ apiUrl, adminToken }: LocalFile): void {
 async function serve(options: StorageOptions, tasksDir: string | undefined): Promise<void> {
   const stack = await startStack(options);
   const stopping = stopRequested();
+  stack.storage.postgres?.restartOnCrash(console.error);
   const runner = tasksDir === undefined ? undefined : startRunnerProcess(tasksDir, stack.local);
   try {
-    console.log(await welcome(stack.local, options.dataDir, tasksDir));
+    console.log(await welcome(stack.storage, options.dataDir, tasksDir));
     if (options.vars?.RUN_RETENTION) pruneHourly(stack.local);
     const crashed = await Promise.race([stopping, stack.worker.exited.then(() => true)]);
     if (crashed) throw new CommandFailure("The Workers runtime stopped unexpectedly.");

@@ -2,7 +2,7 @@ import { randomBytes, randomUUID } from "node:crypto";
 import { mkdir, readdir, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { CommandFailure } from "../failure.ts";
-import { readIfPresent, writePrivateJson } from "./files.ts";
+import { readIfPresent, readJsonIfPresent, writePrivateJson } from "./files.ts";
 import { processIdentity } from "./processes.ts";
 
 export interface LocalSecrets {
@@ -42,8 +42,8 @@ export async function lockDataFolder(dataDir: string): Promise<() => Promise<voi
 /** The folder's secrets, made at random on first use. */
 export async function loadSecrets(dataDir: string): Promise<LocalSecrets> {
   const path = join(dataDir, "secrets.json");
-  const stored = await readIfPresent(path);
-  if (stored !== undefined) return JSON.parse(stored) as LocalSecrets;
+  const stored = await readJsonIfPresent<LocalSecrets>(path);
+  if (stored) return stored;
   const random = (): string => randomBytes(32).toString("hex");
   const secrets = { adminToken: random(), encryptionKey: random(), databasePassword: random() };
   await writePrivateJson(path, secrets);

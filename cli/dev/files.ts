@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { readFile, rename, writeFile } from "node:fs/promises";
-import { errorCode } from "../failure.ts";
+import { CommandFailure, errorCode } from "../failure.ts";
 
 export async function readIfPresent(path: string): Promise<string | undefined> {
   try {
@@ -8,6 +8,15 @@ export async function readIfPresent(path: string): Promise<string | undefined> {
   } catch (error) {
     if (errorCode(error) === "ENOENT") return undefined;
     throw error;
+  }
+}
+
+export async function readJsonIfPresent<T>(path: string): Promise<T | undefined> {
+  const text = await readIfPresent(path);
+  try {
+    return text === undefined ? undefined : (JSON.parse(text) as T);
+  } catch {
+    throw new CommandFailure(`${path} is not valid JSON.`);
   }
 }
 

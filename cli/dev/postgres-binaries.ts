@@ -1,10 +1,11 @@
 import { spawnSync } from "node:child_process";
 import { existsSync, lstatSync } from "node:fs";
-import { chmod, cp, mkdtemp, readdir, readFile, rename, rm } from "node:fs/promises";
+import { chmod, cp, mkdtemp, readdir, readFile, rename, rm, symlink } from "node:fs/promises";
 import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
+import { dirname, join, relative } from "node:path";
 import { CommandFailure } from "../failure.ts";
+import { readJsonIfPresent } from "./files.ts";
 
 export interface PostgresBinaries {
   binDir: string;
@@ -16,6 +17,7 @@ const NOBODY = { uid: 65534, gid: 65534 };
 
 export async function findPostgresBinaries(): Promise<PostgresBinaries> {
   const packageDir = findPlatformPackage();
+  await linkLibraries(packageDir);
   const binDir = join(packageDir, "native", "bin");
   if (process.getuid?.() !== 0) return { binDir };
   if (spawnSync(join(binDir, "postgres"), ["--version"], NOBODY).status === 0) {
@@ -34,6 +36,17 @@ function findPlatformPackage(): string {
       `No embedded Postgres is installed for ${platform}. Set DATABASE_URL to use your own.`,
       { cause },
     );
+  }
+}
+
+/** The package's install script makes these links, but some package managers skip such scripts. */
+async function linkLibraries(packageDir: string): Promise<void> {
+  const links = await readJsonIfPresent<Record<"source" | "target", string>[]>(
+    join(packageDir, "native", "pg-symlinks.json"),
+  );
+  for (const { source, target } of links ?? []) {
+    const link = join(packageDir, target);
+    if (!existsSync(link)) await symlink(relative(dirname(target), source), link);
   }
 }
 

@@ -4,6 +4,7 @@ import { chown, mkdir, mkdtemp, rename, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { messageOf } from "../../shared/failure.ts";
 import { CommandFailure } from "../failure.ts";
 import { readIfPresent } from "./files.ts";
 import { claimPort, LOOPBACK } from "./ports.ts";
@@ -24,6 +25,8 @@ export class EmbeddedPostgres {
   readonly #binaries: PostgresBinaries;
   #server: ChildProcess | undefined;
   #log = "";
+  #onCrash: (() => void) | undefined;
+  #recovery: Promise<void> | undefined;
 
   static async open(directory: string, password: string): Promise<EmbeddedPostgres> {
     const binaries = await findPostgresBinaries();
@@ -60,8 +63,18 @@ export class EmbeddedPostgres {
     throw new CommandFailure(`Postgres did not start:\n${this.#log.trim()}`);
   }
 
+  /** From now until `stop`, starts the server again whenever it dies. */
+  restartOnCrash(report: (line: string) => void): void {
+    this.#onCrash = () => {
+      report("Postgres stopped unexpectedly. Starting it again.");
+      this.#recovery = this.start().catch((error: unknown) => report(messageOf(error)));
+    };
+  }
+
   /** SIGINT is Postgres's fast shutdown; SIGKILL is a crash. */
   async stop(signal: "SIGINT" | "SIGKILL" = "SIGINT"): Promise<void> {
+    this.#onCrash = undefined;
+    await this.#recovery;
     if (this.#server) await stopChild(this.#server, signal, STOP_TIMEOUT_MS);
   }
 
@@ -105,14 +118,17 @@ export class EmbeddedPostgres {
       "--max_connections=400",
     ]);
     this.#server = server;
-    void exitOf(server).then(() => {
+    const exited = exitOf(server).then(() => {
       this.#server = undefined;
     });
     const isReady = async (): Promise<boolean> => (await this.#readPidFile())?.status === "ready";
     await pollUntil(async () => !this.#server || (await isReady()), START_TIMEOUT_MS);
-    if (this.#server && (await isReady())) return true;
-    await this.stop();
-    return false;
+    if (!this.#server || !(await isReady())) {
+      await stopChild(server, "SIGINT", STOP_TIMEOUT_MS);
+      return false;
+    }
+    void exited.then(() => this.#onCrash?.());
+    return true;
   }
 
   async #clearPreviousServer(): Promise<void> {

@@ -16,13 +16,25 @@ export function processIdentity(pid: number): string | undefined {
     const [state, ...identity] = String(stdout).trim().split(/\s+/);
     return !state || state.startsWith("Z") ? undefined : identity.join(" ");
   }
+  const stat = readLinuxStat(pid);
+  return stat && stat.state !== "Z" ? `${stat.startTicks} ${stat.name}` : undefined;
+}
+
+/** The parent of a process that is a shell. Only Linux has a shell that outlives its one command. */
+export function shellParentOf(pid: number): string | undefined {
+  const stat = readLinuxStat(pid);
+  return stat?.name === "sh" ? stat.parent : undefined;
+}
+
+function readLinuxStat(
+  pid: number,
+): Record<"name" | "state" | "parent" | "startTicks", string | undefined> | undefined {
   try {
     const stat = readFileSync(`/proc/${pid}/stat`, "utf8");
     const nameEnd = stat.lastIndexOf(")");
     const fields = stat.slice(nameEnd + 2).split(" ");
-    const [state, startTicks] = [fields[0], fields[19]];
-    if (state === "Z") return undefined;
-    return `${startTicks} ${stat.slice(stat.indexOf("(") + 1, nameEnd)}`;
+    const name = stat.slice(stat.indexOf("(") + 1, nameEnd);
+    return { name, state: fields[0], parent: fields[1], startTicks: fields[19] };
   } catch {
     return undefined;
   }

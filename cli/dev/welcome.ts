@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import type { LocalFile } from "../local-file.ts";
+import type { LocalStorage } from "./storage.ts";
 
 async function dashboardLink({ apiUrl, adminToken }: LocalFile): Promise<string> {
   const response = await fetch(`${apiUrl}/dashboard/api/sign-in-link`, {
@@ -12,8 +13,13 @@ async function dashboardLink({ apiUrl, adminToken }: LocalFile): Promise<string>
 }
 
 /** What `tideway dev` prints once the server is ready. */
-export async function welcome(local: LocalFile, dataDir: string, tasksDir?: string): Promise<string> {
+export async function welcome(
+  { local, postgres, databaseUrl }: LocalStorage,
+  dataDir: string,
+  tasksDir?: string,
+): Promise<string> {
   const { apiUrl, environments } = local;
+  const { host, pathname } = new URL(databaseUrl);
   const next = tasksDir
     ? `Running the tasks in ${tasksDir === "." ? "this project" : tasksDir}. Trigger one by its id, such as hello:
 
@@ -28,6 +34,7 @@ Tideway is ready at ${apiUrl}
   dev key    ${environments.dev.secretKey}
   prod key   ${environments.prod.secretKey}
   All keys   ${join(dataDir, "local.json")}
+  Postgres   ${postgres ? `embedded, in ${dataDir}` : `${host}${pathname}, from DATABASE_URL`}
 
 ${next}
 

@@ -84,10 +84,10 @@ void double.trigger({ n: "1" });
 `;
 }
 
-async function expectInstallToWork(context: TestContext, name: string, spec: string, nodePath: string) {
+async function expectInstallToWork(context: TestContext, name: string, spec: string[], nodePath: string) {
   const project = await emptyProject(name, { type: "module", scripts: { "which-node": "node --version" } });
   const shell = shellIn(project, nodePath);
-  await shell.run("npm", "install", spec);
+  await shell.run("npm", "install", ...spec);
   expect(existsSync(join(project, "node_modules/@trigger.dev"))).toBe(false);
   await shell.run("npx", "tideway", "init");
   const dev = await shell.start(context, /Ready for runs/, "npx", "tideway", "dev", "--port", "0");
@@ -167,15 +167,15 @@ test("plain wrangler dev serves the same data", async (context) => {
   await expectHelloToRun(clone);
 });
 
-test("a packed copy works under Node 20, and leaves the project its own Node", async (context) => {
+test("a packed copy works under Node 20 with no install scripts, and leaves the project its own Node", async (context) => {
   await shellIn(clone, oldNode).run("npm", "pack", "--pack-destination", root);
   const tarball = join(root, `tideway-${manifest.version}.tgz`);
-  expect(await expectInstallToWork(context, "packed", tarball, oldNode)).toContain(
+  expect(await expectInstallToWork(context, "packed", [tarball, "--ignore-scripts"], oldNode)).toContain(
     `Node ${OLDEST_NODE} is too old for Miniflare`,
   );
 });
 
 test("a copy from a git URL works", async (context) => {
   const url = `git+${pathToFileURL(clone).href}`;
-  expect(await expectInstallToWork(context, "from-git", url, process.execPath)).not.toContain("too old");
+  expect(await expectInstallToWork(context, "from-git", [url], process.execPath)).not.toContain("too old");
 });

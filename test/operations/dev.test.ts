@@ -74,7 +74,7 @@ describe.concurrent("tideway dev", () => {
     expect(processIdentity(second.postgresPid)).toBeUndefined();
   });
 
-  test("runs the task that init writes", async (context) => {
+  test("runs the task that init writes, and restarts a Postgres that dies", async (context) => {
     const project = await temporaryFolder(context);
     await writeFile(join(project, "package.json"), "{}");
     await writeFile(join(project, ".gitignore"), "node_modules");
@@ -82,13 +82,25 @@ describe.concurrent("tideway dev", () => {
     expect(await readFile(join(project, ".gitignore"), "utf8")).toBe("node_modules\n.tideway\n");
     expect((await runCli(["init"], { cwd: project })).stderr).toContain("already exists");
 
-    const { clientConfig } = await startDev(context, join(project, ".tideway"), ["--port", "0"], project);
+    const { clientConfig, postgresPid } = await startDev(
+      context,
+      join(project, ".tideway"),
+      ["--port", "0"],
+      project,
+    );
     const { id } = await tasks.trigger("hello", { name: "Ada" }, {}, { clientConfig });
     expect(await runCli(["tail", id, "greeting"], { cwd: project })).toEqual({
       code: 0,
       stdout: "Hello, Ada!",
       stderr: `${id} COMPLETED\n`,
     });
+
+    process.kill(postgresPid, "SIGKILL");
+    await vi.waitUntil(() => processIdentity(postgresPid) === undefined, 10_000);
+    await vi.waitFor(
+      async () => expect((await runs.list({}, { clientConfig })).data).toHaveLength(1),
+      60_000,
+    );
   });
 
   test("explains a busy port, and a bad setting, in one line", async (context) => {
