@@ -1,4 +1,4 @@
-import superjson from "superjson";
+import SuperJSON, { type SuperJSONResult } from "superjson";
 import { backoffMs, sleep } from "../../shared/backoff.ts";
 import { newId } from "../../shared/ids.ts";
 import { MAX_INLINE_PACKET_BYTES } from "../../shared/limits.ts";
@@ -8,17 +8,58 @@ import { errorOfResponse, type RequestOptions, request } from "./http.ts";
 
 const TRANSFER_ATTEMPTS = 5;
 
-/** Keeps Dates, Maps, Sets and BigInts, in the form that the official SDK uses. */
+let shared: SuperJSON | undefined;
+
+/** Made on first use, and apart from the global instance, on which the application may register its own types. */
+function superjson(): SuperJSON {
+  if (shared) return shared;
+  const NodeBuffer = Reflect.get(globalThis, "Buffer") as unknown as Uint8ArrayConstructor | undefined;
+  shared = new SuperJSON();
+  shared.registerCustom<Uint8Array, number[]>(
+    {
+      isApplicable: (value): value is Uint8Array => NodeBuffer !== undefined && value instanceof NodeBuffer,
+      serialize: (bytes) => [...bytes],
+      deserialize: (bytes) => (NodeBuffer ?? Uint8Array).from(bytes),
+    },
+    "buffer",
+  );
+  return shared;
+}
+
+function isPlainJson(value: unknown): boolean {
+  if (typeof value === "number") return Number.isFinite(value);
+  if (typeof value !== "object") return typeof value === "string" || typeof value === "boolean";
+  if (value === null) return true;
+  const isContainer = Array.isArray(value) || Object.getPrototypeOf(value) === Object.prototype;
+  return isContainer && Object.values(value).every(isPlainJson);
+}
+
+function stringify(value: unknown): string {
+  try {
+    return superjson().stringify(value);
+  } catch (error) {
+    // superjson refuses keys such as `constructor`, which only its notes on types could make unsafe.
+    if (isPlainJson(value)) return JSON.stringify({ json: value });
+    throw error;
+  }
+}
+
+/** The value that plain JSON and superjson's notes on it stand for. */
+export function restoreTypes(serialized: SuperJSONResult): unknown {
+  return superjson().deserialize(serialized, { inPlace: true });
+}
+
+/** Keeps Dates, Maps, Sets, BigInts and Buffers, in the form that the official SDK uses. */
 export function toPacket(value: unknown): Packet {
   if (value === undefined) return { type: JSON_TYPE };
   if (typeof value === "string" && value.isWellFormed()) return { data: value, type: TEXT_TYPE };
-  return { data: superjson.stringify(value), type: SUPERJSON_TYPE };
+  return { data: stringify(value), type: SUPERJSON_TYPE };
 }
 
 /** The value in a packet that holds its own data. */
 export function fromPacket({ data, type }: Packet): unknown {
   if (data === undefined) return undefined;
-  if (type === SUPERJSON_TYPE) return superjson.parse(data);
+  if (type === SUPERJSON_TYPE) return restoreTypes(JSON.parse(data) as SuperJSONResult);
   return type === JSON_TYPE ? JSON.parse(data) : data;
 }
 

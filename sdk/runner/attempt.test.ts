@@ -134,9 +134,17 @@ describe("hook order", () => {
     expect(calls).not.toContain("replaced");
   });
 
+  it("records the task's own stack frames, without the runner's", async () => {
+    const { stackTrace } = (await begin(traced(["run"]).defined)).error;
+    expect(stackTrace.split("\n")).toEqual(["Error: run threw", expect.stringContaining("attempt.test.ts")]);
+  });
+
   it("fails an attempt whose middleware never calls next", async () => {
     const result = await begin(task({ id: "skipped", middleware: () => {}, run: () => 1 }));
-    expect(result.error).toMatchObject({ code: "TASK_MIDDLEWARE_ERROR", message: /awaiting next/ });
+    expect(result.error).toMatchObject({
+      code: "TASK_MIDDLEWARE_ERROR",
+      message: expect.stringContaining("awaiting next"),
+    });
   });
 
   it("keeps locals, init and hooks registered inside a run apart from other runs'", async () => {

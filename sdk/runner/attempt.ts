@@ -145,6 +145,8 @@ export class Attempt implements CurrentAttempt, Execution {
     await this.#lifecycle.announceWait("onWait", wait);
     // The run may lose this runner while it waits.
     await this.#metadata?.flushQuietly();
+    // Until its first resume, a first attempt can only be blocked, which saves asking. A batch may be empty.
+    if (this.#resumeCount === 0 && this.attempt === 1 && wait.type !== "batch") await this.#nextResume();
     const results = await this.#resultsOf(target).finally(() => this.#continueAfterWait());
     await this.#lifecycle.announceWait("onResume", wait);
     return results;
@@ -200,10 +202,13 @@ export class Attempt implements CurrentAttempt, Execution {
       const results = await fetchWaitResults(this, target);
       if (this.#isStopped) return never();
       if (results) return results;
-      if (resumesSeen !== this.#resumeCount) continue;
-      this.#events.onWaiting(true);
-      await new Promise<void>((wake) => this.#sleepers.push(wake));
+      if (resumesSeen === this.#resumeCount) await this.#nextResume();
     }
+  }
+
+  #nextResume(): Promise<void> {
+    this.#events.onWaiting(true);
+    return new Promise((wake) => this.#sleepers.push(wake));
   }
 
   #continueAfterWait(): void {

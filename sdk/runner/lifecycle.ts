@@ -93,7 +93,7 @@ export class Lifecycle {
   }
 
   async #runWithHooks(): Promise<AttemptOutcome> {
-    this.#running = this.#run();
+    this.#running = this.#runTaskCode();
     const result = await this.#running;
     let outcome: AttemptOutcome;
     if (this.#attempt.signal.aborted) {
@@ -112,14 +112,12 @@ export class Lifecycle {
       await this.#call("cleanup", {});
       return outcome;
     } catch (error) {
-      return failed({
-        ...toInternalError("CONFIGURED_INCORRECTLY", error),
-        message: messageOf(error),
-      } as RunError);
+      return failed(toInternalError("CONFIGURED_INCORRECTLY", messageOf(error)));
     }
   }
 
-  async #run(): Promise<Settled> {
+  /** Stored stack traces are cut at this name. */
+  async #runTaskCode(): Promise<Settled> {
     const { ctx, signal } = this.#attempt;
     try {
       signal.throwIfAborted();

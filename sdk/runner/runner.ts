@@ -1,7 +1,11 @@
 import { setImmediate } from "node:timers";
 import type { Environment } from "../../shared/environment.ts";
 import { randomText } from "../../shared/ids.ts";
-import { DEFAULT_RUNNER_CONCURRENCY, FINAL_FLUSH_TIMEOUT_MS } from "../../shared/limits.ts";
+import {
+  DEFAULT_RUNNER_CONCURRENCY,
+  DRAIN_OUTAGE_TIMEOUT_MS,
+  FINAL_FLUSH_TIMEOUT_MS,
+} from "../../shared/limits.ts";
 import type { LogLine } from "../../shared/log-line.ts";
 import { internalError } from "../../shared/run.ts";
 import type { AttemptRef, AttemptResult, EngineMessage, RunStart } from "../../shared/runner-protocol.ts";
@@ -61,6 +65,7 @@ export class Runner {
   #state: "serving" | "draining" | "stopped" = "serving";
   /** From a welcome until the engine confirms a drain, or the socket is lost. */
   #startsMayArrive = false;
+  #lostAt: number | undefined;
   #settleStopped: (ended: Promise<void>) => void = () => {};
 
   constructor(options: RunnerOptions) {
@@ -81,6 +86,7 @@ export class Runner {
       onMessage: (message) => (message.type === "welcome" ? this.#onWelcome(message) : this.#onWork(message)),
       onLost: (reason) => {
         this.#startsMayArrive = false;
+        this.#lostAt = Date.now();
         options.onEvent?.({ type: "disconnected", reason });
         this.#stopIfDrained();
       },
@@ -109,9 +115,11 @@ export class Runner {
   #onWelcome(welcome: Welcome): void {
     this.#welcome = welcome;
     this.#startsMayArrive = true;
+    this.#lostAt = undefined;
     clearInterval(this.#heartbeatTimer);
     this.#heartbeatTimer = setInterval(() => {
       if (this.busyCount > 0) this.#connection.send({ type: "heartbeat" });
+      this.#stopIfDrained();
     }, welcome.heartbeatIntervalMs);
     this.#unsent = [...this.#held.values()].flatMap((held) => held.result ?? []);
     this.#sendResults();
@@ -202,7 +210,12 @@ export class Runner {
   }
 
   #stopIfDrained(): void {
-    if (this.#state === "draining" && this.#held.size === 0 && !this.#startsMayArrive) this.#stop();
+    if (this.#state !== "draining" || this.#startsMayArrive) return;
+    if (this.#held.size === 0) return this.#stop();
+    // All that is left needs a server, and there has been none for a long time.
+    const isStranded = Date.now() - (this.#lostAt ?? Number.POSITIVE_INFINITY) > DRAIN_OUTAGE_TIMEOUT_MS;
+    if (isStranded && [...this.#held.values()].every((held) => held.result || this.#waiting.has(held)))
+      this.#stop();
   }
 
   #stop(refusal?: Error): void {

@@ -6,6 +6,13 @@ function clip(text: unknown): string {
   return String(text).slice(0, MAX_ERROR_TEXT_LENGTH).replaceAll("\0", "").toWellFormed();
 }
 
+/** The runner's frames at the foot of a stack, which would bury the task's own. */
+const RUNNER_FRAMES = /(\n +at .*#call .*)?\n +at .*#runTaskCode .*(\n.*)*/;
+
+function stackOf(error: Error): string {
+  return clip(error.stack ?? "").replace(RUNNER_FRAMES, "");
+}
+
 function jsonOf(value: unknown): string {
   try {
     return JSON.stringify(value) ?? String(value);
@@ -24,7 +31,7 @@ function causesOf(error: Error): ErrorCause[] {
     causes.push({
       name: clip(cause.name),
       message: clip(cause.message),
-      stackTrace: clip(cause.stack ?? ""),
+      stackTrace: stackOf(cause),
     });
     cause = cause.cause;
   }
@@ -35,7 +42,7 @@ function describe(thrown: unknown): RunError {
   if (typeof thrown === "string") return { type: "STRING_ERROR", raw: clip(thrown) };
   if (!(thrown instanceof Error)) return { type: "CUSTOM_ERROR", raw: clip(jsonOf(thrown)) };
   const message = clip(thrown.message);
-  const stackTrace = clip(thrown.stack ?? "");
+  const stackTrace = stackOf(thrown);
   if (isErrorNamed(thrown, "OutOfMemoryError")) {
     return { type: "INTERNAL_ERROR", code: "TASK_PROCESS_OOM_KILLED", message, stackTrace };
   }

@@ -18,7 +18,7 @@ export type CronOption =
   string | { pattern: string; timezone?: string; environments?: EnvironmentType[]; window?: string };
 
 /** Defines a task that runs on `cron`, and on any schedule made for it with `schedules.create`. */
-function scheduledTask<Id extends string, Output = unknown, Init extends InitOutput = InitOutput>(
+function scheduledTask<Id extends string, Output = unknown, Init extends object | InitOutput = InitOutput>(
   options: TaskOptions<Id, ScheduledTaskPayload, Output, Init> & { cron?: CronOption },
 ): Task<Id, ScheduledTaskPayload, Output> {
   const cron = typeof options.cron === "string" ? { pattern: options.cron } : options.cron;

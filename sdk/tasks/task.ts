@@ -14,7 +14,13 @@ import type { CatchErrorParams, CatchErrorResult, Hooks, InitOutput } from "./ho
 import { type ConcurrencyOption, declareTaskConcurrency, declareTaskQueue } from "./queues.ts";
 import { type RunParams, registerTask, type TaskDefinition } from "./registry.ts";
 import { parserFor, type SchemaInput, type SchemaOutput, type TaskSchema } from "./schema.ts";
-import { type TaskRunPromise, triggerRun, triggerRunAndWait } from "./trigger.ts";
+import {
+  type SubscribeOptions,
+  type TaskRunPromise,
+  triggerRun,
+  triggerRunAndSubscribe,
+  triggerRunAndWait,
+} from "./trigger.ts";
 
 const DEFAULT_MAX_ATTEMPTS = 3;
 
@@ -23,8 +29,12 @@ type TaskHooks<Payload, Output, Init> = Partial<
     Pick<Hooks<NoInfer<Payload>, unknown, Init>, "init">
 >;
 
-export interface TaskOptions<Id extends string, Payload, Output, Init extends InitOutput = InitOutput>
-  extends TaskHooks<Payload, Output, Init> {
+export interface TaskOptions<
+  Id extends string,
+  Payload,
+  Output,
+  Init extends object | InitOutput = InitOutput,
+> extends TaskHooks<Payload, Output, Init> {
   /** Unique in the project. */
   id: Id;
   description?: string;
@@ -62,6 +72,12 @@ export interface Task<Id extends string = string, Input = void, Output = unknown
   triggerAndWait(
     payload: Input,
     options?: TriggerOptions,
+    requestOptions?: RequestOptions,
+  ): TaskRunPromise<Id, Output>;
+  /** Starts a run and follows it to its end. A calling run goes on executing, and keeps its concurrency. */
+  triggerAndSubscribe(
+    payload: Input,
+    options?: SubscribeOptions,
     requestOptions?: RequestOptions,
   ): TaskRunPromise<Id, Output>;
   /** Starts a run for each item. */
@@ -135,6 +151,8 @@ export function defineTask<T>(
       triggerRun({ task: id, payload, parse, options: triggerOptions, requestOptions }),
     triggerAndWait: (payload, triggerOptions, requestOptions) =>
       triggerRunAndWait({ task: id, payload, parse, options: triggerOptions, requestOptions }),
+    triggerAndSubscribe: (payload, triggerOptions, requestOptions) =>
+      triggerRunAndSubscribe({ task: id, payload, parse, options: triggerOptions, requestOptions }),
     batchTrigger: (items, batchOptions, requestOptions) =>
       triggerBatch({ task: id, items, parse, options: batchOptions, requestOptions }),
     batchTriggerAndWait: (items, batchOptions, requestOptions) =>
@@ -150,9 +168,12 @@ export function defineTask<T>(
  * @example
  * export const hello = task({ id: "hello", run: async (payload: { name: string }) => `Hi ${payload.name}` });
  */
-export function task<Id extends string, Input = void, Output = unknown, Init extends InitOutput = InitOutput>(
-  options: TaskOptions<Id, Input, Output, Init>,
-): Task<Id, Input, Output> {
+export function task<
+  Id extends string,
+  Input = void,
+  Output = unknown,
+  Init extends object | InitOutput = InitOutput,
+>(options: TaskOptions<Id, Input, Output, Init>): Task<Id, Input, Output> {
   return defineTask(options);
 }
 
@@ -161,7 +182,7 @@ export function schemaTask<
   Id extends string,
   Schema extends TaskSchema | undefined = undefined,
   Output = unknown,
-  Init extends InitOutput = InitOutput,
+  Init extends object | InitOutput = InitOutput,
 >(
   options: TaskOptions<Id, SchemaOutput<Schema>, Output, Init> & { schema?: Schema },
 ): SchemaTask<Id, Schema, Output> {

@@ -18,7 +18,13 @@ import type {
 import { currentAttempt } from "./current-attempt.ts";
 import type { HookName, Hooks } from "./hook-types.ts";
 import { addHook, registry } from "./registry.ts";
-import { type TaskRunPromise, triggerRun, triggerRunAndWait } from "./trigger.ts";
+import {
+  type SubscribeOptions,
+  type TaskRunPromise,
+  triggerRun,
+  triggerRunAndSubscribe,
+  triggerRunAndWait,
+} from "./trigger.ts";
 
 interface HookRegistrar<Name extends HookName> {
   (hook: Hooks[Name]): void;
@@ -53,6 +59,15 @@ function triggerAndWait<T extends AnyTask>(
   return triggerRunAndWait({ task: id, payload, options, requestOptions });
 }
 
+function triggerAndSubscribe<T extends AnyTask>(
+  id: TaskIdentifier<T>,
+  payload: TaskPayload<T>,
+  options?: SubscribeOptions,
+  requestOptions?: RequestOptions,
+): TaskRunPromise<TaskIdentifier<T>, TaskOutput<T>> {
+  return triggerRunAndSubscribe({ task: id, payload, options, requestOptions });
+}
+
 function batchTrigger<T extends AnyTask>(
   id: TaskIdentifier<T>,
   items: BatchSource<BatchItem<TaskPayload<T>>>,
@@ -75,6 +90,7 @@ function batchTriggerAndWait<T extends AnyTask>(
 export const tasks = {
   trigger,
   triggerAndWait,
+  triggerAndSubscribe,
   batchTrigger,
   batchTriggerAndWait,
   middleware: registrar("middleware"),

@@ -18,7 +18,7 @@ export function toolTask<
   Id extends string,
   Schema extends TaskSchema,
   Output = unknown,
-  Init extends InitOutput = InitOutput,
+  Init extends object | InitOutput = InitOutput,
 >(
   options: TaskOptions<Id, SchemaOutput<Schema>, Output, Init> & { description: string; parameters: Schema },
 ): ToolTask<Id, Schema, Output> {

@@ -1,19 +1,27 @@
+import { runs } from "../client/runs.ts";
 import { type RequestOptions, request } from "../core/http.ts";
 import { offloadPacket, toPacket } from "../core/packets.ts";
 import { activeRun, requireActiveRun } from "../core/run-context.ts";
 import type { RunHandle, TaskRunResult, TriggerOptions } from "../core/task-types.ts";
 import { SubtaskUnwrapError } from "./errors.ts";
 import { taskResultOf, type Unwrappable, unwrappable } from "./results.ts";
+import { fromRunError } from "./run-errors.ts";
 import { checkedPayload, wireOptions } from "./trigger-options.ts";
 
 export type TaskRunPromise<Id extends string, Output> = Unwrappable<TaskRunResult<Id, Output>, Output>;
 
-export interface TriggerCall {
+export interface SubscribeOptions extends TriggerOptions {
+  /** Stops following the run, and cancels it unless `cancelOnAbort` is false. */
+  signal?: AbortSignal;
+  cancelOnAbort?: boolean;
+}
+
+export interface TriggerCall<Options = TriggerOptions> {
   task: string;
   payload: unknown;
   /** The task's schema, when the caller holds the task itself. */
   parse?: (payload: unknown) => unknown;
-  options?: TriggerOptions;
+  options?: Options;
   requestOptions?: RequestOptions;
   /** Told of the child run before the wait for it begins. */
   onTriggered?: (runId: string) => void;
@@ -56,9 +64,45 @@ async function awaitChild(call: TriggerCall): Promise<TaskRunResult> {
   return { ...(await taskResultOf(result)), taskIdentifier: call.task };
 }
 
-export function triggerRunAndWait(call: TriggerCall): TaskRunPromise<string, unknown> {
-  return unwrappable(awaitChild(call), (result) => {
-    if (!result.ok) throw new SubtaskUnwrapError(call.task, result.id, result.error);
+async function followChild({
+  options: given = {},
+  ...call
+}: TriggerCall<SubscribeOptions>): Promise<TaskRunResult> {
+  const { signal, cancelOnAbort = true, ...options } = given;
+  const { id } = await createRun({ ...call, options }, false);
+  const run = { id, taskIdentifier: call.task };
+  const signals = [signal, activeRun()?.signal].filter((each) => each !== undefined);
+  try {
+    const ended = await runs.poll(id, {}, { ...call.requestOptions, signal: AbortSignal.any(signals) });
+    if (ended.isSuccess) return { ok: true, ...run, output: ended.output };
+    const {
+      name = "Error",
+      message = `The run ended as ${ended.status}`,
+      stackTrace = "",
+      causes,
+    } = ended.error ?? {};
+    return {
+      ok: false,
+      ...run,
+      error: fromRunError({ type: "BUILT_IN_ERROR", name, message, stackTrace, causes }),
+    };
+  } catch (error) {
+    if (signal?.aborted && cancelOnAbort) await runs.cancel(id, call.requestOptions);
+    throw error;
+  }
+}
+
+function withUnwrap(pending: Promise<TaskRunResult>): TaskRunPromise<string, unknown> {
+  return unwrappable(pending, (result) => {
+    if (!result.ok) throw new SubtaskUnwrapError(result.taskIdentifier, result.id, result.error);
     return result.output;
   });
+}
+
+export function triggerRunAndWait(call: TriggerCall): TaskRunPromise<string, unknown> {
+  return withUnwrap(awaitChild(call));
+}
+
+export function triggerRunAndSubscribe(call: TriggerCall<SubscribeOptions>): TaskRunPromise<string, unknown> {
+  return withUnwrap(followChild(call));
 }

@@ -6,6 +6,8 @@ export const RUNNER_PING_INTERVAL_MS = 5000;
 /** Unanswered pings after which the socket is replaced. */
 export const RUNNER_PING_MISSES = 3;
 export const LONGEST_RECONNECT_DELAY_MS = 2000;
+/** How long a draining runner keeps finished results for a server that it cannot reach. */
+export const DRAIN_OUTAGE_TIMEOUT_MS = 60_000;
 /** Escaping can make a character six bytes, and one more result may follow: still under the engine's limit. */
 export const MAX_RESULT_CHARACTERS_PER_MESSAGE = 1_000_000;
 export const MAX_UNPRINTED_BYTES = 8_388_608;

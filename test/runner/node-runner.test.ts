@@ -2,8 +2,10 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, it, vi } from "vitest";
 import { packagePath } from "../../cli/package.ts";
+import { upsertVariable } from "../../database/variables.ts";
 import { streams, wait } from "../../sdk/index.ts";
 import { readRecords } from "../../sdk/streams/reader.ts";
+import { seal } from "../../shared/secrets.ts";
 import { createProject, spawnRunner, startRunner } from "../support/runner.ts";
 import { createEnvironment, startServer, type TestServer } from "../support/server.ts";
 import { clientFor, isWaiting } from "./client.ts";
@@ -141,6 +143,22 @@ describe.concurrent("tideway run", () => {
     const runner = spawnRunner({ environment: await createEnvironment(), dir: project.dir, env });
     expect(await runner.exited).toBe(1);
     expect(runner.output()).toMatch(message);
+  });
+
+  it("starts with the environment's stored variables, which its own outrank", async (test) => {
+    const environment = await createEnvironment();
+    const sealedValue = await seal(environment.encryptionKey, "stored");
+    for (const name of ["STORED", "OWN"]) {
+      await environment.query((sql) =>
+        upsertVariable(sql, { environmentId: environment.environmentId, name, sealedValue }, 2),
+      );
+    }
+    const project = await createProject({
+      "a.ts": `${one} console.log(process.env.STORED, process.env.OWN);`,
+    });
+    const runner = await startRunner({ environment, dir: project.dir, env: { OWN: "own" } });
+    test.onTestFinished(() => runner.stop().then(() => project.remove()));
+    expect(runner.output()).toContain("stored own");
   });
 
   it("fails and retries only the run whose code throws uncaught, or exits", async (test) => {

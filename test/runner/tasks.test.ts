@@ -93,6 +93,25 @@ describe.concurrent("tasks on a runner", () => {
     expect((await run("parent")).output).toEqual([3, true, "RangeError: try 3"]);
   });
 
+  it("follows a run to its end with triggerAndSubscribe, and cancels it on abort", async (test) => {
+    const controller = new AbortController();
+    const followed = task({
+      id: "followed",
+      run: async (how: string, { signal }) => {
+        if (how === "throw") throw new RangeError("no");
+        if (how === "return") return new Date(1);
+        controller.abort();
+        await once(signal, "abort");
+      },
+    });
+    const { options, runner } = await setUp(test, [followed]);
+    const follow = (how: string) => followed.triggerAndSubscribe(how, { signal: controller.signal }, options);
+    expect(await follow("return").unwrap()).toEqual(new Date(1));
+    expect(await follow("throw")).toMatchObject({ ok: false, error: { name: "RangeError", message: "no" } });
+    await expect(follow("hang")).rejects.toMatchObject({ name: "AbortError" });
+    await runner.waitForEvent((event: any) => event.result?.error?.code === "TASK_RUN_CANCELLED");
+  });
+
   it("checks a schema before the run exists when it can, and otherwise fails without a retry", async (test) => {
     const strict = schemaTask({
       id: "strict",

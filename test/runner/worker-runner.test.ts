@@ -34,7 +34,7 @@ beforeAll(async () => {
     format: "esm",
     external: ["node:*"],
   });
-  server = await startServer();
+  server = await startServer({ onLog: () => {} });
   target = { apiUrl: server.apiUrl, secretKey: server.local.environments.prod.secretKey };
   client = clientFor(target);
   const worker = {
@@ -116,6 +116,7 @@ describe("the runner routes", () => {
       ["/runner/v1/connect", {}, 426],
       ["/runner/v1/connect", { headers }, 403],
       ["/runner/v1/endpoints", { headers }, 403],
+      ["/runner/v1/variables", { headers }, 403],
       ["/runner/v1/endpoints", put("not a url"), 400],
       ["/runner/v1/endpoints", put(workerUrl, "short"), 400],
       ["/runner/v1/endpoints", { method: "DELETE" }, 400],
