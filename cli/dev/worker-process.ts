@@ -2,7 +2,7 @@ import { fork } from "node:child_process";
 import { createInterface } from "node:readline";
 import { CommandFailure } from "../failure.ts";
 import { packagePath } from "../package.ts";
-import { claimPort } from "./ports.ts";
+import { isPortFree } from "./ports.ts";
 import { exitOf, hasProcessGroups, pollUntil, signalProcess, stopChild, tether } from "./processes.ts";
 import type { WorkerHostMessage, WorkerHostOptions } from "./worker-options.ts";
 
@@ -62,7 +62,7 @@ export async function startWorkerProcess(
     exited,
     async stop(signal) {
       await stop(signal);
-      await pollUntil(() => claimPort(options.port).then(Boolean, () => false), STOP_TIMEOUT_MS);
+      await pollUntil(() => isPortFree(options.port), STOP_TIMEOUT_MS);
     },
   };
 }
