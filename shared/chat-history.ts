@@ -1,9 +1,17 @@
 /** What a client's request does to a chat's messages. The agent and the transport must agree on it. */
 import { isObject } from "./chat-protocol.ts";
 
-type Message = { id: string; role: string };
+type Part = {
+  type: string;
+  toolCallId?: unknown;
+  state?: unknown;
+  output?: unknown;
+  errorText?: unknown;
+  approval?: { approved?: unknown; reason?: unknown };
+};
+type Message = { id: string; role: string; parts: Part[] };
 
-export function isMessage(value: unknown): value is Message & { parts: { type: string }[] } {
+export function isMessage(value: unknown): value is Message {
   return (
     isObject(value) &&
     typeof value.id === "string" &&
@@ -27,4 +35,27 @@ export function rewind<M extends Message>(history: M[], messageId: string | unde
     ({ role }, index) => role === "user" && (named === -1 || index <= named),
   );
   return question === -1 ? undefined : history.slice(0, question + 1);
+}
+
+/** Takes from a client's copy of an assistant message only its answers to open tool calls. Nothing if it is unknown. */
+export function withToolAnswers<M extends Message>(history: M[], { id, parts: answers }: M): M[] | undefined {
+  const index = history.findIndex((message) => message.id === id && message.role === "assistant");
+  const known = history[index];
+  return (
+    known &&
+    history.with(index, { ...known, parts: known.parts.map((part) => answerToolCall(part, answers)) })
+  );
+}
+
+function answerToolCall(part: Part, answers: Part[]): Part {
+  const { state, output, errorText, approval } =
+    answers.find(({ toolCallId }) => toolCallId === part.toolCallId) ?? {};
+  if (part.state === "approval-requested" && state === "approval-responded") {
+    const reason = typeof approval?.reason === "string" ? approval.reason : undefined;
+    return { ...part, state, approval: { ...part.approval, approved: approval?.approved === true, reason } };
+  }
+  if (part.state !== "input-available") return part;
+  if (state === "output-available") return { ...part, state, output };
+  if (state === "output-error" && typeof errorText === "string") return { ...part, state, errorText };
+  return part;
 }

@@ -25,6 +25,9 @@ export const STORE_CHUNK_TYPE = "data-tideway-store";
 /** The HTTP header with which an agent proves that no later one has taken its session over. */
 export const WRITER_EPOCH_HEADER = "x-tideway-writer-epoch";
 
+/** The HTTP header that ends an SSE read once it has sent the records that exist already. */
+export const BACKLOG_ONLY_HEADER = "x-tideway-backlog-only";
+
 export type ChatWirePayload<Message = unknown, ClientData = unknown> = {
   chatId: string;
   trigger?: "submit-message" | "regenerate-message" | "preload" | "close" | "action";

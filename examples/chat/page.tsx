@@ -2,7 +2,7 @@ import { useChat } from "@ai-sdk/react";
 import type { ChatTransport, UIMessage } from "ai";
 import { type ReactNode, StrictMode, useEffect, useState } from "react";
 import { createRoot } from "react-dom/client";
-import { useTriggerChatTransport } from "tideway/chat/react";
+import { useTriggerChatTransport } from "tideway/chat";
 import type { assistant } from "./tasks/assistant.ts";
 
 /** Set by `app-server.ts` when it bundles this page. */

@@ -96,7 +96,16 @@ async function generate(
   if (resumption.isComplete) return;
   const finishedSteps = resumption.hasBegunModelCall ? await response.message() : undefined;
   if (finishedSteps) chat.conversation.put(finishedSteps);
+  const instructions = chat.conversation.state.waiting.filter(({ role }) => role === "system");
   await callRun(chat, turn, payload);
+  await turn.drain();
+  if (turn.signal.aborted) return;
+  if (turn.streamOptions.sendFinish !== false) response.finish();
+  if (instructions.some((message) => chat.conversation.state.waiting.includes(message))) {
+    logger.warn(
+      "Injected system messages reach the model only through run's streamText or chat.toStreamTextOptions()",
+    );
+  }
 }
 
 type Outcome = Omit<TurnCompleteEvent, keyof ChatEvent>;

@@ -59,14 +59,17 @@ export const chat = {
     requireChat("chat.inject").conversation.state.waiting.push(...messages);
   },
 
-  /** Spread this into your own `streamText` call to deliver what `chat.inject` queues. */
-  toStreamTextOptions<Tools extends ToolSet = ToolSet>(): { prepareStep: PrepareStepFunction<Tools> } {
-    const feature = "chat.toStreamTextOptions";
+  /** Spread this into your own `streamText` call for the agent's `system` and what `chat.inject` queues. */
+  toStreamTextOptions<Tools extends ToolSet = ToolSet>({
+    tools,
+  }: {
+    tools?: Tools;
+  } = {}): { tools: Tools; prepareStep: PrepareStepFunction<Tools> } {
+    const live = requireChat("chat.toStreamTextOptions");
+    const prepareStep = injectingStep(live, requireTurn("chat.toStreamTextOptions"));
     return {
-      prepareStep: injectingStep(
-        requireChat(feature),
-        requireTurn(feature),
-      ) as unknown as PrepareStepFunction<Tools>,
+      tools: { ...live.tools, ...tools } as Tools,
+      prepareStep: prepareStep as unknown as PrepareStepFunction<Tools>,
     };
   },
 
@@ -93,6 +96,8 @@ export const chat = {
 
   /** Closes the session for good after this turn. */
   close({ reason }: { reason?: string } = {}): void {
-    requireChat("chat.close").closing = { reason: reason?.slice(0, MAX_NAME_LENGTH).toWellFormed() };
+    requireChat("chat.close").closing = {
+      reason: reason?.replaceAll("\0", "").slice(0, MAX_NAME_LENGTH).toWellFormed(),
+    };
   },
 };

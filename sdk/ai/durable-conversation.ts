@@ -103,7 +103,7 @@ export class DurableConversation {
 
   async #catchUp(): Promise<void> {
     const afterSeq = this.#outputSeq === undefined ? undefined : this.#outputSeq - 1;
-    this.#leftovers = readLeftovers(await this.#link.recordsAfter("out", afterSeq));
+    this.#leftovers = readLeftovers(await this.#link.outputAfter(afterSeq));
     const { store, lastTurn } = this.#leftovers;
     if (store) this.conversation.state.store = store.value;
     if ((lastTurn?.inputSeq ?? NOTHING_ANSWERED) < this.answeredSeq) {

@@ -1,4 +1,5 @@
 import { type ChatWirePayload, expectsAnswer, parseChatInput } from "../../shared/chat-protocol.ts";
+import { MAX_NAME_LENGTH, MAX_UNANSWERED_INPUTS } from "../../shared/limits.ts";
 
 export type ChatRequest = { seq: number; payload: ChatWirePayload };
 
@@ -36,13 +37,12 @@ export class Inbox {
     const input = parseChatInput(data);
     if (input?.kind === "stop") {
       const throughSeq = typeof input.throughSeq === "number" ? input.throughSeq : undefined;
-      this.#stops.push({
-        seq,
-        throughSeq,
-        reason: typeof input.message === "string" ? input.message : undefined,
-      });
-    } else if (input && (expectsAnswer(input.payload) || input.payload.trigger === "close")) {
+      const reason = typeof input.message === "string" ? input.message.slice(0, MAX_NAME_LENGTH) : undefined;
+      this.#stops = [...this.#stops.slice(-MAX_UNANSWERED_INPUTS), { seq, throughSeq, reason }];
+    } else if (input && expectsAnswer(input.payload)) {
       this.add({ seq, payload: input.payload });
+    } else if (input?.payload.trigger === "close" && this.#requests.at(-1)?.payload.trigger !== "close") {
+      this.add({ seq, payload: { chatId: "", trigger: "close" } });
     }
     this.#onChange?.();
   }

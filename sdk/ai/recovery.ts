@@ -54,21 +54,20 @@ export type Resumption = {
   hasBegunModelCall: boolean;
 };
 
-/** Decides how to go on with an answer that an earlier run left unfinished. Finished steps are kept. */
+/** Decides how to go on with an answer that an earlier run left unfinished.  */
 export function planResumption(chunks: UIMessageChunk[], continuesMessage: boolean): Resumption {
   const types = chunks.map(({ type }) => type);
   const stepStart = types.lastIndexOf("start-step");
   const hasBegunModelCall = stepStart !== -1;
   const lastStep = types.slice(Math.max(stepStart, types.lastIndexOf("reset-step")) + 1);
-  const isStepFinished = lastStep.includes("finish-step");
-  const needsNextStep =
-    lastStep.some((type) => type.startsWith("tool-output")) && !lastStep.includes("tool-approval-request");
-  const isComplete =
-    types.some((type) => type === "finish" || type === "abort" || type === "error") ||
-    (isStepFinished && !needsNextStep);
+  const isComplete = types.some((type) => type === "finish" || type === "abort" || type === "error");
+  // Its tools have had their effects. Any other step costs only a model call to do again.
+  const mustKeepStep =
+    lastStep.includes("finish-step") &&
+    lastStep.some((type) => type.startsWith("tool-output")) &&
+    !lastStep.includes("tool-approval-request");
   // Before this turn's first step, a reset would erase the last step of the message that it continues.
   const canReset = hasBegunModelCall || !continuesMessage;
-  const mustResetStep =
-    !isComplete && !isStepFinished && canReset && lastStep.some((type) => type !== "start");
+  const mustResetStep = !isComplete && !mustKeepStep && canReset && lastStep.some((type) => type !== "start");
   return { isComplete, mustResetStep, hasBegunModelCall };
 }

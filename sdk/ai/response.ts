@@ -12,7 +12,7 @@ export type ResponseOptions = {
 
 /**
  * One turn's answer. However many hooks and model calls write to it, the client sees one `start`
- * ahead of everything and one `finish` after everything.
+ * ahead of everything, and one `finish` when `run` is done, by which a later run knows that it is whole.
  */
 export class TurnResponse {
   /** The assistant message that this turn adds to, after a tool result or an approval. */
@@ -52,8 +52,8 @@ export class TurnResponse {
     }
   }
 
-  end(): void {
-    if (this.#finish) this.#keep(this.#finish);
+  finish(): void {
+    if (this.has("start") && !this.has("finish")) this.#keep(this.#finish ?? { type: "finish" });
   }
 
   message(): Promise<UIMessage | undefined> {

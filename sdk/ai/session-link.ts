@@ -1,4 +1,4 @@
-import { WRITER_EPOCH_HEADER } from "../../shared/chat-protocol.ts";
+import { BACKLOG_ONLY_HEADER, WRITER_EPOCH_HEADER } from "../../shared/chat-protocol.ts";
 import type { Direction, ListedRecord, SessionClaim } from "../../shared/session.ts";
 import { type ApiCall, ApiError, request } from "../core/http.ts";
 import type { ActiveRun } from "../core/run-context.ts";
@@ -58,15 +58,14 @@ export class SessionLink {
     });
   }
 
-  async recordsAfter(direction: Direction, seq: number | undefined): Promise<ListedRecord[]> {
-    return (
-      await this.#call<{ records: ListedRecord[] }>("GET", recordsPath(this.#streamPath(direction), seq))
-    ).records;
+  async outputAfter(seq: number | undefined): Promise<ListedRecord[]> {
+    return (await this.#call<{ records: ListedRecord[] }>("GET", recordsPath(this.#streamPath("out"), seq)))
+      .records;
   }
 
   /** Resolves once the inbox has all that was sent so far, so that a stop is seen with its message. */
   async listen(inbox: Inbox): Promise<void> {
-    for (const { seqNum, data } of await this.recordsAfter("in", inbox.cursor)) inbox.receive(seqNum, data);
+    await this.#follow(inbox, this.signal, { [BACKLOG_ONLY_HEADER]: "1" });
     this.#listening = new AbortController();
     this.#follow(inbox, this.#listening.signal).catch((error: unknown) => this.#broken.abort(error));
   }
@@ -106,11 +105,12 @@ export class SessionLink {
     return sessionStreamPath(this.claim.streamKey, direction);
   }
 
-  async #follow(inbox: Inbox, signal: AbortSignal): Promise<void> {
+  async #follow(inbox: Inbox, signal: AbortSignal, headers?: Record<string, string>): Promise<void> {
     const options = {
       path: this.#streamPath("in"),
       clientConfig: this.#run.client,
       afterSeq: inbox.cursor,
+      headers,
       signal,
     };
     for await (const { seq, data } of followRecords(options)) inbox.receive(seq, data);

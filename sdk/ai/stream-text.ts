@@ -22,19 +22,20 @@ function listOf(instructions: Instructions | undefined): SystemModelMessage[] {
     : [instructions ?? []].flat();
 }
 
-/** Hands injected messages to the model before each step. The AI SDK carries both changes on to later steps. */
+/** Hands the model the agent's `system` and the injected messages. The AI SDK carries both changes on to later steps. */
 export function injectingStep(chat: LiveChat, turn: Turn, own?: PrepareStep): PrepareStep {
   let given = 0;
   return async (step) => {
     const prepared = await own?.(step);
     turn.instructions.push(...chat.conversation.takeInstructions());
-    const replaced = prepared?.instructions ?? prepared?.system;
+    const replaced =
+      prepared?.instructions ?? prepared?.system ?? (step.instructions ? undefined : chat.agent.system);
     const instructions = turn.instructions.slice(replaced ? 0 : given) as SystemModelMessage[];
     given = turn.instructions.length;
     const messages = chat.conversation.admitInjections();
     return {
       ...prepared,
-      ...(instructions.length > 0 && {
+      ...((replaced || instructions.length > 0) && {
         instructions: [...listOf(replaced ?? step.instructions), ...instructions],
       }),
       ...(messages.length > 0 && { messages: [...(prepared?.messages ?? step.messages), ...messages] }),
@@ -46,7 +47,7 @@ export function managedStreamText(chat: LiveChat, turn: Turn, messages: ModelMes
   const managed = (options: Options): ReturnType<typeof streamText> =>
     streamText({
       ...(options.prompt === undefined && { messages }),
-      ...(options.system === undefined && { instructions: chat.agent.system }),
+
       ...options,
       tools: { ...chat.tools, ...options.tools },
       abortSignal: options.abortSignal ? AbortSignal.any([options.abortSignal, turn.signal]) : turn.signal,

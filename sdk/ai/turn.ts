@@ -104,15 +104,14 @@ export class Turn {
     });
   }
 
-  /** Sends the chunk that ends the answer, unless an earlier run did. */
+  /** Tells the client of a failure or a stop, unless an earlier run did. */
   end(): void {
     const { response } = this;
     this.#isOver = true;
     this.#chat.link.signal.removeEventListener("abort", this.#cancel);
     if (response.has("error") || response.has("abort")) return;
     if (this.failure) response.write({ type: "error", errorText: this.#describe(this.failure.error) });
-    else if (this.stopSignal.aborted && !response.finishReason) response.write({ type: "abort" });
-    else response.end();
+    else if (this.stopSignal.aborted && !response.has("finish")) response.write({ type: "abort" });
   }
 
   readonly #cancel = (): void => this.#halt.abort(this.#chat.link.signal.reason);

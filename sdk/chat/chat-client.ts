@@ -105,6 +105,7 @@ export class ChatClient {
   }
 
   follow(
+    afterSeq: number | undefined,
     signal: AbortSignal,
     headers: TriggerChatHeadersInput | undefined,
     onSettled?: () => void,
@@ -114,7 +115,7 @@ export class ChatClient {
       ...route,
       path: sessionStreamPath(this.chatId, "out"),
       headers: { ...route.headers, ...(onSettled && { "x-peek-settled": "1" }) },
-      afterSeq: this.state.boundarySeq,
+      afterSeq,
       timeoutInSeconds: this.#options().streamTimeoutSeconds ?? DEFAULT_STREAM_TIMEOUT_SECONDS,
       maxSilentReads: MAX_SILENT_READS,
       signal,
@@ -131,10 +132,9 @@ export class ChatClient {
     const path = `${sessionStreamPath(this.chatId, "in")}/append`;
     const send = (): Promise<Appended> =>
       this.#call("in", "POST", path, { json: input, headers: { "x-part-id": partId } }, headers);
-    await this.ensureStarted();
     try {
       return await send().catch(async (error: unknown) => {
-        if (!hasStatus(error, 404) || !this.#options().startSession) throw error;
+        if (!hasStatus(error, 404) || input.kind === "stop" || !this.#options().startSession) throw error;
         await this.#start();
         this.state.startOver();
         return send();

@@ -1,3 +1,2 @@
-export type { InferChatClientData, InferChatUIMessage } from "../ai/types.ts";
-export { TriggerChatTransport } from "./transport.ts";
-export type * from "./types.ts";
+export { useTriggerChatTransport } from "./react.ts";
+export * from "./transport.ts";

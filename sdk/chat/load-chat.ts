@@ -6,7 +6,7 @@ import {
   parseSeq,
   STORE_CHUNK_TYPE,
 } from "../../shared/chat-protocol.ts";
-import { isMessage, rewind, withUserMessage } from "../../shared/chat-history.ts";
+import { isMessage, rewind, withToolAnswers, withUserMessage } from "../../shared/chat-history.ts";
 import type { ChatClient } from "./chat-client.ts";
 
 /**
@@ -46,8 +46,10 @@ export async function loadChat(client: ChatClient): Promise<UIMessage[]> {
     unanswered.push(seqNum);
     const { trigger, message, messageId } = input.payload;
     if (trigger === "regenerate-message") messages = rewind(messages, messageId) ?? messages;
-    else if (isMessage(message) && message.role === "user")
-      messages = withUserMessage(messages, message as UIMessage);
+    else if (isMessage(message)) {
+      const apply = message.role === "user" ? withUserMessage : withToolAnswers;
+      messages = apply(messages, message as UIMessage) ?? messages;
+    }
   }
 
   Object.assign(state, {

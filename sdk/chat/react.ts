@@ -1,10 +1,7 @@
-"use client";
 import { useInsertionEffect, useState } from "react";
 import type { AnyTask } from "../core/task-types.ts";
 import { TriggerChatTransport } from "./transport.ts";
 import type { TriggerChatTransportOptions } from "./types.ts";
-
-export type { InferChatClientData, InferChatUIMessage } from "../ai/types.ts";
 
 /** One transport for the life of the component, which always calls the latest render's callbacks. */
 export function useTriggerChatTransport<Agent extends AnyTask = AnyTask, Store = unknown>(

@@ -17,6 +17,7 @@ import { TurnFilter, type TurnFilterOptions } from "./turn-filter.ts";
 import type { TriggerChatHeadersInput } from "./types.ts";
 
 export interface AnswerRead extends TurnFilterOptions {
+  afterSeq: number | undefined;
   signal: AbortSignal | undefined;
   headers: TriggerChatHeadersInput | undefined;
 }
@@ -40,17 +41,23 @@ async function* chunksOf(
   signal: AbortSignal,
 ): AsyncGenerator<UIMessageChunk, void> {
   const filter = new TurnFilter(read);
+  let lastSeq = read.afterSeq ?? -1;
   let isSettled = false;
   let failure: UIMessageChunk | undefined;
   // A read that knows its message must not peek: the agent may not have begun that turn yet.
   const onSettled = read.inputSeq === undefined ? () => (isSettled = true) : undefined;
-  for await (const record of client.follow(signal, read.headers, onSettled)) {
+  for await (const record of client.follow(read.afterSeq, signal, read.headers, onSettled)) {
     const verdict = filter.judge(record);
     observeControl(
       client,
       record,
       Math.max(inputSeqOf(record), verdict === "done" ? (read.inputSeq ?? -1) : -1),
     );
+    // One missing record is a trim command. More, just before our turn's end, were its chunks.
+    if (verdict === "done" && read.inputSeq !== undefined && record.seq > lastSeq + 2) {
+      throw new Error("The answer is no longer on the stream: load the chat's messages again");
+    }
+    lastSeq = record.seq;
     const chunk =
       isObject(record.data) && typeof record.data.type === "string"
         ? (record.data as UIMessageChunk)

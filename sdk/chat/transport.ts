@@ -14,6 +14,9 @@ import type {
 } from "./types.ts";
 import { payloadOf } from "./wire-message.ts";
 
+export type { InferChatClientData, InferChatUIMessage } from "../ai/types.ts";
+export type * from "./types.ts";
+
 const SUPERSEDED_OPTIONS = {
   payloadMapper: "Send extra data as clientData.",
   triggerOptions: "Give triggerConfig to chat.createStartSessionAction.",
@@ -67,6 +70,9 @@ export class TriggerChatTransport<Agent extends AnyTask = AnyTask, Store = unkno
     const { state } = client;
     signal?.throwIfAborted();
     const payload = payloadOf(options, this.#options.clientData);
+    await client.ensureStarted();
+    // Noted first: by the time that the append returns, another read may have moved past our answer.
+    const { boundarySeq } = state;
     // Not abortable: only once we know the message's number can we be sure of stopping it.
     const { seq, settledSeq = -1 } = await client
       .append({ kind: "message", payload }, randomText(24), headers)
@@ -74,7 +80,8 @@ export class TriggerChatTransport<Agent extends AnyTask = AnyTask, Store = unkno
     const ahead = state.unanswered;
     state.unanswered = [...ahead, seq];
     client.publishState();
-    const read = { inputSeq: seq, ahead, settledSeq, includesEarlier: false, signal, headers };
+    const afterSeq = state.boundarySeq === undefined ? undefined : boundarySeq;
+    const read = { afterSeq, inputSeq: seq, ahead, settledSeq, includesEarlier: false, signal, headers };
     return readAnswer(client, read, () => signal?.aborted && void this.#stop(client, seq));
   };
 
@@ -87,6 +94,7 @@ export class TriggerChatTransport<Agent extends AnyTask = AnyTask, Store = unkno
     const { state } = client;
     if (state.token === undefined || !state.isStreaming || state.reads.size > 0) return null;
     const read = {
+      afterSeq: state.boundarySeq,
       inputSeq: state.activeInputSeq,
       ahead: [],
       settledSeq: -1,

@@ -16,7 +16,7 @@ export const MAX_SESSION_BATCH_BODY_BYTES = 4_194_304;
 export const MAX_CHAT_CHUNK_BYTES = 1_047_552;
 /** The transcript route parses a snapshot whole, in an isolate of 128 MB. */
 export const MAX_SNAPSHOT_BYTES = 8_388_608;
-/** Records on `.in` that Tideway's agent has yet to answer, all of which it holds in memory. */
+/** Records on `.in` that a chat's agent has yet to answer, all of which it holds in memory. */
 export const MAX_UNANSWERED_INPUTS = 100;
 
 // Lifetimes.

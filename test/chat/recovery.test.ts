@@ -108,13 +108,13 @@ describe("a run that dies", () => {
       const sending = page.sendMessage({ text: "one" });
       await gateway.struck;
       await first.stop();
-      gateway.close();
       await env.serve(agent);
       await sending;
       await page.sendMessage({ text: "two" });
       expect(page.lines).toEqual(["user: one", "assistant: re one", "user: two", "assistant: re two"]);
       expect(await savedLines(env)).toEqual(page.lines);
       expect(calls).toHaveLength(2);
+      gateway.close();
     });
   }
 

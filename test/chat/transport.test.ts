@@ -1,14 +1,19 @@
+import { tool } from "ai";
 import { describe, expect, test } from "vitest";
+import { z } from "zod";
+import { chat } from "../../sdk/ai/index.ts";
 import { type ChatSession, TriggerChatTransport } from "../../sdk/chat/index.ts";
 import { auth, sessions } from "../../sdk/index.ts";
 import {
   agentOf,
   CHAT_ID,
+  currentRunId,
   echoModel,
   inputArrives,
   it,
   openChat,
   reloadChat,
+  runReaches,
   savedLines,
   testModel,
   transportOptions,
@@ -215,4 +220,59 @@ test("names what replaces a run-based option, and checks its address at once", (
     new TriggerChatTransport({ task: "agent", accessToken: "token", ...options });
   expect(create({ runStore: {} })).toThrow('does not support "runStore". Use sessions and onSessionChange.');
   expect(create({ baseURL: "ws://127.0.0.1" })).toThrow("baseURL must use http or https protocol");
+});
+
+it("trims old turns from the stream, and says so to a reader that missed its answer", async (env) => {
+  const agent = agentOf(echoModel().model, { maxTurns: 1 });
+  await env.serve(agent);
+  const saved: ChatSession[] = [];
+  const { page } = openChat(env, agent, { onSessionChange: (_, session) => saved.push(session) });
+  const firstSeq = async () =>
+    (await (await env.fetch(`/realtime/v1/sessions/${CHAT_ID}/out/records`)).json()).records[0].seqNum;
+  await page.sendMessage({ text: "one" });
+  const endOfFirstTurn = Number(saved.at(-1)!.lastEventId);
+  await page.sendMessage({ text: "two" });
+  expect(await firstSeq()).toBe(0);
+
+  await runReaches(await currentRunId(), "COMPLETED");
+  const path = `/api/v1/sessions/${CHAT_ID}/snapshot`;
+  const snapshot = await (await env.fetch(path)).json();
+  snapshot.state.tideway.trimPoint.at -= 60_000;
+  await env.fetch(path, { method: "PUT", body: JSON.stringify(snapshot) });
+  await page.sendMessage({ text: "three" });
+  expect(await firstSeq()).toBe(endOfFirstTurn);
+
+  const late = openChat(env, agent, {
+    sessions: { [CHAT_ID]: saved.find(({ isStreaming }) => isStreaming)! },
+  }).page;
+  await late.resumeStream();
+  expect(late.error?.message).toMatch(/no longer on the stream/);
+});
+
+it("gives up on an agent that stays silent", async (env) => {
+  const { page } = openChat(env, { id: "nobody-runs-this" }, { streamTimeoutSeconds: 1 });
+  await page.sendMessage({ text: "one" });
+  expect(page.error?.message).toBe("The agent went silent before it had finished its answer");
+});
+
+it("resumes a turn that continues an earlier message, keeping that message's parts", async (env) => {
+  const { model, next } = testModel();
+  const pay = tool({ inputSchema: z.object({}), needsApproval: true, execute: () => "receipt" });
+  const agent = chat.agent({ id: "agent", tools: { pay }, run: ({ streamText }) => streamText({ model }) });
+  await env.serve(agent);
+  const before = openChat(env, agent);
+  const asking = before.page.sendMessage({ text: "buy" });
+  (await next()).say("May I? ").callTool("pay", {});
+  await asking;
+  await before.page.addToolApprovalResponse({
+    id: (before.page.lastMessage!.parts.at(-1) as any).approval.id,
+    approved: true,
+  });
+  void before.page.sendMessage();
+  const call = (await next()).say("Paid");
+  before.transport.close();
+  const { page, resumed } = await reloadChat(env, agent);
+  call.finish();
+  await resumed;
+  expect([page.error, page.lines]).toEqual([undefined, ["user: buy", "assistant: May I? Paid"]]);
 });

@@ -2,6 +2,7 @@ import { Hono } from "hono";
 import { engineFor } from "../../durable-objects/run-engine/client.ts";
 import { sessionLog } from "../../durable-objects/run-engine/sessions/storage.ts";
 import {
+  BACKLOG_ONLY_HEADER,
   controlOf,
   isObject,
   parseJsonOrUndefined,
@@ -29,6 +30,7 @@ import { acknowledgement, checkBatch, JsonBatch } from "../sessions/batch.ts";
 import { listRecords } from "../sessions/record-list.ts";
 import { ClaimSessionBody, Digits, WaitForRecordBody } from "../sessions/schemas.ts";
 import { writerEpochOf } from "../sessions/writer-epoch.ts";
+import { authenticateReader } from "../streams/run-access.ts";
 import { serveStream } from "../streams/sse.ts";
 import { s2Headers } from "./s2.ts";
 
@@ -46,8 +48,10 @@ function withoutWebhookClaim(text: string): string {
 
 const streamRoutes = new Hono<AppEnv>()
   .get("/", async (c) => {
-    const caller = await authenticate(c);
+    const caller = await authenticateReader(c);
     const log = sessionLog(c.env, caller.environment, await authorizeStream(c, caller, "read"));
+    if (c.req.header(BACKLOG_ONLY_HEADER) === "1")
+      return serveStream(c, log, { endAtSeq: (await log.peek()).nextSeq });
     if (c.req.header("x-peek-settled") !== "1") return serveStream(c, log);
     const { last, nextSeq } = await log.peek();
     const control = last && controlOf(last);

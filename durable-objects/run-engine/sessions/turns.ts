@@ -2,7 +2,7 @@
  * An append to `.in` is three steps: admit, store in the stream, note. Only the last starts a run, so a
  * run never starts before its record exists, and it is repeatable, so a retry completes a broken append.
  */
-import { CHAT_SESSION_TYPE } from "../../../shared/chat-protocol.ts";
+import { CHAT_SESSION_TYPE, PAYLOAD_MESSAGE_SEQ } from "../../../shared/chat-protocol.ts";
 import { DO_NOT_RETRY, Failure } from "../../../shared/failure.ts";
 import { MAX_UNANSWERED_INPUTS } from "../../../shared/limits.ts";
 import type { Transaction } from "../transaction.ts";
@@ -26,7 +26,9 @@ export function admitSessionAppend(tx: Transaction, { ref, kind }: { ref: string
   if (session.closedAt !== null) throw sessionClosed(session.closedReason);
   if (hasExpired(tx, session)) throw sessionExpired(400);
   const backlog = (progress.askedSeq ?? -1) - (progress.lastTurn?.inputSeq ?? -1);
-  if (kind === "message" && progress.writer && backlog >= MAX_UNANSWERED_INPUTS && hasLiveRun(tx, session)) {
+  // A custom agent whose turns name no input would seem never to catch up.
+  const isTracked = progress.writer !== undefined || progress.lastTurn?.inputSeq !== PAYLOAD_MESSAGE_SEQ;
+  if (kind === "message" && isTracked && backlog >= MAX_UNANSWERED_INPUTS) {
     throw new Failure(429, `This chat has ${MAX_UNANSWERED_INPUTS} inputs waiting for an answer`, {
       code: "backlog_full",
     });
