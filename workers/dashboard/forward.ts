@@ -9,16 +9,20 @@ import { runRoutes } from "../routes/runs.ts";
 import { sessionRoutes } from "../routes/sessions.ts";
 import { streamRoutes } from "../routes/streams.ts";
 
+const REQUEST_ID_HEADER = "x-request-id";
 const MOUNT = /^\/dashboard\/api\/environments\/[^/]+/;
 
-/** What the pages call. Nothing here makes a lasting credential, or serves a user's file as a page. */
+/** What the pages read and do. It leaves out minting a token, which would outlive the sign-in. */
 const FORWARDED: Record<string, RegExp | undefined> = {
-  GET: /^\/(api\/v\d\/(runs|batches|queues|sessions|waitpoints|packets)|realtime\/v1\/(streams|sessions))(\/|$)/,
-  POST: /^\/(api\/v\d\/(runs|batches|queues|sessions|waitpoints|tasks)|realtime\/v1\/streams)\//,
+  GET: /^\/(api\/v\d\/(runs|batches|queues|concurrency-limits|schedules|sessions|waitpoints|packets)|realtime\/v1\/(streams|sessions))(\/|$)/,
+  POST: /\/(trigger|replay|cancel|resend|complete|close|pause|override|reset|(de)?activate|input\/[^/]+)$/,
 };
 
 const publicApi = new Hono<AppEnv>()
-  .use(prepare)
+  .use(prepare, (c, next) => {
+    c.set("requestId", c.req.header(REQUEST_ID_HEADER) ?? "");
+    return next();
+  })
   .route("/", streamRoutes)
   .route("/", runRoutes)
   .route("/", batchRoutes)
@@ -36,9 +40,10 @@ export async function forward(c: AppContext, tenant: Tenant): Promise<Response> 
   if (!FORWARDED[c.req.method]?.test(url.pathname)) throw notFound("Dashboard route");
   const [secretKey] = liveSecrets(tenant);
   if (!secretKey) {
-    throw new Failure(422, "Every key of this environment is revoked. Make one with tideway admin.");
+    throw new Failure(422, "Every key of this environment is revoked. Make one with tideway admin keys.");
   }
   const request = new Request(url, c.req.raw);
   request.headers.set("authorization", `Bearer ${secretKey}`);
+  request.headers.set(REQUEST_ID_HEADER, c.var.requestId);
   return publicApi.fetch(request, c.env, c.executionCtx);
 }

@@ -55,6 +55,6 @@ export function formatRelative(atMs: number, nowMs: number): string {
         : distanceMs < DAY
           ? [HOUR, "h"]
           : [DAY, "d"];
-  const distance = `${Math.floor(distanceMs / unitMs)}${unit}`;
-  return atMs < nowMs ? `${distance} ago` : `in ${distance}`;
+  const units = distanceMs / unitMs;
+  return atMs < nowMs ? `${Math.floor(units)}${unit} ago` : `in ${Math.round(units)}${unit}`;
 }

@@ -41,7 +41,7 @@ function visibilityChange(signal: AbortSignal): AbortSignal {
 async function follow(
   path: string,
   signal: AbortSignal,
-  onOpen: () => void,
+  onState: (state: "connecting" | "open") => void,
   onRecord: (record: ReadRecord) => void,
 ): Promise<void> {
   let lastEventId: number | undefined;
@@ -58,7 +58,11 @@ async function follow(
       lastEventId,
       timeoutInSeconds: 600,
       signal: untilChange,
-      onResponse: onOpen,
+      onResponse: () => onState("open"),
+      fetch: (url, init) => {
+        onState("connecting");
+        return fetch(url, init);
+      },
     });
     let step = await records.next();
     for (; !step.done; step = await records.next()) {
@@ -94,7 +98,7 @@ export function useStream(path: string): StreamView {
       pending.push(chunkOf(record));
       update();
     };
-    follow(path, stop.signal, () => update({ state: "open" }), onRecord).then(
+    follow(path, stop.signal, (state) => update({ state }), onRecord).then(
       () => update({ state: "finished" }),
       (error: unknown) => update({ state: "failed", error: messageOf(error) }),
     );

@@ -2,10 +2,11 @@ import type { ComponentType } from "preact";
 import { BatchPage } from "../pages/batches/batch.tsx";
 import { BatchesPage } from "../pages/batches/batches.tsx";
 import { OverviewPage } from "../pages/overview/overview.tsx";
-import { QueuesPage } from "../pages/queues.tsx";
+import { QueuesPage } from "../pages/queues/queues.tsx";
 import { RunnersPage } from "../pages/runners.tsx";
 import { RunPage } from "../pages/runs/run.tsx";
 import { RunsPage } from "../pages/runs/runs.tsx";
+import { SchedulesPage } from "../pages/schedules.tsx";
 import { SessionPage } from "../pages/sessions/session.tsx";
 import { SessionsPage } from "../pages/sessions/sessions.tsx";
 import { TaskPage } from "../pages/tasks/task.tsx";
@@ -49,6 +50,7 @@ export const SECTIONS: Section[] = [
   },
   { name: "tokens", title: "Tokens", key: "w", list: TokensPage },
   { name: "tasks", title: "Tasks", key: "t", heading: "Execution", list: TasksPage, item: TaskPage },
+  { name: "schedules", title: "Schedules", key: "c", list: SchedulesPage },
   { name: "queues", title: "Queues", key: "q", list: QueuesPage },
   { name: "runners", title: "Runners", key: "n", list: RunnersPage },
 ];

@@ -1,4 +1,5 @@
 import type { VNode } from "preact";
+import { useEffect } from "preact/hooks";
 import { send, signedOut } from "../lib/http.ts";
 import { theme, toggleTheme } from "../lib/preferences.ts";
 import { useScope } from "../lib/scope.ts";
@@ -17,6 +18,10 @@ async function signOut(): Promise<void> {
 export function Sidebar({ current, onOpen }: { current: string; onOpen: (overlay: Overlay) => void }): VNode {
   const { environment, href } = useScope();
   const isDark = useStore(theme) === "dark";
+  useEffect(() => {
+    // On a narrow screen the links are a strip that scrolls.
+    document.querySelector(".nav [aria-current]")?.scrollIntoView({ block: "nearest", inline: "center" });
+  }, [current]);
   return (
     <div class="sidebar-track">
       <header class="sidebar">

@@ -8,7 +8,7 @@ import type { Tone } from "./status.tsx";
 
 /** Pixels around the plot, for the axes. */
 const MARGIN = { left: 42, top: 12, bottom: 24 };
-const PIXELS_PER_TIME_LABEL = 70;
+const PIXELS_PER_TIME_LABEL = 90;
 
 interface Series {
   label: string;

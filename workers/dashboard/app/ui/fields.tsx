@@ -14,7 +14,6 @@ interface FieldProps {
 interface TextFieldProps extends FieldProps {
   type?: "text" | "password" | "number";
   required?: boolean;
-  autofocus?: boolean;
 }
 
 export function TextField({ label, value, onChange, note, type = "text", ...input }: TextFieldProps): VNode {

@@ -10,7 +10,7 @@ const MAX_SHOWN_CHARACTERS = 200_000;
 
 const TOKEN = /("(?:[^"\\]|\\.)*")(:)?|-?\d[\d.eE+-]*|true|false|null/g;
 
-export function prettyJson(value: unknown): string {
+function prettyJson(value: unknown): string {
   return JSON.stringify(value, null, 2) ?? "undefined";
 }
 

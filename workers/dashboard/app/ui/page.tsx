@@ -1,13 +1,22 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useEffect } from "preact/hooks";
+import type { Query } from "../lib/use-query.ts";
 import { CopyButton } from "./button.tsx";
 import { Icon } from "./icon.tsx";
+import { Panel } from "./panel.tsx";
+import { Pending } from "./states.tsx";
+
+interface Parent {
+  title: string;
+  href: string;
+  id: string;
+}
 
 interface PageProps {
   title: string;
   description?: string;
-  /** For a page about one thing: the list that it belongs to, and its id if the title is not that. */
-  parent?: { title: string; href: string; id?: string };
+  /** For a page about one thing: the list that it belongs to, and its id. */
+  parent?: Parent;
   badge?: ComponentChildren;
   actions?: ComponentChildren;
   children: ComponentChildren;
@@ -17,7 +26,6 @@ export function Page({ title, description, parent, badge, actions, children }: P
   useEffect(() => {
     document.title = `${title} · Tideway`;
   }, [title]);
-  const id = parent?.id;
   return (
     <div class="page">
       <header class="page-head">
@@ -26,8 +34,8 @@ export function Page({ title, description, parent, badge, actions, children }: P
             <nav class="breadcrumbs row" aria-label="Breadcrumbs">
               <a href={parent.href}>{parent.title}</a>
               <Icon name="right" size={14} />
-              {id && <span class="mono truncate">{id}</span>}
-              {id && <CopyButton label="Copy id" text={() => id} />}
+              <span class="mono truncate">{parent.id}</span>
+              <CopyButton label="Copy id" text={() => parent.id} />
             </nav>
           )}
           <div class="row">
@@ -40,5 +48,24 @@ export function Page({ title, description, parent, badge, actions, children }: P
       </header>
       {children}
     </div>
+  );
+}
+
+/** A page about one thing, until that has loaded. */
+export function PendingPage({
+  title,
+  parent,
+  query,
+}: {
+  title: string;
+  parent: Parent;
+  query: Query<unknown>;
+}): VNode {
+  return (
+    <Page title={title} parent={parent}>
+      <Panel>
+        <Pending query={query} />
+      </Panel>
+    </Page>
   );
 }

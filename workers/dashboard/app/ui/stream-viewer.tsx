@@ -15,7 +15,7 @@ import { Skeleton } from "./states.tsx";
 export const LINE_CHARACTERS = 300;
 
 const STATES = {
-  connecting: ["Connecting", "neutral"],
+  connecting: ["Reconnecting", "warning"],
   open: ["Live", "success"],
   finished: ["Ended", "neutral"],
   failed: ["Disconnected", "danger"],
@@ -92,16 +92,19 @@ interface StreamViewerProps {
   path: string;
   /** Names the stream, or chooses among several. */
   chooser: ComponentChildren;
+  /** For a stream whose strings are separate messages, not pieces of one text. */
+  chunksOnly?: boolean;
 }
 
-export function StreamViewer({ title, path, chooser }: StreamViewerProps): VNode {
+export function StreamViewer({ title, path, chooser, chunksOnly }: StreamViewerProps): VNode {
   const stream = useStream(path);
   const { buffer, state } = stream;
   const [search, change] = useSearch();
-  const view = search.view === "chunks" || buffer.text.isEmpty ? "chunks" : "text";
+  const hasText = !chunksOnly && !buffer.text.isEmpty;
+  const view = hasText && search.view !== "chunks" ? "text" : "chunks";
   const actions = buffer.chunks.length > 0 && (
     <>
-      {!buffer.text.isEmpty && (
+      {hasText && (
         <Segments
           label="View"
           value={view}

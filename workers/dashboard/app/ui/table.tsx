@@ -1,5 +1,6 @@
 import type { ComponentChildren, VNode } from "preact";
 import { navigate } from "../lib/router.ts";
+import { useSteadyRows } from "../lib/use-steady-rows.ts";
 import { Button } from "./button.tsx";
 
 export interface Column<Row> {
@@ -29,8 +30,9 @@ function followRow(event: MouseEvent, href: string): void {
 }
 
 export function Table<Row>({ label, columns, rows, keyOf, hrefOf }: TableProps<Row>): VNode {
+  const { shown, hold } = useSteadyRows(rows, keyOf);
   return (
-    <div class="table-frame">
+    <div class="table-frame" onPointerMove={hrefOf && hold} onFocusIn={hrefOf && hold}>
       <table class="table" aria-label={label}>
         <thead>
           <tr>
@@ -48,7 +50,7 @@ export function Table<Row>({ label, columns, rows, keyOf, hrefOf }: TableProps<R
           </tr>
         </thead>
         <tbody>
-          {rows.map((row) => {
+          {shown.map((row) => {
             const href = hrefOf?.(row);
             return (
               <tr

@@ -4,15 +4,15 @@ import { formatCount, formatPercent, plural } from "../../lib/format.ts";
 import { path, useScope } from "../../lib/scope.ts";
 import { useQuery } from "../../lib/use-query.ts";
 import { IdLink } from "../../ui/id-link.tsx";
-import { Page } from "../../ui/page.tsx";
+import { Page, PendingPage } from "../../ui/page.tsx";
 import { Facts, Panel, Stats } from "../../ui/panel.tsx";
 import { Legend } from "../../ui/progress.tsx";
-import { Freshness, Pending } from "../../ui/states.tsx";
+import { Freshness } from "../../ui/states.tsx";
 import { Status, tagList } from "../../ui/status.tsx";
 import { Timestamp } from "../../ui/time.tsx";
 import { LatestRuns } from "../runs/runs.tsx";
 import { ItemErrors } from "./item-errors.tsx";
-import { BatchProgress, batchLook, isSettled, sharesOf } from "./standing.tsx";
+import { BatchProgress, batchDuration, batchLook, isSettled, sharesOf } from "./standing.tsx";
 
 export function BatchPage({ id }: { id: string }): VNode {
   const { href, route } = useScope();
@@ -21,14 +21,7 @@ export function BatchPage({ id }: { id: string }): VNode {
   );
   const parent = { title: "Batches", href: href(["batches"]), id };
   const batch = query.data;
-  if (!batch)
-    return (
-      <Page title="Batch" parent={parent}>
-        <Panel>
-          <Pending query={query} />
-        </Panel>
-      </Page>
-    );
+  if (!batch) return <PendingPage title="Batch" parent={parent} query={query} />;
 
   const { counts, runCount } = batch;
   const stat = (label: string, count: number): { label: string; value: string; note: string } => ({
@@ -39,6 +32,8 @@ export function BatchPage({ id }: { id: string }): VNode {
   const facts = {
     Tasks: tagList(batch.taskIdentifiers, (task) => href(["tasks", task])),
     Created: <Timestamp at={batch.createdAt} />,
+    Finished: batch.finishedAt && <Timestamp at={batch.finishedAt} />,
+    Duration: batchDuration(batch),
     "Parent run": batch.parentRunId && <IdLink section="runs" id={batch.parentRunId} />,
     "Idempotency key": batch.idempotencyKey,
   };

@@ -12,9 +12,9 @@ import { Command, Empty, Freshness, Pending } from "../../ui/states.tsx";
 import { Status } from "../../ui/status.tsx";
 import { type Column, Pager, Table } from "../../ui/table.tsx";
 import { Ago } from "../../ui/time.tsx";
-import { BatchProgress, batchLook, isSettled } from "./standing.tsx";
+import { BatchProgress, batchDuration, batchLook, isSettled } from "./standing.tsx";
 
-const MOVING_REFRESH_MS = 400;
+const MOVING_REFRESH_MS = 500;
 const RESTING_REFRESH_MS = 1000;
 
 const COLUMNS: Column<BatchSummary>[] = [
@@ -48,6 +48,7 @@ const COLUMNS: Column<BatchSummary>[] = [
       </span>
     ),
   },
+  { title: "Duration", width: 84, numeric: true, from: "medium", cell: batchDuration },
   {
     title: "Created",
     width: 92,
@@ -70,7 +71,7 @@ export function BatchesPage(): VNode {
   return (
     <Page
       title="Batches"
-      description="Many runs sent at once. Batches take turns, so a large one never holds up a small one."
+      description="Many runs sent at once. Batches take turns at creating their runs, however large."
       actions={<Freshness query={query} />}
     >
       <Panel>

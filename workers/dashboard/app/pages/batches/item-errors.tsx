@@ -23,7 +23,8 @@ const COLUMNS: Column<BatchItemError>[] = [
       <span class="cell-text">
         <span class="mono toned" data-tone="danger">
           {errorCode}
-        </span>{" "}
+        </span>
+        <br />
         {error}
       </span>
     ),

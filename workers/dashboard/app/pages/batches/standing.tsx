@@ -2,6 +2,7 @@ import type { VNode } from "preact";
 import type { BatchSummary } from "../../../../../shared/batches.ts";
 import { Progress, type Share } from "../../ui/progress.tsx";
 import type { Look } from "../../ui/status.tsx";
+import { Elapsed } from "../../ui/time.tsx";
 
 export function isSettled({ status, counts }: BatchSummary): boolean {
   return status === "COMPLETED" || (status === "ABORTED" && counts.finished === counts.received);
@@ -14,6 +15,11 @@ export function batchLook({ status, runCount, counts }: BatchSummary): Look {
     return counts.failed > 0 ? ["With failures", "warning", "alert"] : ["Completed", "success", "succeeded"];
   if (counts.received < runCount) return ["Uploading", "neutral", "clock"];
   return [counts.processed < runCount ? "Enqueuing" : "Running", "active", "spinner"];
+}
+
+/** An aborted batch has no moment of finishing. */
+export function batchDuration({ status, createdAt, finishedAt }: BatchSummary): VNode | null {
+  return status === "ABORTED" ? null : <Elapsed from={createdAt} to={finishedAt} />;
 }
 
 export function sharesOf({ counts }: BatchSummary): Share[] {

@@ -30,7 +30,7 @@ export function RunTable({ label, runs }: { label: string; runs: RunRow[] }): VN
   const { href } = useScope();
   const columns: Column<RunRow>[] = [
     { title: "Task", cell: (run) => run.taskIdentifier },
-    { title: "Status", width: 126, cell: (run) => <Status look={RUN_LOOKS[run.status]} /> },
+    { title: "Status", width: 136, cell: (run) => <Status look={RUN_LOOKS[run.status]} /> },
     {
       title: "Run",
       width: 140,

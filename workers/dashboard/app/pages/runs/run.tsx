@@ -7,23 +7,25 @@ import { useQuery } from "../../lib/use-query.ts";
 import { Select } from "../../ui/fields.tsx";
 import { IdLink } from "../../ui/id-link.tsx";
 import { JsonPanel } from "../../ui/json.tsx";
-import { Page } from "../../ui/page.tsx";
+import { Page, PendingPage } from "../../ui/page.tsx";
 import { Facts, Panel } from "../../ui/panel.tsx";
-import { Freshness, Pending } from "../../ui/states.tsx";
+import { Freshness } from "../../ui/states.tsx";
 import { type Look, Status, tagList } from "../../ui/status.tsx";
 import { StreamViewer } from "../../ui/stream-viewer.tsx";
 import { Elapsed, Timestamp } from "../../ui/time.tsx";
 import { RunActions } from "./actions.tsx";
-import { Children } from "./children.tsx";
+import { ChildRuns, useChildren } from "./children.tsx";
 import { Logs } from "./logs.tsx";
 import { Notices } from "./notices.tsx";
 import { PacketPanel } from "./packet-panel.tsx";
 import { RUN_LOOKS } from "./run-table.tsx";
 import { Timeline } from "./timeline.tsx";
 
-const LIVE_REFRESH_MS = 500;
-/** Tags and metadata can still change after a run has ended. */
-const FINISHED_REFRESH_MS = 10_000;
+/** A wait may last for days, and tags and metadata can still change after the end. */
+function refreshMs({ run }: RunView): number {
+  if (run.completedAt !== undefined) return 10_000;
+  return run.status === "WAITING_TO_RESUME" || run.status === "DELAYED" ? 1500 : 500;
+}
 
 function lookOf({ status }: Run): Look {
   return status === "RETRYING_AFTER_FAILURE"
@@ -97,18 +99,10 @@ function Details({ run }: { run: Run }): VNode {
 
 export function RunPage({ id }: { id: string }): VNode {
   const { href, route } = useScope();
-  const query = useQuery<RunView>(route(path`/runs/${id}`), ({ run }) =>
-    run.completedAt === undefined ? LIVE_REFRESH_MS : FINISHED_REFRESH_MS,
-  );
+  const query = useQuery<RunView>(route(path`/runs/${id}`), refreshMs);
+  const childRuns = useChildren(id);
   const parent = { title: "Runs", href: href(["runs"]), id };
-  if (!query.data)
-    return (
-      <Page title="Run" parent={parent}>
-        <Panel>
-          <Pending query={query} />
-        </Panel>
-      </Page>
-    );
+  if (!query.data) return <PendingPage title="Run" parent={parent} query={query} />;
   const { run } = query.data;
   return (
     <Page
@@ -131,16 +125,16 @@ export function RunPage({ id }: { id: string }): VNode {
         <div class="stack">
           <Notices view={query.data} onChange={query.refresh} />
           <Streams run={run} />
-          <Timeline run={run} />
+          <Timeline run={run} childRuns={childRuns} />
           <div class="columns">
-            <PacketPanel title="Payload" packet={run.payload} blank="It was triggered without one." />
+            <PacketPanel title="Payload" packet={run.payload} blank="No payload." />
             <PacketPanel
               title="Output"
               packet={run.output}
-              blank={run.completedAt === undefined ? "Nothing yet." : "It returned nothing."}
+              blank={run.completedAt === undefined ? "Nothing yet." : "No output."}
             />
           </div>
-          <Children run={run} />
+          <ChildRuns runs={childRuns} />
           <Logs runId={run.id} />
         </div>
         <aside class="stack">

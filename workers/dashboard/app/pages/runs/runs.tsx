@@ -44,6 +44,7 @@ function useRuns(search: SearchValues, size?: number): Query<CursorPage<RunRow>>
       "filter[taskIdentifier]": search.task,
       "filter[tag]": search.tag,
       "filter[batch]": search.batch,
+      "filter[schedule]": search.schedule,
       "filter[queue]": search.queue,
       "filter[createdAt][period]": search.period ?? ALL_TIME,
     }),
@@ -72,6 +73,7 @@ export function RunsPage(): VNode {
         <TextFilter name="tag" label="Tag" />
         <TextFilter name="batch" label="Batch id" />
         {search.queue && <TextFilter name="queue" label="Queue" />}
+        {search.schedule && <TextFilter name="schedule" label="Schedule id" />}
       </Filters>
       <ListPanel
         noun="runs"

@@ -5,7 +5,9 @@ import { formatDuration, plural } from "../../lib/format.ts";
 import { Panel } from "../../ui/panel.tsx";
 import type { Tone } from "../../ui/status.tsx";
 import { useNow } from "../../ui/time.tsx";
-import { RUN_LOOKS } from "./run-table.tsx";
+import { RUN_LOOKS, type RunRow } from "./run-table.tsx";
+
+const MAX_CHILD_SPANS = 6;
 
 interface Span {
   label: string;
@@ -13,6 +15,7 @@ interface Span {
   fromMs: number;
   toMs: number;
   error?: string;
+  isChild?: boolean;
 }
 
 function spansOf(run: Run, endMs: number): Span[] {
@@ -39,9 +42,27 @@ function spansOf(run: Run, endMs: number): Span[] {
   return spans;
 }
 
-export function Timeline({ run }: { run: Run }): VNode {
-  const nowMs = useNow();
-  const endMs = run.completedAt ?? Math.max(nowMs, run.updatedAt);
+function childSpan(
+  { taskIdentifier, status, createdAt, startedAt = createdAt, finishedAt }: RunRow,
+  nowMs: number,
+): Span {
+  const toMs = finishedAt ? Date.parse(finishedAt) : nowMs;
+  return {
+    label: taskIdentifier,
+    tone: RUN_LOOKS[status][1],
+    fromMs: Date.parse(startedAt),
+    toMs,
+    isChild: true,
+  };
+}
+
+export function Timeline({ run, childRuns }: { run: Run; childRuns: RunRow[] }): VNode {
+  const nowMs = Math.max(useNow(), run.updatedAt);
+  // Many children would bury the attempts, and have their own table.
+  const childSpans =
+    childRuns.length > MAX_CHILD_SPANS ? [] : childRuns.map((child) => childSpan(child, nowMs));
+  const spans = [...spansOf(run, run.completedAt ?? nowMs), ...childSpans];
+  const endMs = Math.max(...spans.map(({ toMs }) => toMs));
   const share = (ms: number): string => `${(100 * ms) / Math.max(1, endMs - run.createdAt)}%`;
   const kept = run.attempts?.length ?? 0;
   return (
@@ -53,9 +74,11 @@ export function Timeline({ run }: { run: Run }): VNode {
       }
     >
       <ol class="timeline">
-        {spansOf(run, endMs).map(({ label, tone, fromMs, toMs, error }) => (
-          <li key={label} data-tone={tone}>
-            <span class="soft">{label}</span>
+        {spans.map(({ label, tone, fromMs, toMs, error, isChild }, index) => (
+          <li key={index} data-tone={tone}>
+            <span class={isChild ? "timeline-child truncate" : "soft"} title={label}>
+              {label}
+            </span>
             <div class="timeline-track">
               <span style={{ left: share(fromMs - run.createdAt), width: share(toMs - fromMs) }} />
             </div>

@@ -9,9 +9,8 @@ import { FormDialog } from "../../ui/dialog.tsx";
 import { Segments } from "../../ui/fields.tsx";
 import { IdLink } from "../../ui/id-link.tsx";
 import { JsonPanel } from "../../ui/json.tsx";
-import { Page } from "../../ui/page.tsx";
+import { Page, PendingPage } from "../../ui/page.tsx";
 import { Facts, Panel } from "../../ui/panel.tsx";
-import { Pending } from "../../ui/states.tsx";
 import { Status, tagList } from "../../ui/status.tsx";
 import { StreamViewer } from "../../ui/stream-viewer.tsx";
 import { Timestamp } from "../../ui/time.tsx";
@@ -25,14 +24,7 @@ export function SessionPage({ id }: { id: string }): VNode {
   const query = useQuery<SessionRow>(route(path`/api/v1/sessions/${id}`));
   const parent = { title: "Sessions", href: href(["sessions"]), id };
   const session = query.data;
-  if (!session)
-    return (
-      <Page title="Session" parent={parent}>
-        <Panel>
-          <Pending query={query} />
-        </Panel>
-      </Page>
-    );
+  if (!session) return <PendingPage title="Session" parent={parent} query={query} />;
 
   const direction = search.stream === "in" ? "in" : "out";
   const close = async (): Promise<void> => {
@@ -71,6 +63,7 @@ export function SessionPage({ id }: { id: string }): VNode {
           <TranscriptPanel sessionId={id} />
           <StreamViewer
             title="Streams"
+            chunksOnly={direction === "in"}
             path={route(path`/realtime/v1/sessions/${id}/${direction}`)}
             chooser={
               <Segments

@@ -37,7 +37,7 @@ export function TaskPage({ id }: { id: string }): VNode {
   const query = useQuery<Workforce>(route("/workforce"));
   const task = query.data?.tasks.find((candidate) => candidate.id === id);
   return (
-    <Page title={id} description={task?.description} parent={{ title: "Tasks", href: href(["tasks"]) }}>
+    <Page title={id} description={task?.description} parent={{ title: "Tasks", href: href(["tasks"]), id }}>
       <div class="with-aside">
         <div class="stack">
           <TestForm task={id} />
