@@ -26,22 +26,23 @@ const ROUND: FaultKind[] = [
   "connections",
 ];
 
-/** The seed fixes the faults and their pauses. Where each one lands is up to the machine. */
-export function planFaults(seed: number, count: number): Fault[] {
+/** Rounds of faults. The seed fixes their order and pauses; where each one lands is up to the machine. */
+export function planFaults(seed: number, count: number): Fault[][] {
   const bytes = fc.integer({ min: 1, max: 6000 });
   const details = fc.record({
-    afterMs: fc.integer({ min: 0, max: 2000 }),
+    afterMs: fc.integer({ min: 0, max: 1500 }),
     pick: fc.nat(),
     cuts: fc.array(fc.record({ toServer: bytes, toClient: bytes }), { maxLength: 6 }),
   });
   const rounds = fc.shuffledSubarray(ROUND, { minLength: ROUND.length });
   const sampling = { seed, numRuns: count, unbiased: true };
   const kinds = fc.sample(rounds, sampling).flat();
-  return fc.sample(details, sampling).map((fault, index) => ({ ...fault, kind: kinds[index]! }));
+  const faults = fc.sample(details, sampling).map((fault, index) => ({ ...fault, kind: kinds[index]! }));
+  return [...Map.groupBy(faults, (_, index) => Math.floor(index / ROUND.length)).values()];
 }
 
 /** Counts only faults that hit something, and leaves everything running. */
-export async function inflict(rig: Rig, plan: Fault[], onFault: (kind: FaultKind) => void): Promise<void> {
+export async function inflict(rig: Rig, round: Fault[], onFault: (kind: FaultKind) => void): Promise<void> {
   const { server, proxy, runners } = rig;
   let postgresDownSince: number | undefined;
   async function restorePostgres() {
@@ -49,9 +50,8 @@ export async function inflict(rig: Rig, plan: Fault[], onFault: (kind: FaultKind
     postgresDownSince = undefined;
   }
 
-  for (const [index, { kind, afterMs, pick, cuts }] of plan.entries()) {
-    const isOutageOver = index > (postgresDownSince ?? Infinity) + FAULTS_WHILE_POSTGRES_IS_DOWN;
-    if (kind === "postgres" || isOutageOver) await restorePostgres();
+  for (const [index, { kind, afterMs, pick, cuts }] of round.entries()) {
+    if (index > (postgresDownSince ?? Infinity) + FAULTS_WHILE_POSTGRES_IS_DOWN) await restorePostgres();
     await sleep(afterMs);
     if (kind === "workerd") await server.restart();
     if (kind === "postgres") {

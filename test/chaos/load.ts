@@ -63,10 +63,16 @@ export class Load {
     return this.#settle(idleKinds, when, timeoutMs);
   }
 
+  /** Requires the jobs that are now in progress to finish. */
+  expectRecovery(when: string, timeoutMs: number): Promise<void> {
+    const interrupted = [...this.#unfinished];
+    return this.#settle(() => interrupted.filter((key) => this.#unfinished.has(key)), when, timeoutMs);
+  }
+
   /** Lets the jobs in progress end, gives history time to catch up, and compares it with the ledger. */
   async finish(environment: TestEnvironment, timeoutMs: number): Promise<void> {
     this.#isFinishing = true;
-    await this.#settle(() => [...this.#unfinished], "once the faults had stopped", timeoutMs);
+    await this.expectRecovery("at the end", timeoutMs);
     const deadline = Date.now() + timeoutMs;
     while (Date.now() < deadline && (await countFinished(environment)) < this.ledger.runs.size) {
       await sleep(HISTORY_POLL_MS);

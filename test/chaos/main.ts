@@ -11,7 +11,7 @@ import { startRig } from "./rig.ts";
 const FULL = { faults: 126, outage: 120 };
 const SHORT = { faults: 14, outage: 0 };
 const JOBS_OF_EACH_KIND = 2;
-/** Work that has not finished this long after the last fault counts as stuck. */
+/** Work that has not finished this long after a round of faults counts as stuck. */
 const SETTLE_MS = 2 * MINUTE;
 const LONGEST_FAULT_MS = 10 * SECOND;
 const LINES_SHOWN = 30;
@@ -52,10 +52,13 @@ const say = (text: string) =>
 
 async function runChaos(): Promise<void> {
   await load.expectProgress("before any fault", SETTLE_MS);
-  await inflict(rig, planFaults(seed, faults), (kind) => {
-    inflicted[kind]++;
-    if (totalInflicted() % 10 === 0) say(`${totalInflicted()} faults, ${load.jobsDone} jobs done`);
-  });
+  for (const round of planFaults(seed, faults)) {
+    await inflict(rig, round, (kind) => inflicted[kind]++);
+    // A later restart could free work that this round had left stuck, and so hide it.
+    await load.expectRecovery(`after fault ${totalInflicted()}`, SETTLE_MS);
+    say(`${totalInflicted()} faults, ${load.jobsDone} jobs done`);
+    if (load.ledger.violations.length > 0) return;
+  }
   if (outage > 0) {
     say(`Starting the outage, ${load.jobsDone} jobs done`);
     await withstandOutage(rig, load, outage * SECOND, SETTLE_MS);
