@@ -1,7 +1,6 @@
 // Builds dist/: the SDK and CLI, the server Worker, and (unless --no-types) the declarations.
 import { execFile } from "node:child_process";
 import { createHash } from "node:crypto";
-import { existsSync } from "node:fs";
 import { mkdir, readdir, readFile, rename, rm, writeFile } from "node:fs/promises";
 import { builtinModules } from "node:module";
 import { dirname, join } from "node:path";
@@ -54,7 +53,7 @@ async function bundle(options: BuildOptions): Promise<string[]> {
 
 function bundlePackage(): Promise<string[]> {
   return bundle({
-    entryPoints: PACKAGE_ENTRY_POINTS.filter((path) => existsSync(packagePath(path))),
+    entryPoints: PACKAGE_ENTRY_POINTS,
     outbase: ".",
     outdir: "dist",
     chunkNames: "chunks/[name]-[hash]",
