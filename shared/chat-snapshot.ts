@@ -1,6 +1,6 @@
 import { isObject, parseJsonOrUndefined } from "./chat-protocol.ts";
 
-export type SavedMessage = { id: string };
+type SavedMessage = { id: string };
 
 /** A chat as it stood after a turn. `state` is private to the agent that wrote it. */
 export type ChatSnapshot = {

@@ -78,8 +78,9 @@ export class ChatClient {
 
   /** Gets a token, by creating the session if the application can. */
   async ensureStarted(): Promise<void> {
-    if (this.state.token !== undefined) return;
-    await (this.#options().startSession ? this.#start() : this.#refresh());
+    const { token, isMissing } = this.state;
+    if (this.#options().startSession && (token === undefined || isMissing)) await this.#start();
+    else if (token === undefined) await this.#refresh();
   }
 
   /** Appends go one after another, so that they reach the agent in the order that they were made. */
@@ -191,6 +192,7 @@ export class ChatClient {
       const chat = { taskId: options.task, chatId: this.chatId, clientData: options.clientData };
       const started = await options.startSession?.(chat);
       this.state.mayBeStreaming = false;
+      this.state.isMissing = false;
       this.#useToken(started?.publicAccessToken, "startSession");
     };
     this.#starting ??= start()

@@ -4,6 +4,8 @@ import type { ChatSession } from "./types.ts";
 /** What the transport knows of one chat. No I/O. */
 export class ChatState {
   token: string | undefined;
+  /** A load found no session, so having a token does not mean that one was started. */
+  isMissing = false;
   /** The last `turn-complete` seen. Every read starts after it. */
   boundarySeq: number | undefined;
   /** Messages sent and not yet answered, oldest first. Stopped ones stay until the agent has wound them up. */

@@ -16,8 +16,10 @@ import type { ChatClient } from "./chat-client.ts";
 export async function loadChat(client: ChatClient): Promise<UIMessage[]> {
   const { state } = client;
   const transcript = await client.transcript();
+  state.isMissing = !transcript;
   if (!transcript) {
     state.startOver();
+    client.publishState();
     return [];
   }
   const boundarySeq = parseSeq(transcript.cursors.lastOutEventId);

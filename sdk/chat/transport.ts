@@ -49,6 +49,7 @@ export class TriggerChatTransport<Agent extends AnyTask = AnyTask, Store = unkno
   implements ChatTransport<UIMessage>
 {
   #options: TriggerChatTransportOptions;
+  readonly #loads = new Map<string, Promise<UIMessage[]>>();
   readonly #clients = new Map<string, ChatClient>();
 
   constructor(options: TriggerChatTransportOptions<Agent, Store>) {
@@ -120,9 +121,14 @@ export class TriggerChatTransport<Agent extends AnyTask = AnyTask, Store = unkno
   /** The chat so far, for `useChat({ messages, resume: true })`. It needs no saved state. */
   loadMessages = (chatId: string): Promise<InferChatUIMessage<Agent>[]> => {
     const client = this.#client(chatId);
-    return loadChat(client).catch((error) => Promise.reject(client.report("reconnect", error))) as Promise<
-      InferChatUIMessage<Agent>[]
-    >;
+    // React's strict mode asks twice, and a second load that ended late would undo newer state.
+    const loading =
+      this.#loads.get(chatId) ??
+      loadChat(client)
+        .catch((error) => Promise.reject(client.report("reconnect", error)))
+        .finally(() => this.#loads.delete(chatId));
+    this.#loads.set(chatId, loading);
+    return loading as Promise<InferChatUIMessage<Agent>[]>;
   };
 
   /** The latest value of the agent's `chat.store` that this transport has seen. */

@@ -47,7 +47,7 @@ export interface SessionInput<T = unknown> extends Omit<RealtimeDefinedInputStre
   send(value: T, requestOptions?: RequestOptions): Promise<void>;
 }
 
-export interface SessionStreams<In = unknown, Out = unknown> {
+interface SessionStreams<In = unknown, Out = unknown> {
   in: SessionInput<In>;
   out: SessionOutput<Out>;
 }

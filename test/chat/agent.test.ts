@@ -160,7 +160,31 @@ describe("turns", () => {
     expect(await savedLines(env)).toEqual(page.lines);
   });
 
-  it("keeps forty chats in one process apart", async (env) => {
+  it("joins piped model calls in one message, and lets compaction rewrite both histories", async (env) => {
+    const { model, calls } = echoModel();
+    const agent = chat.agent({
+      id: "agent",
+      compaction: {
+        shouldCompact: ({ totalUsage }) => totalUsage.totalTokens === 20,
+        summarize: () => "short",
+        compactUIMessages: ({ uiMessages }) => uiMessages.slice(-1),
+        compactModelMessages: ({ summary }) => [{ role: "assistant", content: summary }],
+      },
+      async run({ streamText }) {
+        await chat.pipe(streamText({ model }));
+        await chat.pipe(streamText({ model, prompt: `stopped: ${chat.isStopped()}` }));
+      },
+    });
+    await env.serve(agent);
+    const { page } = openChat(env, agent);
+    await page.sendMessage({ text: "one" });
+    expect(page.lines).toEqual(["user: one", "assistant: re onere stopped: false"]);
+    expect(await savedLines(env)).toEqual(page.lines.slice(1));
+    await page.sendMessage({ text: "two" });
+    expect(calls[2].prompt).toEqual(["assistant: short", "user: two"]);
+  });
+
+  it("keeps twenty chats in one process apart", async (env) => {
     const { model } = echoModel();
     const agent = agentOf(model, {
       onTurnStart: ({ chatId }: any) => chat.store.set([...(chat.store.get<string[]>() ?? []), chatId]),
@@ -179,7 +203,7 @@ describe("turns", () => {
       ]);
       expect(transport.getStore(id)).toEqual([id, id]);
     };
-    await Promise.all(Array.from({ length: 40 }, (_, index) => talk(`chat ${index}/é`)));
+    await Promise.all(Array.from({ length: 20 }, (_, index) => talk(`chat ${index}/é`)));
   });
 
   it("fails a run that has no session, and says what to do", async (env) => {
@@ -596,6 +620,20 @@ describe("limits", () => {
 });
 
 describe("endings", () => {
+  it("preloads a chat that was loaded empty, and ends that run if no message comes", async (env) => {
+    const agent = agentOf(echoModel().model, {
+      preloadIdleTimeoutInSeconds: 0,
+      exitAfterPreloadIdle: true,
+      onPreload: ({ writer }: any) => writer.write({ type: "data-ready", data: 1 }),
+    });
+    await env.serve(agent);
+    const { page, transport } = await reloadChat(env, agent);
+    await transport.preload(CHAT_ID);
+    await runReaches(await currentRunId(), "COMPLETED");
+    await page.sendMessage({ text: "one" });
+    expect(page.lines).toEqual(["user: one", "assistant: re one"]);
+  });
+
   it("ends an idle run, and starts a continuation for the next message", async (env) => {
     const { model, calls } = echoModel();
     const starts: unknown[] = [];

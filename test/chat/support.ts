@@ -103,7 +103,7 @@ export function transportOptions(env: TestEnvironment, task: string) {
   };
 }
 
-export function linesOf(messages: UIMessage[]): string[] {
+function linesOf(messages: UIMessage[]): string[] {
   return messages.map(
     ({ role, parts }) => `${role}: ${parts.map((part) => (part.type === "text" ? part.text : "")).join("")}`,
   );

@@ -2,7 +2,7 @@
 import { Failure } from "../../shared/failure.ts";
 
 export type BinaryRecord = { headers: [name: Uint8Array, value: Uint8Array][]; body: Uint8Array };
-export type Position = { seq_num: number; timestamp: number };
+type Position = { seq_num: number; timestamp: number };
 export type AppendAck = { start: Position; end: Position; tail: Position };
 
 const VARINT = 0;
