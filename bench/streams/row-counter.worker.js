@@ -1,5 +1,6 @@
 // See rows-written.ts.
 import { DurableObject } from "cloudflare:workers";
+import { valuesPiece } from "../../durable-objects/stream-log/piece.ts";
 import { Sequencer } from "../../durable-objects/stream-log/sequencer.ts";
 import { StreamStore } from "../../durable-objects/stream-log/store.ts";
 import { objectSql } from "../../durable-objects/support/object-sql.ts";
@@ -16,7 +17,8 @@ export class RowCounter extends DurableObject {
     cursors.length = 0;
     const values = Array.from({ length: recordsPerCommit }, () => record);
     for (let firstIndex = 0; firstIndex < RECORDS; firstIndex += recordsPerCommit) {
-      if (kind === "chunks") sequencer.stageChunks({ clientId: "writer", firstIndex }, values, true);
+      if (kind === "chunks")
+        sequencer.stageChunks({ clientId: "writer", firstIndex }, [valuesPiece(values)], true);
       else
         sequencer.stageRecords(
           values.map((json, index) => ({ json, key: `${firstIndex + index}` })),

@@ -1,91 +1,76 @@
 /** A block is one SQLite row: records that were committed together, packed. */
-import {
-  derivedEnvelope,
-  type RecordContent,
-  type RecordHeaders,
-  type StreamRecord,
-} from "../../shared/stream-record.ts";
-
-/** A whole record, or just a value's JSON on one line, whose envelope is derived when it is read. */
-export type Entry = string | RecordContent;
+import type { RecordHeaders } from "../../shared/stream-record.ts";
+import { type Piece, type StoredPiece, splitPiece } from "./piece.ts";
 
 export interface Block {
-  firstSeq: number;
-  timestamp: number;
-  entries: Entry[];
-}
-
-export interface PackedBlock {
-  /** The text of each entry, followed by a newline. */
+  count: number;
+  /** The bytes of its pieces, end to end. */
   data: ArrayBuffer;
-  /** The JSON of a `Layout`, or null if every entry is a value, so that newlines alone divide them. */
+  /** The JSON of a `Layout`, or null if the block holds only values. */
   layout: string | null;
 }
 
-/** For each entry, the length of its text: bare for a value, in a list with any headers for a record. */
-type Layout = (number | [length: number, headers?: RecordHeaders])[];
+type Layout = [sizeBytes: number, count: number, headers?: RecordHeaders][];
 
-// A read decodes whole blocks, so these bound the cost of resuming in the middle of one.
-const MAX_BLOCK_CHARS = 64 * 1024;
-const MAX_BLOCK_ENTRIES = 1000;
+// A read loads whole blocks, so these bound the cost of resuming in the middle of one.
+export const MAX_BLOCK_BYTES = 128 * 1024;
+export const MAX_BLOCK_RECORDS = 1000;
 
-const encoder = new TextEncoder();
-const decoder = new TextDecoder("utf-8", { fatal: false, ignoreBOM: true });
-
-function textOf(entry: Entry): string {
-  return typeof entry === "string" ? entry : entry.body;
+export function headerLength({ headers }: Piece): number {
+  return headers?.length ? JSON.stringify(headers).length : 0;
 }
 
-export function lengthOf(entry: Entry): number {
-  if (typeof entry === "string") return entry.length;
-  return entry.body.length + (entry.headers ? JSON.stringify(entry.headers).length : 0);
-}
-
-/** Cuts entries into runs that each fit a row. An entry larger than a block gets a row to itself. */
-export function* groupIntoBlocks(entries: readonly Entry[]): Generator<Entry[]> {
-  let start = 0;
-  let chars = 0;
-  for (let index = 0; index < entries.length; index++) {
-    const length = lengthOf(entries[index] as Entry);
-    if (index > start && (chars + length > MAX_BLOCK_CHARS || index - start === MAX_BLOCK_ENTRIES)) {
-      yield entries.slice(start, index);
-      start = index;
-      chars = 0;
+/** A record larger than a block gets a row to itself. */
+export function* packBlocks(pieces: readonly Piece[]): Generator<Block> {
+  let held: Piece[] = [];
+  let count = 0;
+  let size = 0;
+  for (const piece of pieces) {
+    const headerSize = headerLength(piece);
+    for (let rest = piece; rest.count > 0; ) {
+      let [head, tail] = splitPiece(rest, MAX_BLOCK_RECORDS - count, MAX_BLOCK_BYTES - size - headerSize);
+      if (count === 0 && head.count === 0) [head, tail] = splitPiece(rest, 1);
+      if (head.count > 0) {
+        held.push(head);
+        count += head.count;
+        size += head.bytes.length + headerSize;
+      }
+      if (tail.count > 0) {
+        yield pack(held, count);
+        [held, count, size] = [[], 0, 0];
+      }
+      rest = tail;
     }
-    chars += length;
   }
-  if (start < entries.length) yield entries.slice(start);
+  if (count > 0) yield pack(held, count);
 }
 
-export function packBlock(entries: readonly Entry[]): PackedBlock {
-  const encode = (texts: readonly string[]): ArrayBuffer =>
-    encoder.encode(`${texts.join("\n")}\n`).buffer as ArrayBuffer;
-  if (entries.every((entry) => typeof entry === "string")) return { data: encode(entries), layout: null };
-  const layout: Layout = entries.map((entry) => {
-    if (typeof entry === "string") return entry.length;
-    return entry.headers?.length ? [entry.body.length, entry.headers] : [entry.body.length];
-  });
-  return { data: encode(entries.map(textOf)), layout: JSON.stringify(layout) };
+function pack(pieces: readonly Piece[], count: number): Block {
+  const data = new Uint8Array(pieces.reduce((sum, piece) => sum + piece.bytes.length, 0));
+  let offset = 0;
+  for (const { bytes } of pieces) {
+    data.set(bytes, offset);
+    offset += bytes.length;
+  }
+  if (pieces.every((piece) => !piece.headers)) return { count, data: data.buffer, layout: null };
+  const layout: Layout = pieces.map(({ bytes, count, headers }) =>
+    headers ? [bytes.length, count, headers] : [bytes.length, count],
+  );
+  return { count, data: data.buffer, layout: JSON.stringify(layout) };
 }
 
-export function unpackBlock({ data, layout }: PackedBlock): Entry[] {
-  const text = decoder.decode(data);
-  if (layout === null) return text.slice(0, -1).split("\n");
-  let start = 0;
-  const take = (length: number): string => {
-    start += length + 1;
-    return text.slice(start - length - 1, start - 1);
-  };
-  return (JSON.parse(layout) as Layout).map((shape) => {
-    if (typeof shape === "number") return take(shape);
-    const [length, headers] = shape;
-    return headers ? { body: take(length), headers } : { body: take(length) };
-  });
-}
-
-export function recordsOf({ firstSeq, timestamp, entries }: Block): StreamRecord[] {
-  return entries.map((entry, index) => {
-    const seq = firstSeq + index;
-    return { seq, timestamp, ...(typeof entry === "string" ? { body: derivedEnvelope(entry, seq) } : entry) };
+export function unpackBlock(
+  { count, data, layout }: Block,
+  lastSeq: number,
+  timestamp: number,
+): StoredPiece[] {
+  const shapes: Layout = layout === null ? [[data.byteLength, count]] : (JSON.parse(layout) as Layout);
+  let offset = 0;
+  let firstSeq = lastSeq + 1 - count;
+  return shapes.map(([sizeBytes, count, headers]) => {
+    const piece = { bytes: new Uint8Array(data, offset, sizeBytes), count, headers, firstSeq, timestamp };
+    offset += sizeBytes;
+    firstSeq += count;
+    return piece;
   });
 }

@@ -35,8 +35,13 @@ export interface Frame {
 
 const HEADER_BYTES = 13;
 
+let scratch = new Uint8Array(0);
+
+/** The result is valid until the next call, which is enough since a socket copies what it sends. */
 export function encodeFrame({ grantId, state, nextSeq, payload }: Frame): Uint8Array {
-  const bytes = new Uint8Array(HEADER_BYTES + payload.length);
+  const size = HEADER_BYTES + payload.length;
+  if (size > scratch.length) scratch = new Uint8Array(size + 64 * 1024);
+  const bytes = scratch.subarray(0, size);
   const header = new DataView(bytes.buffer);
   header.setUint8(0, FEED_STATES.indexOf(state));
   header.setUint32(1, grantId);

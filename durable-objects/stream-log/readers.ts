@@ -14,7 +14,6 @@ const LONGEST_PAUSE_MS = 500;
 const SHORTEST_PAUSE_MS = 2;
 
 const NOTHING = new Uint8Array(0);
-const encoder = new TextEncoder();
 
 function send(socket: WebSocket, frame: Frame): boolean {
   try {
@@ -61,16 +60,20 @@ export class Readers {
 
   #sendRound(): void {
     this.#hasNews = false;
-    const shared = new Map<string, Rendered>();
+    const groups = new Map<string, { grant: Grant; readers: [WebSocket, Grant][] }>();
     const hasEnded = this.#hasEnded();
     for (const [socket, grant] of this.#live) {
       if (grant.fromSeq >= this.#store.nextSeq && !hasEnded) continue;
       // Sizes are rounded so that readers with different amounts left can still share.
       const bytes = 2 ** Math.ceil(Math.log2(grant.bytes));
       const key = `${grant.format} ${grant.fromSeq} ${grant.endSeq} ${bytes}`;
-      const rendered = shared.get(key) ?? this.#render({ ...grant, bytes });
-      shared.set(key, rendered);
-      this.#feed(socket, grant, rendered);
+      const group = groups.get(key) ?? { grant: { ...grant, bytes }, readers: [] };
+      groups.set(key, group);
+      group.readers.push([socket, grant]);
+    }
+    for (const group of groups.values()) {
+      const rendered = this.#render(group.grant);
+      for (const [socket, grant] of group.readers) this.#feed(socket, grant, rendered);
     }
 
     const pauseMs = Math.min(this.#live.size * PAUSE_MS_PER_READER, LONGEST_PAUSE_MS);
@@ -84,12 +87,12 @@ export class Readers {
 
   #render({ fromSeq, endSeq = Infinity, bytes, format }: Grant): Rendered {
     const store = this.#store;
-    const blocks = store.read(fromSeq, endSeq, bytes);
-    const last = blocks.at(-1);
+    const pieces = store.read(fromSeq, endSeq, bytes);
+    const last = pieces.at(-1);
     if (!last) return { payload: NOTHING, nextSeq: Math.max(fromSeq, store.state.firstSeq) };
     const tail = { seq_num: store.nextSeq, timestamp: store.lastTimestamp };
-    const text = format === "events" ? renderEvents(blocks) : renderBatches(blocks, tail);
-    return { payload: encoder.encode(text), nextSeq: last.firstSeq + last.entries.length };
+    const payload = format === "events" ? renderEvents(pieces) : renderBatches(pieces, tail);
+    return { payload, nextSeq: last.firstSeq + last.count };
   }
 
   #feed(socket: WebSocket, grant: Grant, { payload, nextSeq }: Rendered): void {

@@ -5,6 +5,7 @@ export const STREAM_SCHEMA = [
 
   CREATE TABLE blocks (
     last_seq INTEGER PRIMARY KEY,
+    count INTEGER NOT NULL,
     timestamp INTEGER NOT NULL,
     -- Bytes stored up to and including this block, dropped blocks too.
     end_offset INTEGER NOT NULL,

@@ -2,23 +2,23 @@ import { DO_NOT_RETRY, Failure, tooLarge } from "../../shared/failure.ts";
 import { MAX_RECORD_BYTES, MAX_RECORD_HEADER_BYTES, MAX_RECORD_HEADERS } from "../../shared/limits.ts";
 import { meteredBytes, recordTooLarge, VALUE_OVERHEAD_BYTES } from "../../shared/stream-record.ts";
 import { utf8Length } from "../../shared/text.ts";
-import type { Entry } from "./block.ts";
+import { type Piece, recordPiece, splitPiece, valuesPiece } from "./piece.ts";
 import type { Commit, StreamStore } from "./store.ts";
 import type { AppendOptions, AppendResult, NewRecord, UploadStart, WriterPosition } from "./types.ts";
 
 function emptyCommit(): Commit {
-  return { entries: [], writers: new Map(), keys: new Map() };
+  return { pieces: [], count: 0, writers: new Map(), keys: new Map() };
 }
 
-/** The bytes that an entry adds to its stream. Throws if it is over the record cap. */
-function checkedSize(entry: Entry): number {
-  if (typeof entry === "string") {
-    const bytes = utf8Length(entry);
-    if (bytes + VALUE_OVERHEAD_BYTES > MAX_RECORD_BYTES) throw recordTooLarge(bytes + VALUE_OVERHEAD_BYTES);
-    return bytes + 1;
+/** Throws if the record is over a limit. */
+function pieceOf(record: NewRecord): Piece {
+  if ("json" in record) {
+    const sizeBytes = utf8Length(record.json) + VALUE_OVERHEAD_BYTES;
+    if (sizeBytes > MAX_RECORD_BYTES) throw recordTooLarge(sizeBytes);
+    return valuesPiece([record.json]);
   }
-  const { body, headers = [] } = entry;
-  if (meteredBytes(entry) > MAX_RECORD_BYTES) throw recordTooLarge(meteredBytes(entry));
+  const { body, headers = [] } = record;
+  if (meteredBytes(record) > MAX_RECORD_BYTES) throw recordTooLarge(meteredBytes(record));
   if (headers.length > MAX_RECORD_HEADERS) {
     throw new Failure(400, `A record may have at most ${MAX_RECORD_HEADERS} headers`);
   }
@@ -27,7 +27,7 @@ function checkedSize(entry: Entry): number {
     throw tooLarge("The text of a record's headers", MAX_RECORD_HEADER_BYTES, headerBytes);
   }
   if (!body.isWellFormed()) throw new Failure(400, "A record's body must not contain a lone surrogate");
-  return utf8Length(body) + 1;
+  return recordPiece(record);
 }
 
 export function streamFinished(): Failure {
@@ -52,14 +52,14 @@ export class Sequencer {
   }
 
   get nextSeq(): number {
-    return this.#store.nextSeq + this.#staged.entries.length;
+    return this.#store.nextSeq + this.#staged.count;
   }
 
   /**
    * Stages the values that the writer has not sent before. On a refusal, those before it stay staged.
    * A writer that is not `isAdmitted` may only repeat itself.
    */
-  stageChunks({ clientId, firstIndex }: UploadStart, values: readonly string[], isAdmitted: boolean): void {
+  stageChunks({ clientId, firstIndex }: UploadStart, values: readonly Piece[], isAdmitted: boolean): void {
     const nextIndex = clientId === undefined ? firstIndex : (this.#position(clientId)?.lastIndex ?? -1) + 1;
     if (firstIndex > nextIndex) {
       throw new Failure(409, `Resuming from chunk ${firstIndex} would leave a gap: send ${nextIndex} next`, {
@@ -67,22 +67,21 @@ export class Sequencer {
         headers: DO_NOT_RETRY,
       });
     }
-    const repeats = nextIndex - firstIndex;
-    if (repeats >= values.length) return;
-    if (!isAdmitted) throw streamFinished();
-
-    const firstSeq = this.nextSeq;
-    try {
-      for (let index = repeats; index < values.length; index++) {
-        const value = values[index] as string;
-        this.#reserve(checkedSize(value));
-        this.#staged.entries.push(value);
+    let repeats = nextIndex - firstIndex;
+    let lastIndex = nextIndex - 1;
+    for (const piece of values) {
+      const [repeated, fresh] = splitPiece(piece, repeats);
+      repeats -= repeated.count;
+      if (fresh.count === 0) continue;
+      if (!isAdmitted) throw streamFinished();
+      const [fitting, excess] = splitPiece(fresh, Infinity, this.#roomBytes);
+      if (fitting.count > 0) {
+        this.#stage(fitting);
+        lastIndex += fitting.count;
+        if (clientId !== undefined)
+          this.#staged.writers.set(clientId, { lastIndex, lastSeq: this.nextSeq - 1 });
       }
-    } finally {
-      const count = this.nextSeq - firstSeq;
-      if (clientId !== undefined && count > 0) {
-        this.#staged.writers.set(clientId, { lastIndex: nextIndex + count - 1, lastSeq: this.nextSeq - 1 });
-      }
+      if (excess.count > 0) throw this.#fullFailure(splitPiece(excess, 1)[0].bytes.length);
     }
   }
 
@@ -103,7 +102,7 @@ export class Sequencer {
       });
     }
 
-    const entries: Entry[] = [];
+    const fresh: NewRecord[] = [];
     const keys = new Map<string, number>();
     const isDuplicate: boolean[] = [];
     const seqs = records.map((record) => {
@@ -111,21 +110,22 @@ export class Sequencer {
         record.key === undefined ? undefined : (keys.get(record.key) ?? this.#seqOfKey(record.key));
       isDuplicate.push(known !== undefined);
       if (known !== undefined) return known;
-      const seq = this.nextSeq + entries.length;
-      entries.push("json" in record ? record.json : { body: record.body, headers: record.headers });
+      const seq = this.nextSeq + fresh.length;
+      fresh.push(record);
       if (record.key !== undefined) keys.set(record.key, seq);
       return seq;
     });
-    if (entries.length > 0) {
+    if (fresh.length > 0) {
       if (this.#store.state.finishedAt !== undefined) throw streamFinished();
-      const bytes = entries.reduce((sum, entry) => sum + checkedSize(entry), 0);
+      const pieces = fresh.map(pieceOf);
+      const bytes = pieces.reduce((sum, piece) => sum + piece.bytes.length, 0);
       // A full stream must still take the record that trims it.
-      if (trimBefore === undefined) this.#reserve(bytes);
+      if (bytes > this.#roomBytes && trimBefore === undefined) throw this.#fullFailure(bytes);
       if (key !== undefined) keys.set(key, this.nextSeq);
+      for (const piece of pieces) this.#stage(piece);
     }
 
     const staged = this.#staged;
-    for (const entry of entries) staged.entries.push(entry);
     for (const [newKey, seq] of keys) staged.keys.set(newKey, seq);
     if (trimBefore !== undefined) {
       staged.trimBefore = Math.max(staged.trimBefore ?? 0, Math.min(trimBefore, this.nextSeq - 1));
@@ -150,14 +150,22 @@ export class Sequencer {
     return this.#staged.keys.get(key) ?? this.#store.seqOfKey(key);
   }
 
-  #reserve(bytes: number): void {
-    const size = this.#store.sizeBytes + this.#stagedBytes + bytes;
-    if (size > this.#maxBytes) {
-      throw new Failure(413, `The stream would be ${size} bytes, over the limit of ${this.#maxBytes} bytes`, {
-        code: "stream_full",
-        body: { size, limit: this.#maxBytes },
-      });
-    }
-    this.#stagedBytes += bytes;
+  get #roomBytes(): number {
+    return this.#maxBytes - this.#store.sizeBytes - this.#stagedBytes;
+  }
+
+  #stage(piece: Piece): void {
+    this.#staged.pieces.push(piece);
+    this.#staged.count += piece.count;
+    this.#stagedBytes += piece.bytes.length;
+  }
+
+  #fullFailure(moreBytes: number): Failure {
+    const limit = this.#maxBytes;
+    const size = limit - this.#roomBytes + moreBytes;
+    return new Failure(413, `The stream would be ${size} bytes, over the limit of ${limit} bytes`, {
+      code: "stream_full",
+      body: { size, limit },
+    });
   }
 }

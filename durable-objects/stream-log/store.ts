@@ -1,6 +1,7 @@
 import { MINUTE } from "../../shared/durations.ts";
 import { migrateObject, type Sql } from "../support/sql.ts";
-import { type Block, type Entry, groupIntoBlocks, lengthOf, packBlock, unpackBlock } from "./block.ts";
+import { type Block, headerLength, packBlocks, unpackBlock } from "./block.ts";
+import { type Piece, type StoredPiece, splitPiece } from "./piece.ts";
 import { STREAM_SCHEMA } from "./schema.ts";
 import type { StreamAddress, WriterPosition } from "./types.ts";
 
@@ -19,7 +20,8 @@ export interface StreamState {
 
 /** Everything that one transaction adds. */
 export interface Commit {
-  entries: Entry[];
+  pieces: Piece[];
+  count: number;
   writers: Map<string, WriterPosition>;
   keys: Map<string, number>;
   trimBefore?: number;
@@ -33,20 +35,22 @@ interface Tail {
   writers: Map<string, WriterPosition>;
 }
 
-interface BlockRow {
+interface BlockRow extends Block {
   last_seq: number;
   timestamp: number;
   end_offset: number;
   writers: string | null;
-  layout: string | null;
-  data: ArrayBuffer;
 }
 
 const MAX_WRITERS_ON_BLOCK = 8;
 /** A key outlives its trimmed record by this long, in case its append is still being retried. */
 const KEY_GRACE_MS = 10 * MINUTE;
 /** About what framing adds to a record when it is sent, so that a page of tiny records stays small too. */
-const FRAMING_CHARS = 80;
+const FRAMING_BYTES = 80;
+
+function framedSize(piece: Piece): number {
+  return piece.bytes.length + piece.count * FRAMING_BYTES + headerLength(piece);
+}
 
 /** One stream's committed records. What it holds in memory changes only after a transaction succeeds. */
 export class StreamStore {
@@ -120,67 +124,65 @@ export class StreamStore {
     this.#tail = this.#loadTail();
   }
 
-  /** Kept records from `fromSeq` up to `endSeq`: about `maxBytes` of them, and at least one if any exist. */
-  read(fromSeq: number, endSeq: number, maxBytes: number): Block[] {
+  /** Kept records from `fromSeq` up to `endSeq`: about `maxBytes` once framed, and at least one if any exist. */
+  read(fromSeq: number, endSeq: number, maxBytes: number): StoredPiece[] {
     let seq = Math.max(fromSeq, this.#state.firstSeq);
-    const lastSeq = Math.min(endSeq, this.nextSeq, seq + Math.ceil(maxBytes / FRAMING_CHARS)) - 1;
-    if (seq > lastSeq) return [];
-    // The last row wanted is the first that reaches either bound.
-    const rows = this.#sql.all<BlockRow>(
-      `SELECT last_seq, timestamp, layout, data FROM blocks
-       WHERE last_seq BETWEEN ?1 AND (
-         SELECT last_seq FROM blocks
-         WHERE last_seq >= ?1 AND (last_seq >= ?2 OR end_offset >= ?3 + (
-           SELECT end_offset - length(data) FROM blocks WHERE last_seq >= ?1 ORDER BY last_seq LIMIT 1))
-         ORDER BY last_seq LIMIT 1)
-       ORDER BY last_seq`,
-      seq,
-      lastSeq,
-      maxBytes,
-    );
-    const blocks: Block[] = [];
+    if (seq >= Math.min(endSeq, this.nextSeq)) return [];
+    const pieces: StoredPiece[] = [];
     let room = maxBytes;
-    for (const row of rows) {
-      if (room <= 0) break;
-      const entries = unpackBlock(row);
-      const start = seq - (row.last_seq + 1 - entries.length);
-      const limit = Math.min(entries.length, start + lastSeq + 1 - seq);
-      let end = start;
-      while (end < limit && room > 0) room -= lengthOf(entries[end++] as Entry) + FRAMING_CHARS;
-      blocks.push({ firstSeq: seq, timestamp: row.timestamp, entries: entries.slice(start, end) });
-      seq += end - start;
+    for (const whole of this.#blocksFrom(seq, maxBytes)) {
+      if (whole.firstSeq + whole.count <= seq) continue;
+      const [, rest] = splitPiece(whole, seq - whole.firstSeq);
+      const fittingCount = Math.ceil((rest.count * room) / framedSize(rest));
+      let [piece] = splitPiece(rest, Math.min(endSeq - seq, fittingCount), room);
+      if (piece.count === 0 && pieces.length === 0) [piece] = splitPiece(rest, 1);
+      if (piece.count > 0) pieces.push({ ...piece, firstSeq: seq, timestamp: whole.timestamp });
+      if (piece.count < rest.count) break;
+      seq += piece.count;
+      room -= framedSize(piece);
     }
-    return blocks;
+    return pieces;
   }
 
-  /** The block that holds a kept record, whole. */
-  blockOf(seq: number): Block | undefined {
-    if (seq < this.#state.firstSeq) return undefined;
-    const row = this.#sql.first<BlockRow>(
-      "SELECT last_seq, timestamp, layout, data FROM blocks WHERE last_seq >= ? ORDER BY last_seq LIMIT 1",
+  /** The pieces of the block that holds a kept record. */
+  blockOf(seq: number): StoredPiece[] {
+    return seq < this.#state.firstSeq ? [] : this.#blocksFrom(seq, 0);
+  }
+
+  /** Whole blocks: the one that holds `seq`, and those after it that end within about `maxBytes` once framed. */
+  #blocksFrom(seq: number, maxBytes: number): StoredPiece[] {
+    const rows = this.#sql.all<BlockRow>(
+      `SELECT last_seq, count, timestamp, layout, data FROM blocks
+       WHERE last_seq >= ?1 AND last_seq < coalesce((
+         SELECT last_seq FROM blocks
+         WHERE last_seq >= ?1 AND last_seq - count >= ?1
+           AND end_offset + (last_seq - ?1) * ${FRAMING_BYTES} > ?2 + (
+             SELECT end_offset - length(data) FROM blocks WHERE last_seq >= ?1 ORDER BY last_seq LIMIT 1)
+         ORDER BY last_seq LIMIT 1), ?3)
+       ORDER BY last_seq`,
       seq,
+      maxBytes,
+      this.nextSeq,
     );
-    if (!row) return undefined;
-    const entries = unpackBlock(row);
-    return { firstSeq: row.last_seq + 1 - entries.length, timestamp: row.timestamp, entries };
+    return rows.flatMap((row) => unpackBlock(row, row.last_seq, row.timestamp));
   }
 
   #insertBlocks(commit: Commit, timestamp: number): Tail {
-    if (commit.entries.length === 0) return this.#tail;
+    if (commit.count === 0) return this.#tail;
     let { nextSeq, endOffset } = this.#tail;
-    const finalSeq = nextSeq + commit.entries.length;
+    const finalSeq = nextSeq + commit.count;
     const writers = new Map([...this.#tail.writers, ...commit.writers]);
     if (writers.size > MAX_WRITERS_ON_BLOCK) {
       this.#saveWriters(writers);
       writers.clear();
     }
-    for (const entries of groupIntoBlocks(commit.entries)) {
-      const { layout, data } = packBlock(entries);
-      nextSeq += entries.length;
+    for (const { count, layout, data } of packBlocks(commit.pieces)) {
+      nextSeq += count;
       endOffset += data.byteLength;
       this.#sql.run(
-        "INSERT INTO blocks VALUES (?, ?, ?, ?, ?, ?)",
+        "INSERT INTO blocks VALUES (?, ?, ?, ?, ?, ?, ?)",
         nextSeq - 1,
+        count,
         timestamp,
         endOffset,
         nextSeq === finalSeq && writers.size > 0 ? JSON.stringify([...writers]) : null,

@@ -104,9 +104,10 @@ export class Stream {
         } finally {
           await this.#commit();
         }
-        firstIndex += values.length;
+        firstIndex += values.reduce((sum, piece) => sum + piece.count, 0);
       }
     } finally {
+      upload.close();
       this.#uploads.delete(upload);
       if (this.hasEnded) this.readers.notify();
     }

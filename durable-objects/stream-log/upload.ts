@@ -1,22 +1,13 @@
 import { Failure } from "../../shared/failure.ts";
-import { MAX_MEASURED_LINE_BYTES, MAX_RECORD_BYTES } from "../../shared/limits.ts";
-import { type BadLine, LineSplitter } from "../../shared/line-splitter.ts";
-import { isJson, recordTooLarge, VALUE_OVERHEAD_BYTES } from "../../shared/stream-record.ts";
+import type { Piece } from "./piece.ts";
+import { ValueSplitter } from "./value-splitter.ts";
 
 const SMALLEST_READ_BYTES = 4 * 1024;
-const LARGEST_READ_BYTES = 512 * 1024;
-
-/** The JSON that a line stands for. A line that is not JSON is kept as a string. */
-function valueOfLine(line: string): string {
-  if (!isJson(line)) return JSON.stringify(line.endsWith("\r") ? line.slice(0, -1) : line);
-  // In JSON a carriage return can only be spacing, but in SSE it would end the line.
-  return line.includes("\r") ? line.replaceAll("\r", "") : line;
-}
-
-function refusalOf({ problem, sizeBytes }: BadLine): Failure {
-  if (problem === "oversize") return recordTooLarge(sizeBytes + VALUE_OVERHEAD_BYTES);
-  return new Failure(400, "A line is not valid UTF-8", { code: "invalid_request" });
-}
+const LARGEST_READ_BYTES = 256 * 1024;
+/** A chunk this large comes from a writer with more to send, so the next is worth a moment's wait. */
+const BULK_CHUNK_BYTES = 16 * 1024;
+const GATHER_WAIT_MS = 1;
+const MAX_GATHERED_BYTES = 1024 * 1024;
 
 /** One request body, read as the values of its complete lines. A last line with no newline is dropped. */
 export class Upload {
@@ -37,39 +28,48 @@ export class Upload {
     if (this.#giveUp) this.#startIdleTimer();
   }
 
-  /** Yields the values that have arrived so far, again and again. Throws after those before a bad line. */
-  async *values(): AsyncGenerator<string[]> {
-    const splitter = new LineSplitter({ maxLineBytes: MAX_RECORD_BYTES });
-    let buffer = new ArrayBuffer(SMALLEST_READ_BYTES);
-    for (let chunk = await this.#read(buffer); chunk; chunk = await this.#read(buffer)) {
-      const values: string[] = [];
-      for (const line of splitter.push(chunk)) {
-        if (typeof line !== "string") {
-          yield values;
-          throw refusalOf(line);
-        }
-        values.push(valueOfLine(line));
+  /** Yields the values that have arrived, again and again. Throws after yielding those before a bad line. */
+  async *values(): AsyncGenerator<Piece[]> {
+    const splitter = new ValueSplitter();
+    let gathered: Piece[] = [];
+    let gatheredBytes = 0;
+    let reading = this.#read(new ArrayBuffer(SMALLEST_READ_BYTES));
+    for (let read = await reading; read; read = await reading) {
+      if (read instanceof Failure) throw read;
+      const chunk = read.slice();
+      const { pieces, refusal } = splitter.push(chunk);
+      gathered.push(...pieces);
+      gatheredBytes += chunk.length;
+      if (refusal) {
+        yield gathered;
+        throw refusal;
       }
-      if (values.length > 0) yield values;
-      if (splitter.pendingBytes > MAX_MEASURED_LINE_BYTES) {
-        throw recordTooLarge(splitter.pendingBytes, { atLeast: true });
-      }
-      buffer = nextBuffer(chunk);
+      reading = this.#read(nextBuffer(read));
+      const mayGather = chunk.length >= BULK_CHUNK_BYTES && gatheredBytes < MAX_GATHERED_BYTES;
+      if (mayGather && (await soon(reading)) instanceof Uint8Array) continue;
+      if (gathered.length > 0) yield gathered;
+      [gathered, gatheredBytes] = [[], 0];
     }
-    if (splitter.pendingBytes > MAX_RECORD_BYTES)
-      throw recordTooLarge(splitter.pendingBytes, { atLeast: true });
+    const refusal = splitter.end();
+    if (refusal) throw refusal;
   }
 
-  async #read(buffer: ArrayBuffer): Promise<Uint8Array | undefined> {
+  /** Call when the upload is over, since a read may still be waiting. */
+  close(): void {
+    this.#giveUp?.(new Failure(408, "The upload was closed"));
+  }
+
+  /** Never rejects, since it is not always awaited at once. */
+  async #read(buffer: ArrayBuffer): Promise<Uint8Array | Failure | undefined> {
     const reader = this.#reader;
     if (!reader) return undefined;
     try {
-      return await new Promise((resolve, reject) => {
-        this.#giveUp = reject;
+      return await new Promise((resolve) => {
+        this.#giveUp = resolve;
         this.#startIdleTimer();
         reader.read(new Uint8Array(buffer)).then(
           ({ done, value }) => resolve(done ? undefined : value),
-          () => reject(new Failure(408, "The upload broke off", { code: "upload_interrupted" })),
+          () => resolve(new Failure(408, "The upload broke off", { code: "upload_interrupted" })),
         );
       });
     } finally {
@@ -85,6 +85,14 @@ export class Upload {
       this.#giveUp?.(new Failure(408, message, { code: "upload_idle" }));
     }, this.#idleTimeoutMs);
   }
+}
+
+/** What the promise gives, or undefined if it takes longer than a moment. */
+function soon<T>(promise: Promise<T>): Promise<T | undefined> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(() => resolve(undefined), GATHER_WAIT_MS);
+    void promise.then(resolve).finally(() => clearTimeout(timer));
+  });
 }
 
 /** A fast writer gets a large buffer, and the many slow ones keep small ones. */

@@ -1,9 +1,9 @@
 import { STREAM_PING_INTERVAL_MS } from "../../shared/limits.ts";
 
 /** What the readers in one isolate may have on the way to them, together. */
-const ISOLATE_BUDGET_BYTES = 8 * 1024 * 1024;
+const ISOLATE_BUDGET_BYTES = 32 * 1024 * 1024;
 const LARGEST_GRANT_BYTES = 256 * 1024;
-const SMALLEST_GRANT_BYTES = 4 * 1024;
+const SMALLEST_GRANT_BYTES = 8 * 1024;
 const PERIOD_MS = 2 * STREAM_PING_INTERVAL_MS;
 
 // An invocation can be cancelled without running any more code, so readers are counted by their signs of life.
