@@ -37,7 +37,9 @@ export class StreamLogClient {
 
   constructor(env: Bindings, address: StreamAddress) {
     this.#env = env;
-    this.#address = address;
+    // It travels with every call, so it is cut down to what the object needs.
+    const { id, locationHint } = address.environment;
+    this.#address = { ...address, environment: { id, locationHint } };
   }
 
   /** Stores all of the records or none. Without keys it makes one, so that its own retries are safe. */

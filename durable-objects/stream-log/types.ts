@@ -3,7 +3,7 @@ import type { RecordContent, StreamRecord } from "../../shared/stream-record.ts"
 
 /** Says which stream a call is for. The object learns who it is from its first call. */
 export interface StreamAddress {
-  environment: Environment;
+  environment: Pick<Environment, "id" | "locationHint">;
   /** Unique in the environment. */
   name: string;
   /** The run whose end also ends the stream. */
