@@ -22,7 +22,7 @@ const COLUMNS: Column<BatchSummary>[] = [
   { title: "Status", width: 130, from: "medium", cell: (batch) => <Status look={batchLook(batch)} /> },
   {
     title: "Tasks",
-    width: 190,
+    width: 170,
     from: "wide",
     cell: ({ taskIdentifiers }) =>
       taskIdentifiers.length === 0 ? null : <span class="soft">{taskIdentifiers.join(", ")}</span>,
@@ -48,7 +48,7 @@ const COLUMNS: Column<BatchSummary>[] = [
       </span>
     ),
   },
-  { title: "Duration", width: 84, numeric: true, from: "medium", cell: batchDuration },
+  { title: "Duration", width: 84, numeric: true, from: "wide", cell: batchDuration },
   {
     title: "Created",
     width: 92,

@@ -27,7 +27,7 @@ function Count({ count }: { count: number }): VNode {
 export function loadColumns(rows: Load[]): Column<Load>[] {
   const deepest = Math.max(...rows.map(({ queued }) => queued));
   return [
-    { title: "Status", width: 110, from: "medium", cell: (row) => <Status look={lookOf(row)} /> },
+    { title: "Status", width: 110, from: "wide", cell: (row) => <Status look={lookOf(row)} /> },
     {
       title: "Depth",
       width: 160,
