@@ -68,7 +68,8 @@ export async function untilStored(
 export async function overtakenPercent(server: TestServer, count: number): Promise<number> {
   const environment = await createUnlimitedEnvironment(server);
   const large = await sendItems(environment, count);
-  const madeBefore = await untilQueued(environment, large, 1);
+  // By then it is at full speed, with its upload well behind it.
+  const madeBefore = await untilQueued(environment, large, count / 4);
   const small = await sendItems(environment, 10);
   await untilQueued(environment, small, 10);
   await untilStored(environment, large, count);

@@ -63,6 +63,8 @@ export function addItems(queue: Queue, { batchId, indexes, items }: Upload): Rec
   if (batch.receivedCount === batch.runCount) {
     batch.sealedAt = queue.now;
     queued.expiresAt = undefined;
+    // If it was resting for the upload's sake, it need not any more.
+    if (queued.claim === undefined && queued.failures === 0) queued.dueAt = undefined;
   }
   revise(queue, queued);
   schedule(queue, queued);

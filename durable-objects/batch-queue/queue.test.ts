@@ -169,6 +169,10 @@ describe("taking turns", () => {
     expect(queue.drain()).toHaveLength(1);
     queue.time.now += 400;
     expect(queue.drain()).toHaveLength(3);
+    queue.add("b", range(700));
+    expect(queue.drain()).toHaveLength(1);
+    queue.add("b", range(1000));
+    expect(queue.drain()).toHaveLength(4);
   });
 
   it("caps a turn at the maximum deficit", () => {
