@@ -16,35 +16,41 @@ export interface MemoryCase {
 /** Half of what Cloudflare allows an isolate, which local workerd does not enforce. */
 const TARGET_MB = 64;
 
-async function peakMegabytes({ vars, run }: MemoryCase, quick: boolean): Promise<number> {
+async function peakMegabytes({ vars, run }: MemoryCase, quick: boolean, garbage: "collected" | "counted"): Promise<number> {
   const inspectorPort = await claimPort(0);
   const server = await startServer({ vars, inspectorPort });
+  let inspector: Inspector | undefined;
   try {
     const environment = await server.createEnvironment({ slug: "prod" });
-    const inspector = await Inspector.connect(inspectorPort);
-    return (
-      (await inspector.peakHeapBytes(() => run(environment, { quick })).finally(() => inspector.close())) /
-      1e6
-    );
+    inspector = await Inspector.connect(inspectorPort);
+    return (await inspector.peakHeapBytes(() => run(environment, { quick }), garbage)) / 1e6;
   } finally {
+    inspector?.close();
     await server.stop();
   }
 }
 
 export const suite: Suite = async (bench) => {
   const folder = new URL("memory/", import.meta.url);
+  const size = { unit: "MB", better: "lower" } as const;
   for (const file of (await readdir(folder)).sort()) {
     const { cases } = (await import(new URL(file, folder).href)) as { cases: MemoryCase[] };
     for (const memoryCase of cases) {
-      await bench.measure(memoryCase.work, async () => ({
-        unit: "MB",
-        better: "lower",
-        tideway: await peakMegabytes(memoryCase, bench.quick),
+      await bench.measure(`${memoryCase.work}: live`, async () => ({
+        ...size,
+        tideway: await peakMegabytes(memoryCase, bench.quick, "collected"),
         target: { value: TARGET_MB },
+      }));
+      await bench.measure(`${memoryCase.work}: with garbage`, async () => ({
+        ...size,
+        tideway: await peakMegabytes(memoryCase, bench.quick, "counted"),
       }));
     }
   }
   bench.note(
-    "Each figure is the peak of V8's heap plus array buffers, uncollected garbage included, sampled through the inspector on a new server. Locally the Worker and all of its objects share that one isolate.",
+    "Each figure is the peak of V8's heap plus array buffers, sampled through the inspector on a new server. Locally the Worker and all of its objects share that one isolate.",
+  );
+  bench.note(
+    "Live figures force a collection before each sample. The others, from a second run, include whatever V8 has not yet chosen to collect.",
   );
 };

@@ -17,7 +17,7 @@ async function fill(stream: BenchStream, count: number): Promise<void> {
 
 export const cases: MemoryCase[] = [
   {
-    work: "A 300 MiB stream, with a live reader and 20 stalled ones, then read again",
+    work: "A 300 MiB stream, read twice beside 20 stalled readers",
     async run(environment, { quick }) {
       const count = Math.floor(((quick ? 30 : 300) * 2 ** 20) / (recordOf(0).length + 1));
       const stream = await tideway(environment).createStream();

@@ -44,12 +44,13 @@ export class Inspector {
     });
   }
 
-  /** The most that the heap and its array buffers held, garbage included, while the work ran. */
-  async peakHeapBytes(work: () => Promise<unknown>): Promise<number> {
+  /** The most that the heap and its array buffers held while the work ran, with or without garbage. */
+  async peakHeapBytes(work: () => Promise<unknown>, garbage: "collected" | "counted"): Promise<number> {
     let isDone = false;
     let peak = 0;
     const sample = async (): Promise<void> => {
       while (!isDone) {
+        if (garbage === "collected") await this.call("HeapProfiler.collectGarbage");
         const { usedSize, backingStorageSize = 0 } = await this.call<HeapUsage>("Runtime.getHeapUsage");
         peak = Math.max(peak, usedSize + backingStorageSize);
         await sleep(SAMPLE_INTERVAL_MS);
