@@ -16,7 +16,11 @@ export interface MemoryCase {
 /** Half of what Cloudflare allows an isolate, which local workerd does not enforce. */
 const TARGET_MB = 64;
 
-async function peakMegabytes({ vars, run }: MemoryCase, quick: boolean, garbage: "collected" | "counted"): Promise<number> {
+async function peakMegabytes(
+  { vars, run }: MemoryCase,
+  quick: boolean,
+  garbage: "collected" | "counted",
+): Promise<number> {
   const inspectorPort = await claimPort(0);
   const server = await startServer({ vars, inspectorPort });
   let inspector: Inspector | undefined;

@@ -9,9 +9,7 @@ export const SETTINGS = {
   ...limits.batchSettings,
   ...limits.sessionSettings,
   ...limits.requestSettings,
-  ...limits.runnerSettings,
   ...limits.officialCliSettings,
-  ...limits.dashboardSettings,
   ...limits.operationsSettings,
 };
 

@@ -43,8 +43,7 @@ export function withdraw(
   if (cost <= bucket.tokens) {
     return { allowed: true, bucket: { ...bucket, tokens: bucket.tokens - cost } };
   }
-  const intervals =
-    cost > rule.capacity ? Infinity : Math.ceil((cost - bucket.tokens) / rule.refillTokens);
+  const intervals = cost > rule.capacity ? Infinity : Math.ceil((cost - bucket.tokens) / rule.refillTokens);
   return {
     allowed: false,
     bucket,

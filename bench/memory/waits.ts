@@ -10,7 +10,9 @@ const child = task({ id: "child", run: async (index: number) => String(index).pa
 const parent = task({
   id: "parent",
   run: async (count: number) => {
-    const results = await child.batchTriggerAndWait(Array.from({ length: count }, (_, payload) => ({ payload })));
+    const results = await child.batchTriggerAndWait(
+      Array.from({ length: count }, (_, payload) => ({ payload })),
+    );
     return results.runs.filter((result, index) => result.ok && Number(result.output) === index).length;
   },
 });

@@ -13,7 +13,6 @@ import { readTextFile } from "../batch/text-file.ts";
 import { clientFromEnvironment } from "../client.ts";
 import { CommandFailure, errorCode } from "../failure.ts";
 
-
 interface BatchFlags {
   format: PayloadFormat;
   encoding?: string;
@@ -97,8 +96,8 @@ export function addBatchCommand(program: Command): void {
       "--idempotency-key <key>",
       "makes the command safe to repeat, and resumes an upload that broke off",
     )
-    .option("--tag <tag>", "tag every run; may be repeated", (tag: string, tags: string[] = []) => [
-      ...tags,
+    .option("--tag <tag>", "tag every run; may be repeated", (tag: string, tags?: string[]) => [
+      ...(tags ?? []),
       tag,
     ])
     .addOption(

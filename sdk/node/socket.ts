@@ -12,8 +12,10 @@ export const openNodeSocket: OpenSocket = (url, headers, events) => {
   socket.on("unexpected-response", (_request, response) => {
     text(response)
       .then((body) => errorOfResponse(new Response(body, { status: response.statusCode })))
-      .catch((error: unknown) => error)
-      .then((cause) => events.onClose(cause));
+      .then(
+        (cause) => events.onClose(cause),
+        (error: unknown) => events.onClose(error),
+      );
   });
   return { send: (message) => socket.send(message), close: () => socket.close() };
 };

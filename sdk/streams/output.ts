@@ -70,7 +70,12 @@ function stopSignal(...signals: (AbortSignal | undefined)[]): AbortSignal {
 
 function openWriter(key: string, options: PipeStreamOptions, signal: AbortSignal): ChunkWriter {
   const path = streamPath(targetRunId(options.target), "self", key);
-  return new ChunkWriter({ ...options.requestOptions, path, signal, flushIntervalMs: options.flushIntervalMs });
+  return new ChunkWriter({
+    ...options.requestOptions,
+    path,
+    signal,
+    flushIntervalMs: options.flushIntervalMs,
+  });
 }
 
 /** Holds the run's result back until the upload is over. A failure that nobody awaits is not unhandled. */

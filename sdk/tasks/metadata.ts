@@ -36,7 +36,9 @@ function passThrough<T>(source: StreamSource<T>): AsyncIterableStream<T> {
         if (next.done) controller.close();
         else controller.enqueue(next.value);
       },
-      cancel: async () => void (await iterator.return?.()),
+      async cancel() {
+        await iterator.return?.();
+      },
     }),
   );
 }

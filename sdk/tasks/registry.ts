@@ -56,10 +56,6 @@ export function registerTask<T extends AnyTask>(task: T, definition: TaskDefinit
   return Object.assign(task, { [DEFINITION]: definition });
 }
 
-export function findDefinition(id: string): TaskDefinition | undefined {
-  return registry().tasks.get(id);
-}
-
 /** The definition behind a value, if the value is a task. */
 export function definitionOf(value: unknown): TaskDefinition | undefined {
   return (value as { [DEFINITION]?: TaskDefinition } | null | undefined)?.[DEFINITION];

@@ -21,7 +21,9 @@ async function fetchBuild(url: string, secret: string): Promise<BuildManifest> {
   }).catch((cause: unknown) => {
     throw new Error(`Could not reach ${url}`, { cause });
   });
-  const body = (await response.json().catch(() => undefined)) as (BuildManifest & { error?: string }) | undefined;
+  const body = (await response.json().catch(() => undefined)) as
+    | (BuildManifest & { error?: string })
+    | undefined;
   if (response.ok && Array.isArray(body?.tasks)) return body;
   throw new Error(`${url} answered ${response.status}: ${body?.error ?? "it is not a Tideway task handler"}`);
 }
@@ -29,7 +31,10 @@ async function fetchBuild(url: string, secret: string): Promise<BuildManifest> {
 /** The Workers that the engine wakes. Every call needs the environment's secret key. */
 export const endpoints = {
   /** Asks the Worker for its tasks and registers them. Call it again after each deploy. */
-  async add(url: string, options?: RequestOptions): Promise<{ url: string; version: string; tasks: string[] }> {
+  async add(
+    url: string,
+    options?: RequestOptions,
+  ): Promise<{ url: string; version: string; tasks: string[] }> {
     const secret = await wakeSecretOf(resolveClient(options?.clientConfig).accessToken);
     const build = await fetchBuild(url, secret);
     const { data } = await request<Endpoint>("PUT", PATH, { ...options, json: { url, secret, build } });

@@ -1,5 +1,3 @@
-import type { SettingsTable } from "../setting.ts";
-
 /** Seven days. */
 export const DASHBOARD_SESSION_LIFE_MS = 604_800_000;
 /** One day. */
@@ -13,5 +11,3 @@ export const MAX_VIEWED_CHARACTERS = 32_000_000;
 export const DASHBOARD_PAGE_SIZE = 25;
 export const MAX_ACTIVITY_TASKS = 6;
 export const MAX_WAITS_SHOWN = 5;
-
-export const dashboardSettings = {} as const satisfies SettingsTable;

@@ -82,7 +82,6 @@ export const OBJECT_CALL_ATTEMPTS = 4;
 export const DATABASE_TIMEOUT_MS = 30_000;
 
 // Keys.
-export const KEY_CACHE_FRESH_MS = 30_000;
 export const MAX_CACHED_CREDENTIALS = 10_000;
 export const MAX_CREDENTIAL_LENGTH = 16_384;
 

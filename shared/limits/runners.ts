@@ -1,5 +1,3 @@
-import type { SettingsTable } from "../setting.ts";
-
 // The runner.
 export const DEFAULT_RUNNER_CONCURRENCY = 100;
 export const RUNNER_PING_INTERVAL_MS = 5000;
@@ -52,5 +50,3 @@ export const MAX_RUNS_PER_WAKE = 500;
 export const MAX_WAKE_LIFE_MS = 600_000;
 export const ENDPOINT_TIMEOUT_MS = 10_000;
 export const MAX_WAKE_SIGNATURE_AGE_MS = 300_000;
-
-export const runnerSettings = {} as const satisfies SettingsTable;

@@ -26,7 +26,8 @@ export function batchApi(environment: TestEnvironment, credential: string = envi
     const response = await environment.fetch(path, { ...init, headers });
     return { status: response.status, headers: response.headers, body: await response.json() };
   };
-  const create = (json: object, headers?: Record<string, string>) => call("/api/v3/batches", { json, headers });
+  const create = (json: object, headers?: Record<string, string>) =>
+    call("/api/v3/batches", { json, headers });
   const until = (id: string, expected: object) =>
     eventually(async () => {
       const { body } = await call(`/api/v2/batches/${id}`);
@@ -56,7 +57,8 @@ export function batchApi(environment: TestEnvironment, credential: string = envi
       const { runs } = await until(id, { processing: { completedAt: expect.any(String) } });
       return eventually(async () => {
         const rows = await environment.query(
-          (sql) => sql`SELECT record FROM runs WHERE environment_id = ${environment.environmentId} AND batch_id = ${id}`,
+          (sql) =>
+            sql`SELECT record FROM runs WHERE environment_id = ${environment.environmentId} AND batch_id = ${id}`,
         );
         expect(rows.length).toBe(runs.length);
         const byId = new Map(rows.map(({ record }) => [record.id, record]));

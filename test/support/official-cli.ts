@@ -55,10 +55,7 @@ export async function startOfficialCli(options: OfficialCliOptions): Promise<Off
 }
 
 /** Runs any command of the official CLI, unable to fetch from anything but loopback. */
-export async function spawnOfficialCli(
-  command: string,
-  options: OfficialCliOptions,
-): Promise<OfficialCli> {
+export async function spawnOfficialCli(command: string, options: OfficialCliOptions): Promise<OfficialCli> {
   const projectDir = await copyProject(options.project);
   const flags = ["--skip-update-check", "--skip-telemetry", ...(options.flags ?? [])];
   const child = spawn(process.execPath, [CLI, command, ...flags], {

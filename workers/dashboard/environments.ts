@@ -65,7 +65,9 @@ export const environmentRoutes = new Hono<AppEnv>()
     const { environment } = await tenantOf(c);
     const run = await findRun(c, environment, c.req.param("runId"));
     const isWaiting = run.status === "WAITING_TO_RESUME";
-    const waits = isWaiting ? await engineFor(c.env, environment).getOpenWaits({ runId: run.id, limit: MAX_WAITS_SHOWN }) : [];
+    const waits = isWaiting
+      ? await engineFor(c.env, environment).getOpenWaits({ runId: run.id, limit: MAX_WAITS_SHOWN })
+      : [];
     return Response.json({ run, waits } satisfies RunView);
   })
   .get("/:environmentId/batches", async (c) => {

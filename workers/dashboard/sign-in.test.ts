@@ -15,6 +15,8 @@ test("the cookie is Secure exactly when the server is reached over HTTPS", async
 });
 
 test("servers on two ports of one host do not share a cookie's name", async () => {
-  const [[first], [second]] = await Promise.all(["http://127.0.0.1:3000", "http://127.0.0.1:3001"].map(cookieAt));
+  const [[first], [second]] = await Promise.all(
+    ["http://127.0.0.1:3000", "http://127.0.0.1:3001"].map(cookieAt),
+  );
   expect(first.split("=")[0]).not.toBe(second.split("=")[0]);
 });

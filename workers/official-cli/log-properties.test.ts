@@ -4,7 +4,8 @@ import { expect, test } from "vitest";
 import { MAX_LOG_PROPERTIES_LENGTH } from "../../shared/limits.ts";
 import { type Attribute, nestAttributes } from "./log-properties.ts";
 
-const attributesOf = (flat: object) => Object.entries(flat).map(([key, value]) => ({ key, value }) as Attribute);
+const attributesOf = (flat: object) =>
+  Object.entries(flat).map(([key, value]) => ({ key, value }) as Attribute);
 
 test("undoes the official SDK's flattening", () => {
   // Empty objects and lists, and dots in names, do not survive the flattening itself.
@@ -27,7 +28,16 @@ test("undoes the official SDK's flattening", () => {
 });
 
 test("hostile keys stay data, and the result stays small", () => {
-  const segment = fc.constantFrom("__proto__", "constructor", "prototype", "length", "[0]", "[4294967294]", "", "a");
+  const segment = fc.constantFrom(
+    "__proto__",
+    "constructor",
+    "prototype",
+    "length",
+    "[0]",
+    "[4294967294]",
+    "",
+    "a",
+  );
   const key = fc.array(segment, { maxLength: 40, size: "max" }).map((path) => path.join("."));
   const value = fc.constantFrom("polluted", "x".repeat(20_000), 1, null);
   fc.assert(

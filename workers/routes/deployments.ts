@@ -28,5 +28,8 @@ export const deploymentRoutes = new Hono<AppEnv>()
   .all("/api/v1/projects/:ref/branches/*", refusing("branches", "Create an environment for each instead."))
   .post(
     "/api/v1/authorization-code",
-    refusing("`trigger.dev login`", "Set TRIGGER_ACCESS_TOKEN to a token from `tideway admin tokens create`."),
+    refusing(
+      "`trigger.dev login`",
+      "Set TRIGGER_ACCESS_TOKEN to a token from `tideway admin tokens create`.",
+    ),
   );

@@ -33,7 +33,9 @@ function encode(given: { body: string; headers: [string, string][] }[]): Uint8Ar
 
 test("decodes any records", () => {
   fc.assert(
-    fc.property(records, (given) => expect(parseProtobufBatch(encode(given)).records).toEqual(given)),
+    fc.property(records, (given) => {
+      expect(parseProtobufBatch(encode(given)).records).toEqual(given);
+    }),
     { ...SEEDED, numRuns: 200 },
   );
 });

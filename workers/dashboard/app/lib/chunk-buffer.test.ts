@@ -3,7 +3,8 @@ import { ChunkBuffer } from "./chunk-buffer.ts";
 
 function filled(count: number, characters: number, limits: { chunks: number; characters: number }) {
   const buffer = new ChunkBuffer(limits);
-  for (let number = 0; number < count; number++) buffer.append([{ number, timeMs: 0, value: "x", characters }]);
+  for (let number = 0; number < count; number++)
+    buffer.append([{ number, timeMs: 0, value: "x", characters }]);
   return buffer;
 }
 

@@ -15,9 +15,18 @@ test.each([
 });
 
 test("only all of something is 100%", () => {
-  expect([formatPercent(99_999, 100_000), formatPercent(3, 3), formatPercent(0, 0)]).toEqual(["99.9%", "100%", "0%"]);
+  expect([formatPercent(99_999, 100_000), formatPercent(3, 3), formatPercent(0, 0)]).toEqual([
+    "99.9%",
+    "100%",
+    "0%",
+  ]);
 });
 
 test("relative times go both ways", () => {
-  expect([-90_000, -4000, 30_000, 172_800_000].map((ms) => formatRelative(ms, 0))).toEqual(["1m ago", "just now", "in 30s", "in 2d"]);
+  expect([-90_000, -4000, 30_000, 172_800_000].map((ms) => formatRelative(ms, 0))).toEqual([
+    "1m ago",
+    "just now",
+    "in 30s",
+    "in 2d",
+  ]);
 });

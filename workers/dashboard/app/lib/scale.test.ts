@@ -19,5 +19,10 @@ test("an axis covers its data in a few whole steps", () => {
 test("time labels are round on the local clock, inside the span, and fit the room", () => {
   const fromMs = new Date(2026, 0, 5, 10, 7).getTime();
   const { ticks } = timeTicks(fromMs, fromMs + 3_600_000, 5);
-  expect(ticks.map((ms) => new Date(ms).toTimeString().slice(0, 5))).toEqual(["10:15", "10:30", "10:45", "11:00"]);
+  expect(ticks.map((ms) => new Date(ms).toTimeString().slice(0, 5))).toEqual([
+    "10:15",
+    "10:30",
+    "10:45",
+    "11:00",
+  ]);
 });

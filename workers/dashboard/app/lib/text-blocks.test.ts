@@ -3,7 +3,9 @@ import { expect, test } from "vitest";
 import { TextBlocks, textOfChunk } from "./text-blocks.ts";
 
 const pieces = fc.array(
-  fc.tuple(fc.constantFrom("a", "word ", "line\n", "😀"), fc.integer({ min: 1, max: 9000 })).map(([text, times]) => text.repeat(times)),
+  fc
+    .tuple(fc.constantFrom("a", "word ", "line\n", "😀"), fc.integer({ min: 1, max: 9000 }))
+    .map(([text, times]) => text.repeat(times)),
   { maxLength: 12 },
 );
 
