@@ -27,9 +27,15 @@ CREATE TABLE runs (
   record json NOT NULL,
   PRIMARY KEY (environment_id, id)
 );
+-- A list is read in id order, so a filter that few runs match needs an index, or it reads all history.
+CREATE INDEX runs_by_task ON runs (environment_id, task, id);
+CREATE INDEX runs_by_status ON runs (environment_id, status, id) WHERE status <> 'COMPLETED_SUCCESSFULLY';
+CREATE INDEX runs_by_creation ON runs (environment_id, created_at);
+CREATE INDEX runs_by_schedule ON runs (schedule_id, id) WHERE schedule_id IS NOT NULL;
 CREATE INDEX runs_by_parent ON runs (parent_id, id) WHERE parent_id IS NOT NULL;
 CREATE INDEX runs_by_batch ON runs (batch_id, id) WHERE batch_id IS NOT NULL;
 CREATE INDEX runs_by_tag ON runs USING gin (tags jsonb_path_ops) WHERE tags IS NOT NULL;
+-- For retention and the dashboard's charts.
 CREATE INDEX runs_by_payload_path ON runs (environment_id, payload_path) WHERE payload_path IS NOT NULL;
 CREATE INDEX runs_by_output_path ON runs (environment_id, output_path) WHERE output_path IS NOT NULL;
 CREATE INDEX runs_by_completion ON runs (environment_id, completed_at);
@@ -47,7 +53,9 @@ CREATE TABLE waitpoint_tokens (
   record json NOT NULL,
   PRIMARY KEY (environment_id, id)
 );
+CREATE INDEX waitpoint_tokens_by_completion ON waitpoint_tokens (environment_id, completed_at);
 
+-- How far a batch's runs have come. The engine writes it, and may do so before the batch's own row exists.
 CREATE TABLE batch_progress (
   environment_id text COLLATE "C" NOT NULL,
   batch_id text COLLATE "C" NOT NULL,

@@ -14,7 +14,7 @@ CREATE TABLE batches (
   record jsonb NOT NULL,
   PRIMARY KEY (environment_id, id)
 );
-CREATE INDEX batches_by_age ON batches (created_at);
+CREATE INDEX batches_by_creation ON batches (environment_id, created_at);
 
 -- The runs of consecutive items, in item order.
 CREATE TABLE batch_run_ids (
