@@ -1,11 +1,17 @@
 // The process that runs Miniflare. It is apart from the CLI because Miniflare needs a newer Node
 // than the CLI does, and exits on signals before anything else can be stopped in order.
 import { readFileSync } from "node:fs";
+import { createRequire, enableCompileCache, flushCompileCache } from "node:module";
 import { dirname } from "node:path";
-import { convertV4MiniflareOptions, Miniflare } from "miniflare";
 import { packagePath } from "../package.ts";
 import { LOOPBACK } from "./ports.ts";
 import type { ServerManifest, WorkerHostMessage, WorkerHostOptions } from "./worker-options.ts";
+
+// Loading Miniflare is most of a start. `import` would scan its 5 MB for exports before compiling them.
+enableCompileCache();
+const require = createRequire(import.meta.url);
+const { convertV4MiniflareOptions, Miniflare } = require("miniflare") as typeof import("miniflare");
+flushCompileCache();
 
 async function serve(options: WorkerHostOptions): Promise<Record<string, string>> {
   const script = packagePath("dist/server/index.js");
