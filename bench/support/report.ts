@@ -37,7 +37,7 @@ function judge({ better, tideway, peers = {}, target, unit }: Result): [target: 
   return [text, Number.isFinite(base) ? verdict(tideway / base, target.ratio) : "no peer"];
 }
 
-function rowOf(result: Result): string[] {
+export function rowOf(result: Result): string[] {
   const { work, unit, tideway, peers = {} } = result;
   const compared = Object.entries(peers).map(
     ([name, figure]) => `${name} ${formatNumber(figure)} (${formatNumber(tideway / figure)}×)`,

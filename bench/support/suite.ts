@@ -1,4 +1,4 @@
-import type { Result, SuiteReport } from "./report.ts";
+import { type Result, rowOf, type SuiteReport } from "./report.ts";
 
 export interface Bench {
   /** Use small sizes. The figures then only show that the benchmark works. */
@@ -40,7 +40,10 @@ export async function runSuite(
       if (!includes(work)) return;
       console.error(`${name}: ${work}`);
       await attempt(work, async () => {
-        for (const measured of [await take()].flat()) report.results.push({ work, ...measured });
+        for (const measured of [await take()].flat()) {
+          report.results.push({ work, ...measured });
+          console.error(`  ${rowOf({ work, ...measured }).slice(1).join(" | ")}`);
+        }
       });
     },
     note: (text) => void report.notes.push(text),
