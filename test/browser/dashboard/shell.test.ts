@@ -162,7 +162,8 @@ test(
 test(
   "the theme follows the system until it is chosen, and the choice lasts",
   visit(
-    async ({ page, click }) => {
+    async ({ page, open, click }) => {
+      await open("/runners");
       const background = () => page.evaluate(() => getComputedStyle(document.body).backgroundColor);
       const dark = await background();
       await click("Use the light theme");

@@ -1,7 +1,7 @@
 import type { Browser, BrowserContextOptions, Locator, Page } from "playwright-core";
 import { afterAll, beforeAll, expect, onTestFinished } from "vitest";
 import { inEnvironment, type Scene } from "../../api/support.ts";
-import { signInLink } from "../../dashboard/support.ts";
+import { signIn } from "../../dashboard/support.ts";
 import { launchBrowser } from "../../support/browser.ts";
 import type { EnvironmentOptions, TestEnvironment } from "../../support/server.ts";
 
@@ -43,8 +43,10 @@ export function visit(body: (visit: Visit) => Promise<unknown>, options: VisitOp
         faults.push(message.text());
     });
     if (!options.signedOut) {
-      await page.goto(await signInLink(scene));
-      await page.getByRole("heading", { name: "Overview" }).waitFor();
+      const [name, value] = (await signIn(scene)).cookie.split("=");
+      await context.addCookies([
+        { name, value, domain: "127.0.0.1", path: "/dashboard", sameSite: "Strict" },
+      ]);
     }
     await body({
       ...scene,

@@ -1,5 +1,5 @@
 import type { ComponentChildren, VNode } from "preact";
-import { useEffect, useState } from "preact/hooks";
+import { useLayoutEffect, useState } from "preact/hooks";
 import type { CursorPagination } from "../../../../shared/api-objects.ts";
 import { DASHBOARD_PAGE_SIZE } from "../../../../shared/limits.ts";
 import { plural } from "../lib/format.ts";
@@ -39,7 +39,8 @@ export function TextFilter({ name, label }: FilterProps): VNode {
   const [search, change] = useSearch();
   const applied = search[name] ?? "";
   const [draft, setDraft] = useState(applied);
-  useEffect(() => setDraft(applied), [applied]);
+  // A plain effect runs after the first paint, by when it could erase what has been typed.
+  useLayoutEffect(() => setDraft(applied), [applied]);
   return (
     <input
       class="input"
