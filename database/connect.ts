@@ -5,6 +5,8 @@ import { DATABASE_TIMEOUT_MS } from "../shared/limits.ts";
 
 export type Database = postgres.Sql;
 
+const UNDEFINED_TABLE = "42P01";
+
 export function connect(url: string): Database {
   return postgres(url, {
     max: 1,
@@ -37,6 +39,15 @@ function unavailable(): Failure {
   return new Failure(503, "Postgres is unavailable; try again shortly", { code: "database_unavailable" });
 }
 
+/** Says what an operator can do about a failure, where there is something. */
+function explained(error: unknown): unknown {
+  if (isOutage(error)) return unavailable();
+  if (sqlState(error) !== UNDEFINED_TABLE) return error;
+  return new Failure(503, "Postgres lacks Tideway's tables; create them with: tideway migrate", {
+    code: "database_unavailable",
+  });
+}
+
 /**
  * Lends a connection for one piece of work. A Worker cannot share one between requests, and one left open
  * would keep an object awake.
@@ -50,7 +61,7 @@ export async function withDatabase<T>(url: string, work: (sql: Database) => Prom
   try {
     return await Promise.race([work(sql), deadline]);
   } catch (error) {
-    throw isOutage(error) ? unavailable() : error;
+    throw explained(error);
   } finally {
     if (timer !== undefined) clearTimeout(timer);
     await sql.end({ timeout: 0 }).catch(() => {});

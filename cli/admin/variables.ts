@@ -23,6 +23,7 @@ export function addVariableCommands(admin: Command): void {
       .argument("[value]", "read from standard input if left out, which keeps it out of shell history"),
     async (api, env: string, name: string, given: string | undefined) => {
       const path = ["environments", await environmentId(api, env), "variables", name];
+      if (given === undefined && process.stdin.isTTY) console.error("Type the value, then Enter and Ctrl-D.");
       const value = given ?? (await readAll(process.stdin)).replace(/\r?\n$/, "");
       return { data: await api("PUT", path, { value }), text: `Set ${name}.` };
     },

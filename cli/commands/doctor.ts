@@ -1,6 +1,7 @@
 import type { Command } from "commander";
+import type { Client } from "../../sdk/core/config.ts";
 import { messageOf } from "../../shared/failure.ts";
-import { CHECKS } from "../admin/checks.ts";
+import { CHECKS, type Check } from "../admin/checks.ts";
 import { type AdminFlags, adminClient, withAdminFlags } from "../admin/connection.ts";
 import { printable, printJson } from "../output.ts";
 
@@ -10,21 +11,26 @@ interface Finding {
   detail: string;
 }
 
+async function examine(check: Check, client: Client, needed: Promise<Finding> | undefined): Promise<Finding> {
+  const { name, needs } = check;
+  if (needed && (await needed).status !== "ok") return { name, status: "skipped", detail: `needs ${needs}` };
+  try {
+    return { name, status: "ok", detail: await check.run(client) };
+  } catch (error) {
+    return { name, status: "failed", detail: messageOf(error) };
+  }
+}
+
+/** Each check starts as soon as the one that it needs has passed, and they are printed in order. */
 async function doctor(url: string | undefined, flags: AdminFlags): Promise<void> {
   const client = await adminClient({ ...flags, url: url ?? flags.url });
+  const findings = new Map<string | undefined, Promise<Finding>>();
+  for (const check of CHECKS) findings.set(check.name, examine(check, client, findings.get(check.needs)));
   const checks: Finding[] = [];
-  for (const check of CHECKS) {
-    const { name, needs } = check;
-    const canRun = !needs || checks.some((done) => done.name === needs && done.status === "ok");
-    const finding: Finding = canRun
-      ? await check.run(client).then(
-          (detail) => ({ name, status: "ok", detail }),
-          (error: unknown) => ({ name, status: "failed", detail: messageOf(error) }),
-        )
-      : { name, status: "skipped", detail: `needs ${needs}` };
-    checks.push(finding);
-    if (!flags.json)
-      console.log(`${finding.status.padEnd(8)} ${name.padEnd(15)} ${printable(finding.detail)}`);
+  for (const finding of findings.values()) {
+    const { name, status, detail } = await finding;
+    checks.push({ name, status, detail });
+    if (!flags.json) console.log(`${status.padEnd(8)} ${name.padEnd(15)} ${printable(detail)}`);
   }
   const ok = checks.every(({ status }) => status === "ok");
   if (flags.json) printJson({ ok, checks });

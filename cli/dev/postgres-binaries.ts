@@ -6,24 +6,20 @@ import { tmpdir } from "node:os";
 import { dirname, join, relative } from "node:path";
 import { CommandFailure } from "../failure.ts";
 import { readJsonIfPresent } from "./files.ts";
+import type { SystemUser } from "./postgres-user.ts";
 
 export interface PostgresBinaries {
   binDir: string;
-  /** Who to run them as. Postgres refuses root, so root hands them to `nobody`. */
-  user?: { uid: number; gid: number };
+  /** Who to run them as, if not ourselves. */
+  user?: SystemUser;
 }
 
-const NOBODY = { uid: 65534, gid: 65534 };
-
-export async function findPostgresBinaries(): Promise<PostgresBinaries> {
+export async function findPostgresBinaries(user: SystemUser | undefined): Promise<PostgresBinaries> {
   const packageDir = findPlatformPackage();
   await linkLibraries(packageDir);
   const binDir = join(packageDir, "native", "bin");
-  if (process.getuid?.() !== 0) return { binDir };
-  if (spawnSync(join(binDir, "postgres"), ["--version"], NOBODY).status === 0) {
-    return { binDir, user: NOBODY };
-  }
-  return { binDir: join(await copyWithinReach(packageDir), "bin"), user: NOBODY };
+  if (!user || spawnSync(join(binDir, "postgres"), ["--version"], user).status === 0) return { binDir, user };
+  return { binDir: join(await copyWithinReach(packageDir), "bin"), user };
 }
 
 function findPlatformPackage(): string {

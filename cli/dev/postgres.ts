@@ -9,6 +9,7 @@ import { CommandFailure } from "../failure.ts";
 import { readIfPresent } from "./files.ts";
 import { claimPort, LOOPBACK } from "./ports.ts";
 import { findPostgresBinaries, type PostgresBinaries } from "./postgres-binaries.ts";
+import { postgresUserFor } from "./postgres-user.ts";
 import { exitOf, hasProcessGroups, pollUntil, processIdentity, stopChild, tether } from "./processes.ts";
 
 const USER = "tideway";
@@ -29,7 +30,7 @@ export class EmbeddedPostgres {
   #recovery: Promise<void> | undefined;
 
   static async open(directory: string, password: string): Promise<EmbeddedPostgres> {
-    const binaries = await findPostgresBinaries();
+    const binaries = await findPostgresBinaries(await postgresUserFor(directory));
     const postgres = new EmbeddedPostgres(directory, password, await claimPort(0), binaries);
     if (!existsSync(directory)) await postgres.#initialize();
     await postgres.start();

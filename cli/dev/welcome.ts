@@ -1,16 +1,6 @@
 import { join } from "node:path";
-import type { LocalFile } from "../local-file.ts";
+import { createSignInLink } from "../admin/sign-in-link.ts";
 import type { LocalStorage } from "./storage.ts";
-
-async function dashboardLink({ apiUrl, adminToken }: LocalFile): Promise<string> {
-  const response = await fetch(`${apiUrl}/dashboard/api/sign-in-link`, {
-    method: "POST",
-    headers: { authorization: `Bearer ${adminToken}` },
-    signal: AbortSignal.timeout(30_000),
-  });
-  const { url } = (await response.json()) as { url?: string };
-  return url ?? `${apiUrl}/dashboard`;
-}
 
 /** What `tideway dev` prints once the server is ready. */
 export async function welcome(
@@ -19,6 +9,7 @@ export async function welcome(
   tasksDir?: string,
 ): Promise<string> {
   const { apiUrl, environments } = local;
+  const signInLink = await createSignInLink({ baseURL: apiUrl, accessToken: local.adminToken });
   const { host, pathname } = new URL(databaseUrl);
   const next = tasksDir
     ? `Running the tasks in ${tasksDir === "." ? "this project" : tasksDir}. Trigger one by its id, such as hello:
@@ -30,7 +21,7 @@ export async function welcome(
   return `
 Tideway is ready at ${apiUrl}
 
-  Dashboard  ${await dashboardLink(local)}
+  Dashboard  ${signInLink.url}
   dev key    ${environments.dev.secretKey}
   prod key   ${environments.prod.secretKey}
   All keys   ${join(dataDir, "local.json")}

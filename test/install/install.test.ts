@@ -87,7 +87,7 @@ void double.trigger({ n: "1" });
 async function expectInstallToWork(context: TestContext, name: string, spec: string[], nodePath: string) {
   const project = await emptyProject(name, { type: "module", scripts: { "which-node": "node --version" } });
   const shell = shellIn(project, nodePath);
-  await shell.run("npm", "install", ...spec);
+  await shellIn(project, oldNode).run("npm", "install", ...spec);
   expect(existsSync(join(project, "node_modules/@trigger.dev"))).toBe(false);
   await shell.run("npx", "tideway", "init");
   const dev = await shell.start(context, /Ready for runs/, "npx", "tideway", "dev", "--port", "0");
@@ -175,7 +175,7 @@ test("a packed copy works under Node 20 with no install scripts, and leaves the 
   );
 });
 
-test("a copy from a git URL works", async (context) => {
+test("a copy from a git URL installs under Node 20, and runs under a newer Node as it is", async (context) => {
   const url = `git+${pathToFileURL(clone).href}`;
   expect(await expectInstallToWork(context, "from-git", [url], process.execPath)).not.toContain("too old");
 });

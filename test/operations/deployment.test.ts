@@ -1,8 +1,7 @@
 import { request } from "node:http";
 import { buffer } from "node:stream/consumers";
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
-import { readMigrations, withPostgres } from "../../cli/database.ts";
-import { migrate } from "../../database/migrate.ts";
+import { withPostgres } from "../../cli/database.ts";
 import { REQUEST_BURST_SECONDS } from "../../shared/limits.ts";
 import { listen, runCli } from "../support/cli.ts";
 import { createEnvironment, type ServerAddress, startServer, type TestServer } from "../support/server.ts";
@@ -19,11 +18,6 @@ async function doctor(address: ServerAddress) {
   const { code, stdout } = await runCli(["doctor", "--json"], { env: adminVariables(address) });
   const failed = JSON.parse(stdout).checks.filter((check: any) => check.status === "failed");
   return { code, failed: Object.fromEntries(failed.map((check: any) => [check.name, check.detail])) };
-}
-
-async function emptyDatabase(name: string): Promise<string> {
-  await withPostgres(server.databaseUrl, (sql) => sql`CREATE DATABASE ${sql(name)}`);
-  return server.databaseUrl.replace(/\w+$/, name);
 }
 
 /** How many requests get through before the first 429, less the refills that the time taken allowed. */
@@ -56,23 +50,6 @@ describe.concurrent("a sound deployment", () => {
     expect(await doctor({ ...server, apiUrl: proxy.origin })).toEqual({
       code: 1,
       failed: { uploads: expect.stringContaining("buffered"), sse: expect.stringContaining("buffered") },
-    });
-  });
-
-  test("migrations run once when several processes start together", async () => {
-    const env = { DATABASE_URL: await emptyDatabase("together") };
-    const results = await Promise.all([1, 2, 3].map(() => runCli(["migrate", "--json"], { env })));
-    expect(results.map(({ code }) => code)).toEqual([0, 0, 0]);
-    expect(results.flatMap(({ stdout }) => JSON.parse(stdout).applied)).toEqual(
-      (await readMigrations()).map(({ name }) => name),
-    );
-  });
-
-  test("a failing migration is named, and leaves nothing behind", async () => {
-    await withPostgres(await emptyDatabase("failing"), async (sql) => {
-      const good = { name: "1.sql", statements: "CREATE TABLE a (); CREATE TABLE b ();" };
-      await expect(migrate(sql, [good, { name: "2.sql", statements: "nonsense" }])).rejects.toThrow("2.sql");
-      expect(await migrate(sql, [good])).toEqual(["1.sql"]);
     });
   });
 

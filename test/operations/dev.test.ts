@@ -1,4 +1,6 @@
-import { chmod, readFile, stat, writeFile } from "node:fs/promises";
+import { spawnSync } from "node:child_process";
+import { readFileSync } from "node:fs";
+import { chmod, chown, readFile, stat, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { describe, expect, type TestContext, test, vi } from "vitest";
 import { processIdentity } from "../../cli/dev/processes.ts";
@@ -20,6 +22,19 @@ async function startDev(
   const clientConfig = { baseURL: local.apiUrl, accessToken: local.environments.dev.secretKey };
   const postgresPid = Number.parseInt(await readFile(join(dataDir, "postgres/postmaster.pid"), "utf8"), 10);
   return { ...dev, banner, local, clientConfig, postgresPid };
+}
+
+function childrenOf(pid: number): number[] {
+  const listed =
+    process.platform === "linux"
+      ? readFileSync(`/proc/${pid}/task/${pid}/children`)
+      : spawnSync("pgrep", ["-P", String(pid)]).stdout;
+  return (String(listed).match(/\d+/g) ?? []).map(Number);
+}
+
+function workerdUnder(pid: number): number {
+  const hosted = childrenOf(pid).flatMap(childrenOf);
+  return hosted.find((child) => processIdentity(child)?.endsWith("workerd"))!;
 }
 
 describe.concurrent("tideway dev", () => {
@@ -61,6 +76,11 @@ describe.concurrent("tideway dev", () => {
 
     // The runner shares the pipe, so this also waits for it to have gone.
     await first.signal("SIGKILL");
+    // As root, it then finds a folder of its own, as it would after `cp -r`.
+    if (process.getuid?.() === 0) {
+      await vi.waitUntil(() => processIdentity(first.postgresPid) === undefined, 60_000);
+      for (const path of ["postgres", "postgres/base"]) await chown(join(dataDir, path), 0, 0);
+    }
     const second = await startDev(context, dataDir, ["--port", new URL(local.apiUrl).port, "--no-demo"]);
     expect(processIdentity(first.postgresPid)).toBeUndefined();
     expect(second.local).toEqual(local);
@@ -74,7 +94,7 @@ describe.concurrent("tideway dev", () => {
     expect(processIdentity(second.postgresPid)).toBeUndefined();
   });
 
-  test("runs the task that init writes, and restarts a Postgres that dies", async (context) => {
+  test("runs the task that init writes, and restarts a Postgres or a workerd that dies", async (context) => {
     const project = await temporaryFolder(context);
     await writeFile(join(project, "package.json"), "{}");
     await writeFile(join(project, ".gitignore"), "node_modules");
@@ -82,7 +102,7 @@ describe.concurrent("tideway dev", () => {
     expect(await readFile(join(project, ".gitignore"), "utf8")).toBe("node_modules\n.tideway\n");
     expect((await runCli(["init"], { cwd: project })).stderr).toContain("already exists");
 
-    const { clientConfig, postgresPid } = await startDev(
+    const { clientConfig, postgresPid, pid } = await startDev(
       context,
       join(project, ".tideway"),
       ["--port", "0"],
@@ -95,8 +115,10 @@ describe.concurrent("tideway dev", () => {
       stderr: `${id} COMPLETED\n`,
     });
 
-    process.kill(postgresPid, "SIGKILL");
-    await vi.waitUntil(() => processIdentity(postgresPid) === undefined, 10_000);
+    for (const victim of [postgresPid, workerdUnder(pid)]) {
+      process.kill(victim, "SIGKILL");
+      await vi.waitUntil(() => processIdentity(victim) === undefined, 10_000);
+    }
     await vi.waitFor(
       async () => expect((await runs.list({}, { clientConfig })).data).toHaveLength(1),
       60_000,
