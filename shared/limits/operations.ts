@@ -27,7 +27,7 @@ export const LOCATION_HINTS = [
 export const REQUEST_BURST_SECONDS = 10;
 export const MAX_RATE_LIMIT_BUCKETS = 50_000;
 
-// Work done at once. An invocation may make 10,000 subrequests, and a scrape makes two an environment.
+// Work done at once. A scrape makes two subrequests an environment.
 export const MAX_SCRAPED_ENVIRONMENTS = 1000;
 export const SCRAPE_CONCURRENCY = 20;
 export const SCRAPE_TIMEOUT_MS = 3000;
