@@ -15,11 +15,13 @@ type Runner = Workforce["runners"][number];
 type Endpoint = Workforce["endpoints"][number];
 
 export function StartRunner(): VNode {
-  return (
-    <Command
-      text={`TRIGGER_API_URL=${location.origin} \\\nTRIGGER_SECRET_KEY=YOUR_KEY \\\nnpx tideway run ./tasks`}
-    />
-  );
+  const { environment } = useScope();
+  const lines = [
+    `export TRIGGER_API_URL=${location.origin}`,
+    `npx tideway admin keys list ${environment.id}`,
+    "TRIGGER_SECRET_KEY=THAT_KEY npx tideway run tasks",
+  ];
+  return <Command text={lines.join("\n")} />;
 }
 
 function lookOf({ isConnected, concurrency }: Runner): Look {

@@ -94,9 +94,13 @@ function Environments(): VNode | null {
         <Empty
           icon="runners"
           title="No environments yet"
-          action={<Command text="npx tideway admin --help" />}
+          action={
+            <Command
+              text={"npx tideway admin orgs create acme\nnpx tideway admin projects create acme shop"}
+            />
+          }
         >
-          Create an organization and a project with the admin commands, and they will appear here.
+          Create an organization and a project, and its environments will appear here.
         </Empty>
       )}
     </main>

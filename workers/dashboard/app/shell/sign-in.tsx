@@ -46,8 +46,8 @@ export function SignIn({ refusal }: { refusal: string | undefined }): VNode {
           </Button>
         </form>
         <p>
-          Deployed, it is the <code>TIDEWAY_ADMIN_TOKEN</code> secret. Locally, open the link that the server
-          printed, or copy <code>adminToken</code> from <code>local.json</code>.
+          Deployed, it is the <code>TIDEWAY_ADMIN_TOKEN</code> secret. Locally, open the link that{" "}
+          <code>npx tideway dashboard</code> prints.
         </p>
       </div>
     </main>

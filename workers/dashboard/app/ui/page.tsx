@@ -38,7 +38,7 @@ export function Page({ title, description, parent, badge, actions, children }: P
               <CopyButton label="Copy id" text={() => parent.id} />
             </nav>
           )}
-          <div class="row">
+          <div class="row wrap">
             <h1 class="truncate">{title}</h1>
             {badge}
           </div>

@@ -102,7 +102,7 @@ function Charts({ activity }: { activity: Activity }): VNode {
         <Chart
           {...span}
           title="Queue depth"
-          note="Most runs waiting to start"
+          note="Runs waiting to start, at the peak"
           shape="level"
           height={140}
           blank="No backlog in this period"
