@@ -1,5 +1,5 @@
 /** What a client's request does to a chat's messages. The agent and the transport must agree on it. */
-import { isObject } from "./chat-protocol.ts";
+import { type ChatWirePayload, isObject } from "./chat-protocol.ts";
 
 type Part = {
   type: string;
@@ -11,7 +11,28 @@ type Part = {
 };
 type Message = { id: string; role: string; parts: Part[] };
 
-export function isMessage(value: unknown): value is Message {
+/**
+ * The history once a client's request is applied to it, ready to be answered. Throws if it cannot be.
+ * The payload comes from a browser, so it can add only user messages and answers to open tool calls.
+ */
+export function applyRequest<M extends Message>(history: M[], payload: ChatWirePayload): M[] {
+  const { trigger, messageId } = payload;
+  if (trigger !== "submit-message" && trigger !== "regenerate-message") {
+    throw new Error(`Tideway's chat.agent does not support the "${trigger}" trigger.`);
+  }
+  const message = messageIn(payload);
+  if (trigger === "regenerate-message" && message === undefined) return rewind(history, messageId);
+  if (!isMessage(message))
+    throw new Error('A chat message needs an id, a list of parts and the role "user".');
+  return (message.role === "user" ? withUserMessage : withToolAnswers)(history, message as M);
+}
+
+/** The message that a request carries, not yet checked. */
+export function messageIn({ trigger, message, question }: ChatWirePayload): unknown {
+  return trigger === "regenerate-message" ? question : message;
+}
+
+function isMessage(value: unknown): value is Message {
   return (
     isObject(value) &&
     typeof value.id === "string" &&
@@ -23,28 +44,27 @@ export function isMessage(value: unknown): value is Message {
 }
 
 /** A known id is an edit, which discards everything that followed the original. */
-export function withUserMessage<M extends Message>(history: M[], message: M): M[] {
+function withUserMessage<M extends Message>(history: M[], message: M): M[] {
   const index = history.findIndex(({ id }) => id === message.id);
   return [...(index === -1 ? history : history.slice(0, index)), message];
 }
 
-/** Goes back to the question behind the named message, or else the last. Nothing if there is none. */
-export function rewind<M extends Message>(history: M[], messageId: string | undefined): M[] | undefined {
+/** Goes back to the question behind the named message, or else the last. */
+function rewind<M extends Message>(history: M[], messageId: string | undefined): M[] {
   const named = history.findIndex(({ id }) => id === messageId);
   const question = history.findLastIndex(
     ({ role }, index) => role === "user" && (named === -1 || index <= named),
   );
-  return question === -1 ? undefined : history.slice(0, question + 1);
+  if (question === -1) throw new Error("This chat has no message to regenerate an answer for.");
+  return history.slice(0, question + 1);
 }
 
-/** Takes from a client's copy of an assistant message only its answers to open tool calls. Nothing if it is unknown. */
-export function withToolAnswers<M extends Message>(history: M[], { id, parts: answers }: M): M[] | undefined {
+/** Takes from a client's copy of an assistant message only its answers to open tool calls. */
+function withToolAnswers<M extends Message>(history: M[], { id, parts: answers }: M): M[] {
   const index = history.findIndex((message) => message.id === id && message.role === "assistant");
   const known = history[index];
-  return (
-    known &&
-    history.with(index, { ...known, parts: known.parts.map((part) => answerToolCall(part, answers)) })
-  );
+  if (!known) throw new Error("This chat has no such assistant message to continue.");
+  return history.with(index, { ...known, parts: known.parts.map((part) => answerToolCall(part, answers)) });
 }
 
 function answerToolCall(part: Part, answers: Part[]): Part {

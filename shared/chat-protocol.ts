@@ -33,6 +33,8 @@ export type ChatWirePayload<Message = unknown, ClientData = unknown> = {
   trigger?: "submit-message" | "regenerate-message" | "preload" | "close" | "action";
   message?: Message;
   messageId?: string;
+  /** Ours, with `regenerate-message`: the user message to answer, which may never have reached the agent. */
+  question?: Message;
   metadata?: ClientData;
   sessionId?: string;
   continuation?: boolean;

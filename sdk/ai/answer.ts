@@ -1,12 +1,13 @@
-import { convertToModelMessages, type UIMessage, type UIMessageChunk, validateUIMessages } from "ai";
+import { type UIMessage, type UIMessageChunk, validateUIMessages } from "ai";
+import { applyRequest, messageIn } from "../../shared/chat-history.ts";
 import { type ChatWirePayload, TURN_START, turnHeaders } from "../../shared/chat-protocol.ts";
 import { isChatChunkTooLargeError } from "../sessions/chunk-too-large.ts";
 import { logger } from "../tasks/logger.ts";
 import { compactIfDue } from "./compaction.ts";
+import { toModelMessages } from "./conversation.ts";
 import type { ChatRequest } from "./inbox.ts";
-import { applyRequest } from "./incoming.ts";
 import type { LiveChat } from "./live-chat.ts";
-import { planResumption } from "./recovery.ts";
+import { hasClosingParts, planResumption } from "./recovery.ts";
 import { awaitsClient, buildMessage, cleanupAbortedParts } from "./response-message.ts";
 import { chatScope } from "./scope.ts";
 import { managedStreamText } from "./stream-text.ts";
@@ -17,11 +18,13 @@ import type { ChatEvent, TurnCompleteEvent } from "./types.ts";
 async function accept(chat: LiveChat, payload: ChatWirePayload): Promise<UIMessage | undefined> {
   await chat.acceptClientData(payload.metadata);
   const messages = applyRequest(chat.conversation.messages, payload);
-  const sent = payload.trigger === "submit-message" ? (payload.message as UIMessage) : undefined;
-  // A malformed part, once saved, would fail every later turn as well.
-  if (sent?.role === "user") await validateUIMessages({ messages: [sent] });
+  const sentId = (messageIn(payload) as UIMessage | undefined)?.id;
+  const changed = messages.find(({ id }) => id === sentId);
+  // A part that the model cannot be given, once saved, would fail every later turn as well.
+  if (changed?.role === "user") await validateUIMessages({ messages: [changed] });
+  if (changed) await toModelMessages([changed], chat.tools);
   chat.conversation.messages = messages;
-  return sent?.role === "assistant" ? messages.find(({ id }) => id === sent.id) : undefined;
+  return changed?.role === "assistant" ? changed : undefined;
 }
 
 /** Puts in the history a turn that clients saw end, though no snapshot has it. */
@@ -42,10 +45,9 @@ export async function restoreTurn(
 }
 
 async function openTurn(chat: LiveChat, turn: Turn): Promise<void> {
-  const { tools = {} } = chat.agent;
+  const { tools } = chat.agent;
   await chat.boot();
-  chat.tools =
-    typeof tools === "function" ? await tools({ ...(await chat.event()), turn: turn.number }) : tools;
+  if (typeof tools === "function") chat.tools = await tools({ ...(await chat.event()), turn: turn.number });
   const details = async () => ({ ...(await chat.history(turn.number)), writer: turn.writer });
   if (!chat.conversation.state.hasStarted) await chat.fire("onChatStart", details);
   chat.conversation.state.hasStarted = true;
@@ -91,10 +93,9 @@ async function generate(
   response.continued = await accept(chat, payload);
   const resumption = planResumption(alreadySent, response.continued !== undefined);
   if (resumption.mustResetStep) response.write({ type: "reset-step" });
-  turn.isMuted = resumption.hasBegunModelCall;
-  await openTurn(chat, turn).finally(() => (turn.isMuted = false));
+  await turn.mutedIf(resumption.hasBegunRun, () => openTurn(chat, turn));
   if (resumption.isComplete) return;
-  const finishedSteps = resumption.hasBegunModelCall ? await response.message() : undefined;
+  const finishedSteps = resumption.hasBegunRun ? await response.message() : undefined;
   if (finishedSteps) chat.conversation.put(finishedSteps);
   const instructions = chat.conversation.state.waiting.filter(({ role }) => role === "system");
   await callRun(chat, turn, payload);
@@ -141,10 +142,7 @@ async function play(
     return {
       ...history,
       newUIMessages,
-      newMessages: await convertToModelMessages(newUIMessages, {
-        tools: chat.tools,
-        ignoreIncompleteToolCalls: true,
-      }),
+      newMessages: await toModelMessages(newUIMessages, chat.tools),
       responseMessage: response.tidy,
       rawResponseMessage: response.raw,
       lastEventId,
@@ -159,9 +157,9 @@ async function play(
   await attempt(() => generate(chat, turn, request.payload, alreadySent));
   let response = await keepResponse(chat, turn);
   const chunkCount = turn.response.chunkCount;
-  await attempt(() =>
-    chat.fire("onBeforeTurnComplete", async () => ({ ...(await outcome()), writer: turn.writer })),
-  );
+  const closeTurn = (): Promise<void> =>
+    chat.fire("onBeforeTurnComplete", async () => ({ ...(await outcome()), writer: turn.writer }));
+  await attempt(() => turn.mutedIf(hasClosingParts(alreadySent), closeTurn));
   // A summary would swallow the tool call that the client is about to answer.
   if (!turn.signal.aborted && !awaitsClient(response.tidy)) await attempt(() => compactIfDue(chat, turn));
   await turn.drain();

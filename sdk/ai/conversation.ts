@@ -1,5 +1,6 @@
 import {
   convertToModelMessages,
+  isToolUIPart,
   type LanguageModelUsage,
   type ModelMessage,
   type ToolSet,
@@ -26,6 +27,18 @@ type State = {
   /** The end of an earlier turn, up to which `.out` is trimmed next. */
   trimPoint?: { seq: number; at: number };
 };
+
+export function toModelMessages(messages: UIMessage[], tools: ToolSet): Promise<ModelMessage[]> {
+  return convertToModelMessages(messages, { tools, ignoreIncompleteToolCalls: true });
+}
+
+/** A call that was approved, and then stopped before its result, would make the AI SDK refuse every later prompt. */
+function withoutUnrunApprovals(message: UIMessage): UIMessage {
+  const parts = message.parts.filter(
+    (part) => !(isToolUIPart(part) && part.state === "approval-responded" && part.approval.approved),
+  );
+  return { ...message, parts };
+}
 
 /** A chat's history, as the user sees it and as the model does. */
 export class Conversation {
@@ -66,16 +79,16 @@ export class Conversation {
     this.#messages = index === -1 ? [...this.#messages, message] : this.#messages.with(index, message);
   }
 
-  async modelMessages(tools?: ToolSet): Promise<ModelMessage[]> {
+  async modelMessages(tools: ToolSet): Promise<ModelMessage[]> {
     const { summary, injected } = this.state;
     const result = [...(summary?.messages ?? [])];
     let pending: UIMessage[] = [];
     const convertPending = async (): Promise<void> => {
-      result.push(...(await convertToModelMessages(pending, { tools, ignoreIncompleteToolCalls: true })));
+      result.push(...(await toModelMessages(pending, tools)));
       pending = [];
     };
     for (const message of this.#messages.slice(summary?.count ?? 0)) {
-      pending.push(message);
+      pending.push(message === this.#messages.at(-1) ? message : withoutUnrunApprovals(message));
       for (const injection of injected.filter(({ afterId }) => afterId === message.id)) {
         await convertPending();
         result.push(...injection.messages);

@@ -32,7 +32,7 @@ export class LiveChat {
   readonly isPreloaded: boolean;
   readonly isContinuation: boolean;
   turn: Turn | undefined;
-  tools: ToolSet = {};
+  tools: ToolSet;
   previousTurnUsage: LanguageModelUsage | undefined;
   /** Unset until the client has sent data that the schema accepts. No hook runs before then. */
   client: { data: unknown } | undefined;
@@ -52,6 +52,7 @@ export class LiveChat {
     ctx: TaskRunContext,
   ) {
     this.agent = agent;
+    this.tools = typeof agent.tools === "object" ? agent.tools : {};
     this.link = link;
     this.durable = durable;
     this.inbox = new Inbox(Math.max(durable.answeredSeq, -1), durable.conversation.state.lastStopSeq);

@@ -50,11 +50,11 @@ export type Resumption = {
   isComplete: boolean;
   /** The client holds part of a model call, which is about to be made again. */
   mustResetStep: boolean;
-  /** The hooks that open a turn have had their say already. */
-  hasBegunModelCall: boolean;
+  /** The hooks that open a turn have had their say, and what `run` sent may include tools' results. */
+  hasBegunRun: boolean;
 };
 
-/** Decides how to go on with an answer that an earlier run left unfinished.  */
+/** Decides how to go on with an answer that an earlier run left unfinished. */
 export function planResumption(chunks: UIMessageChunk[], continuesMessage: boolean): Resumption {
   const types = chunks.map(({ type }) => type);
   const stepStart = types.lastIndexOf("start-step");
@@ -64,10 +64,21 @@ export function planResumption(chunks: UIMessageChunk[], continuesMessage: boole
   // Its tools have had their effects. Any other step costs only a model call to do again.
   const mustKeepStep =
     lastStep.includes("finish-step") &&
-    lastStep.some((type) => type.startsWith("tool-output")) &&
+    lastStep.some(isToolResult) &&
     !lastStep.includes("tool-approval-request");
   // Before this turn's first step, a reset would erase the last step of the message that it continues.
   const canReset = hasBegunModelCall || !continuesMessage;
   const mustResetStep = !isComplete && !mustKeepStep && canReset && lastStep.some((type) => type !== "start");
-  return { isComplete, mustResetStep, hasBegunModelCall };
+  // An approved tool runs ahead of the turn's first step.
+  return { isComplete, mustResetStep, hasBegunRun: hasBegunModelCall || types.some(isToolResult) };
+}
+
+/** Whether the hooks that close a turn have had their say. */
+export function hasClosingParts(chunks: UIMessageChunk[]): boolean {
+  const finish = chunks.findIndex(({ type }) => type === "finish");
+  return finish !== -1 && finish < chunks.length - 1;
+}
+
+function isToolResult(type: UIMessageChunk["type"]): boolean {
+  return type.startsWith("tool-output");
 }

@@ -28,7 +28,9 @@ export async function buildMessage(
       ? buildMessage(chunks.slice(0, accepted), continued)
       : undefined;
   }
-  return message?.parts.some(({ type }) => type !== "step-start") ? message : undefined;
+  // Earlier versions never call `onEnd`, so the history would lose every answer without a sign.
+  if (!message) throw new Error("chat.agent needs version 7 of the AI SDK (the package ai)");
+  return message.parts.some(({ type }) => type !== "step-start") ? message : undefined;
 }
 
 /** Closes the text that a stop cut short, and drops the tool calls that it left without a result. */

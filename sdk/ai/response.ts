@@ -1,10 +1,12 @@
 import type { FinishReason, UIMessage, UIMessageChunk } from "ai";
+import { MAX_ANSWER_LENGTH } from "../../shared/limits.ts";
 import { buildMessage, isTransient } from "./response-message.ts";
 
 type FinishChunk = Extract<UIMessageChunk, { type: "finish" }>;
 
 export type ResponseOptions = {
-  send(chunk: UIMessageChunk): void;
+  /** Gives the length of the record. */
+  send(chunk: UIMessageChunk): number;
   newMessageId(): string;
   /** What an earlier run sent of this answer before it died. */
   alreadySent: UIMessageChunk[];
@@ -20,6 +22,7 @@ export class TurnResponse {
   readonly #options: ResponseOptions;
   readonly #chunks: UIMessageChunk[];
   #finish: FinishChunk | undefined;
+  #sentLength = 0;
 
   constructor(options: ResponseOptions) {
     this.#options = options;
@@ -39,15 +42,19 @@ export class TurnResponse {
   }
 
   write(chunk: UIMessageChunk): void {
-    if (isTransient(chunk)) {
-      this.#options.send(chunk);
+    if (chunk.type === "error" || chunk.type === "abort") {
+      this.#keep(chunk);
+    } else if (this.#sentLength > MAX_ANSWER_LENGTH) {
+      throw new Error(`The answer is over the limit of ${MAX_ANSWER_LENGTH} characters of JSON.`);
+    } else if (isTransient(chunk)) {
+      this.#sentLength += this.#options.send(chunk);
     } else if (chunk.type === "start") {
       this.#start(chunk.messageMetadata);
     } else if (chunk.type === "finish") {
       this.#finish = { type: "finish", finishReason: chunk.finishReason };
       if (chunk.messageMetadata !== undefined) this.#start(chunk.messageMetadata);
     } else {
-      if (chunk.type !== "error" && chunk.type !== "abort") this.#start(undefined);
+      this.#start(undefined);
       this.#keep(chunk);
     }
   }
@@ -73,7 +80,7 @@ export class TurnResponse {
   }
 
   #keep(chunk: UIMessageChunk): void {
-    this.#options.send(chunk);
+    this.#sentLength += this.#options.send(chunk);
     this.#chunks.push(chunk);
   }
 }

@@ -67,7 +67,8 @@ export class SessionLink {
   async listen(inbox: Inbox): Promise<void> {
     await this.#follow(inbox, this.signal, { [BACKLOG_ONLY_HEADER]: "1" });
     this.#listening = new AbortController();
-    this.#follow(inbox, this.#listening.signal).catch((error: unknown) => this.#broken.abort(error));
+    const signal = AbortSignal.any([this.signal, this.#listening.signal]);
+    this.#follow(inbox, signal).catch((error: unknown) => this.#broken.abort(error));
   }
 
   stopListening(): void {

@@ -1,5 +1,5 @@
 import type { UIMessageChunk } from "ai";
-import { type ChatWirePayload, closedHeaders, PAYLOAD_MESSAGE_SEQ } from "../../shared/chat-protocol.ts";
+import { type ChatWirePayload, PAYLOAD_MESSAGE_SEQ } from "../../shared/chat-protocol.ts";
 import { SECOND } from "../../shared/durations.ts";
 import { requireActiveRun } from "../core/run-context.ts";
 import { iteratorOf } from "../streams/iterable-stream.ts";
@@ -97,10 +97,7 @@ async function serve(chat: LiveChat, payload: ChatWirePayload): Promise<void> {
   }
 
   await chat.awaitDeferred();
-  if (chat.closing) {
-    await link.close(chat.closing.reason);
-    link.output.writeControl(closedHeaders(chat.closing.reason));
-  }
+  if (chat.closing) await link.close(chat.closing.reason);
   await durable.save();
 }
 

@@ -25,13 +25,12 @@ export class Turn {
   readonly instructions: ModelMessage[] = [];
   usage: LanguageModelUsage | undefined;
   failure: { error: unknown } | undefined;
-  /** Set while hooks repeat what an earlier run already sent. */
-  isMuted = false;
   readonly #chat: LiveChat;
   readonly #stop = new AbortController();
   readonly #halt = new AbortController();
   readonly #pipes = new Set<Promise<void>>();
   #isOver = false;
+  #isMuted = false;
 
   constructor(chat: LiveChat, alreadySent: UIMessageChunk[]) {
     this.#chat = chat;
@@ -51,15 +50,25 @@ export class Turn {
   }
 
   get writer(): ChatWriter {
-    return { write: (chunk) => this.write(chunk), merge: (stream) => void this.pipe(stream) };
+    return {
+      write: (chunk) => this.write(chunk),
+      // A merged stream may outlast its hook, and with it the muting.
+      merge: (stream) => void (this.#isMuted ? stream.cancel().catch(() => {}) : this.pipe(stream)),
+    };
   }
 
   write(chunk: UIMessageChunk): void {
     if (this.#isOver) {
       if (chunk.type.startsWith("data-")) this.#chat.writeOutsideTurn(chunk);
-    } else if (!this.isMuted) {
+    } else if (!this.#isMuted) {
       this.response.write(chunk);
     }
+  }
+
+  /** Drops what hooks write, where an earlier run has sent it already. */
+  async mutedIf(isMuted: boolean, hooks: () => Promise<void>): Promise<void> {
+    this.#isMuted = isMuted;
+    await hooks().finally(() => (this.#isMuted = false));
   }
 
   stop(reason: string | undefined): void {
@@ -117,7 +126,7 @@ export class Turn {
   readonly #cancel = (): void => this.#halt.abort(this.#chat.link.signal.reason);
 
   #describe(error: unknown): string {
-    if (error instanceof ReportedError) return error.message;
+    if (error instanceof ReportedError) return error.message.slice(0, MAX_ERROR_TEXT_LENGTH);
     try {
       return (this.streamOptions.onError ?? messageOf)(error).slice(0, MAX_ERROR_TEXT_LENGTH);
     } catch {

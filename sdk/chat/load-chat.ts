@@ -6,7 +6,7 @@ import {
   parseSeq,
   STORE_CHUNK_TYPE,
 } from "../../shared/chat-protocol.ts";
-import { isMessage, rewind, withToolAnswers, withUserMessage } from "../../shared/chat-history.ts";
+import { applyRequest } from "../../shared/chat-history.ts";
 import type { ChatClient } from "./chat-client.ts";
 
 /**
@@ -23,10 +23,9 @@ export async function loadChat(client: ChatClient): Promise<UIMessage[]> {
     return [];
   }
   const boundarySeq = parseSeq(transcript.cursors.lastOutEventId);
-  const [inputs, outputs] = await Promise.all([
-    client.recordsAfter("in", parseSeq(transcript.cursors.lastInEventId)),
-    client.recordsAfter("out", boundarySeq),
-  ]);
+  // In this order, so that no answer is seen without its question.
+  const outputs = await client.recordsAfter("out", boundarySeq);
+  const inputs = await client.recordsAfter("in", parseSeq(transcript.cursors.lastInEventId));
 
   if (transcript.store !== undefined) client.mirrorStore(transcript.store, boundarySeq ?? -1);
   const answerIds: string[] = [];
@@ -46,11 +45,10 @@ export async function loadChat(client: ChatClient): Promise<UIMessage[]> {
     if (id && !messages.some((message) => message.id === id))
       messages = [...messages, { id, role: "assistant", parts: [] }];
     unanswered.push(seqNum);
-    const { trigger, message, messageId } = input.payload;
-    if (trigger === "regenerate-message") messages = rewind(messages, messageId) ?? messages;
-    else if (isMessage(message)) {
-      const apply = message.role === "user" ? withUserMessage : withToolAnswers;
-      messages = apply(messages, message as UIMessage) ?? messages;
+    try {
+      messages = applyRequest(messages, input.payload);
+    } catch {
+      // The agent refuses it too, and its error arrives in place of the answer.
     }
   }
 

@@ -111,7 +111,9 @@ export function readAnswer(
         // After a cancel there is nobody to tell, and the stream refuses to be closed.
         if (controller.signal.aborted) return;
         end();
-        throw client.report(read.includesEarlier ? "reconnect" : "streamSubscribe", error);
+        const failure = client.report(read.includesEarlier ? "reconnect" : "streamSubscribe", error);
+        // After fetch's TypeError `useChat` would resume on top of what it has, and so show our replay twice.
+        throw failure instanceof TypeError ? new Error(failure.message, { cause: failure }) : failure;
       }
     },
     async cancel() {

@@ -14,7 +14,11 @@ export function payloadOf(
   const merged =
     isObject(clientData) && isObject(metadata) ? { ...clientData, ...metadata } : (metadata ?? clientData);
   const payload = { ...body, chatId, trigger, messageId, metadata: merged };
-  if (trigger === "regenerate-message") return payload;
+  if (trigger === "regenerate-message") {
+    // `regenerate()` is also how a page retries a message that it failed to send.
+    const last = messages.at(-1);
+    return { ...payload, question: last?.role === "user" ? last : undefined };
+  }
   const message = messages.find(({ id }) => id === messageId) ?? messages.at(-1);
   if (!message) throw new Error("There is no message to send");
   return { ...payload, message: message.role === "assistant" ? toolAnswersOf(message) : message };

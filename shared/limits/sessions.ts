@@ -33,6 +33,8 @@ export const MAX_SESSION_RESTARTS = 3;
 export const MAX_SESSION_WRITER_BYTES = 4_194_304;
 /** How long a finished turn stays on `.out` at least, for readers who are behind. */
 export const TURN_TRIM_DELAY_MS = 60_000;
+/** One turn's chunks as JSON. An endless answer would otherwise fill the runner's memory, and `.out` for good. */
+export const MAX_ANSWER_LENGTH = 33_554_432;
 export const DEFERRED_WORK_TIMEOUT_MS = 5000;
 /** Idle timeouts in a row after which the transport stops waiting for an answer. */
 export const MAX_SILENT_READS = 5;

@@ -54,6 +54,30 @@ describe("a run that dies", () => {
     expect((await reloadChat(env, agent)).page.messages).toEqual(JSON.parse(JSON.stringify(page.messages)));
   });
 
+  it("after an approved tool's result, and before the model's next word, does not run the tool again", async (env) => {
+    const { model, next } = testModel();
+    let payments = 0;
+    const pay = tool({ inputSchema: z.object({}), needsApproval: true, execute: () => ++payments });
+    const agent = chat.agent({ id: "agent", tools: { pay }, run: ({ streamText }) => streamText({ model }) });
+    const first = await env.serve(agent);
+    const { page } = openChat(env, agent);
+    const asking = page.sendMessage({ text: "buy" });
+    (await next()).callTool("pay", {});
+    await asking;
+    await page.approve();
+    const paying = page.sendMessage();
+    const doomed = await next();
+    await page.until(() => JSON.stringify(page.lastMessage).includes("output-available"));
+    await first.stop();
+    await env.serve(agent);
+
+    const again = await next();
+    again.say("paid").finish();
+    await paying;
+    expect([payments, again.prompt]).toEqual([1, doomed.prompt]);
+    expect(await savedLines(env)).toEqual(["user: buy", "assistant: paid"]);
+  });
+
   it("does not lose a message that came in the first run's payload", async (env) => {
     const { model, next } = testModel();
     const agent = agentOf(model);
@@ -101,7 +125,8 @@ describe("a run that dies", () => {
   for (const [when, fault] of Object.entries(crashPoints)) {
     it(`${when} has answered once, and the model is not asked again`, async (env) => {
       const { model, calls } = echoModel();
-      const agent = agentOf(model);
+      const onBeforeTurnComplete = ({ writer }: any) => writer.write({ type: "data-footer", data: 1 });
+      const agent = agentOf(model, { onBeforeTurnComplete });
       const gateway = await startFaultyGateway(env.apiUrl, fault);
       const first = await runTasks({ ...env, apiUrl: gateway.url }, [agent]);
       const { page } = openChat(env, agent);
@@ -113,6 +138,7 @@ describe("a run that dies", () => {
       await page.sendMessage({ text: "two" });
       expect(page.lines).toEqual(["user: one", "assistant: re one", "user: two", "assistant: re two"]);
       expect(await savedLines(env)).toEqual(page.lines);
+      expect(page.messages[1].parts.map(({ type }) => type)).toEqual(["step-start", "text", "data-footer"]);
       expect(calls).toHaveLength(2);
       gateway.close();
     });

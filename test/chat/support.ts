@@ -115,8 +115,20 @@ export class ChatPage extends Chat<UIMessage> {
     return linesOf(this.messages);
   }
 
-  async shows(wanted: string | RegExp): Promise<void> {
-    while (!this.lines.some((line) => (typeof wanted === "string" ? line === wanted : wanted.test(line)))) {
+  /** Grants the approval that the last message ends with. */
+  async approve(): Promise<void> {
+    const { id } = (this.lastMessage!.parts.at(-1) as any).approval;
+    await this.addToolApprovalResponse({ id, approved: true });
+  }
+
+  shows(wanted: string | RegExp): Promise<void> {
+    return this.until(() =>
+      this.lines.some((line) => (typeof wanted === "string" ? line === wanted : wanted.test(line))),
+    );
+  }
+
+  async until(holds: () => boolean): Promise<void> {
+    while (!holds()) {
       await new Promise<void>((changed) => {
         const unsubscribe = this["~registerMessagesCallback"](() => (unsubscribe(), changed()));
       });

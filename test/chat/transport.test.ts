@@ -89,10 +89,12 @@ describe("after a reload", () => {
   });
 
   it("ends at once when only a token was saved and nothing is in progress", async (env) => {
-    const agent = agentOf(echoModel().model);
+    // The store's record follows the turn's end on the stream.
+    const agent = agentOf(echoModel().model, { maxTurns: 1, onTurnComplete: () => chat.store.set(1) });
     await env.serve(agent);
     const before = openChat(env, agent);
     await before.page.sendMessage({ text: "one" });
+    await runReaches(await currentRunId(), "COMPLETED");
     const { publicAccessToken, lastEventId } = before.transport.getSession(CHAT_ID)!;
     const { page, transport } = openChat(env, agent);
     transport.setSession(CHAT_ID, { publicAccessToken, lastEventId });
@@ -103,6 +105,69 @@ describe("after a reload", () => {
       false,
     ]);
   });
+
+  it("waits, when only a token was saved, for an answer whose run has yet to start", async (env) => {
+    const agent = agentOf(echoModel().model, { maxTurns: 1 });
+    const runner = await env.serve(agent);
+    const before = openChat(env, agent);
+    await before.page.sendMessage({ text: "one" });
+    await runner.drain();
+    await sessions.open(CHAT_ID).in.send(userInput("two"));
+    const { publicAccessToken, lastEventId } = before.transport.getSession(CHAT_ID)!;
+    const connected = Promise.withResolvers<void>();
+    const { page } = openChat(env, agent, {
+      sessions: { [CHAT_ID]: { publicAccessToken, lastEventId } },
+      fetch: (url, init) => fetch(url, init).finally(connected.resolve),
+    });
+    const resumed = page.resumeStream();
+    await connected.promise;
+    await env.serve(agent);
+    await resumed;
+    expect(page.lines).toEqual(["assistant: re two"]);
+  });
+});
+
+it("answers a message that failed to send, and not the one before, when the page retries with regenerate", async (env) => {
+  const agent = agentOf(echoModel().model);
+  await env.serve(agent);
+  let isRefusing = false;
+  const { page } = openChat(env, agent, {
+    fetch: async (url, init) => (isRefusing ? new Response(null, { status: 400 }) : fetch(url, init)),
+  });
+  await page.sendMessage({ text: "one" });
+  isRefusing = true;
+  await page.sendMessage({ text: "two" });
+  expect(page.status).toBe("error");
+  isRefusing = false;
+  await page.regenerate();
+  expect(page.lines).toEqual(["user: one", "assistant: re one", "user: two", "assistant: re two"]);
+  expect(await savedLines(env)).toEqual(page.lines);
+});
+
+it("repeats nothing when it resumes a read that failed on the application's own network error", async (env) => {
+  const { model, next } = testModel();
+  const agent = agentOf(model);
+  await env.serve(agent);
+  const connection = new AbortController();
+  let isExpired = false;
+  const { page } = openChat(env, agent, {
+    accessToken: () => Promise.reject(new TypeError("Failed to fetch")),
+    async fetch(url, init) {
+      if (isExpired) return new Response(null, { status: 401 });
+      return fetch(url, connection.signal.aborted ? init : { ...init, signal: connection.signal });
+    },
+  });
+  const sending = page.sendMessage({ text: "one" });
+  const call = (await next()).say("A");
+  await page.shows("assistant: A");
+  isExpired = true;
+  connection.abort();
+  await sending;
+  expect(page.error?.message).toBe("Failed to fetch");
+  isExpired = false;
+  call.say("B").finish();
+  await page.resumeStream();
+  expect(page.lines).toEqual(["user: one", "assistant: AB"]);
 });
 
 it("gives each of two tabs the answers to its own messages", async (env) => {
@@ -264,10 +329,7 @@ it("resumes a turn that continues an earlier message, keeping that message's par
   const asking = before.page.sendMessage({ text: "buy" });
   (await next()).say("May I? ").callTool("pay", {});
   await asking;
-  await before.page.addToolApprovalResponse({
-    id: (before.page.lastMessage!.parts.at(-1) as any).approval.id,
-    approved: true,
-  });
+  await before.page.approve();
   void before.page.sendMessage();
   const call = (await next()).say("Paid");
   before.transport.close();

@@ -3,6 +3,7 @@ import fc from "fast-check";
 import { describe, expect } from "vitest";
 import { auth, runs, sessions, task } from "../../sdk/index.ts";
 import { bearer } from "../api/support.ts";
+import { CHAT_ID, inputArrives } from "../chat/support.ts";
 import { append, it, recordsOf, runStatuses, STREAMS, sessionBody, startSession } from "./support.ts";
 
 const worker = task({ id: "worker", run: (payload: unknown) => payload });
@@ -89,18 +90,22 @@ describe("managing sessions", () => {
     expect(await recordsOf(env, "expired/in")).toEqual([]);
   });
 
-  it("tells readers of a close when no run will", async (env) => {
-    await runs.cancel((await startSession("a")).runId);
-    const seen = Promise.withResolvers();
-    const chunks = await sessions.open("a").out.read({ onControl: seen.resolve });
-    await sessions.close("a", { reason: "bye" });
-    expect(await seen.promise).toMatchObject({
-      subtype: "session-closed",
-      headers: [{}, ["session-closed-reason", "bye"]],
+  for (const when of ["before", "after"]) {
+    it(`tells readers of a close, when the run ends ${when} it`, async (env) => {
+      const { runId } = await startSession(CHAT_ID);
+      if (when === "before") await runs.cancel(runId);
+      const seen = Promise.withResolvers();
+      const chunks = await sessions.open(CHAT_ID).out.read({ onControl: seen.resolve });
+      await sessions.close(CHAT_ID, { reason: "bye" });
+      if (when === "after") await inputArrives(env, 0).then(() => runs.cancel(runId));
+      expect(await seen.promise).toMatchObject({
+        subtype: "session-closed",
+        headers: [{}, ["session-closed-reason", "bye"]],
+      });
+      await chunks.cancel();
+      expect((await env.fetch(`${STREAMS}/${CHAT_ID}/out`, { method: "PUT" })).status).toBe(400);
     });
-    await chunks.cancel();
-    expect((await env.fetch(`${STREAMS}/a/out`, { method: "PUT" })).status).toBe(400);
-  });
+  }
 
   it("takes a configuration of exactly the limit", async (env) => {
     const room = 262_144 - JSON.stringify([{ basePayload: { text: "" } }, null]).length;

@@ -1,14 +1,7 @@
 import { Hono } from "hono";
 import { engineFor } from "../../durable-objects/run-engine/client.ts";
 import { sessionLog } from "../../durable-objects/run-engine/sessions/storage.ts";
-import {
-  BACKLOG_ONLY_HEADER,
-  controlOf,
-  isObject,
-  parseJsonOrUndefined,
-  SESSION_CLOSED,
-  TURN_COMPLETE,
-} from "../../shared/chat-protocol.ts";
+import { BACKLOG_ONLY_HEADER, isObject, parseJsonOrUndefined } from "../../shared/chat-protocol.ts";
 import { parseTime } from "../../shared/durations.ts";
 import { Failure } from "../../shared/failure.ts";
 import { randomText } from "../../shared/ids.ts";
@@ -29,6 +22,7 @@ import { appendToSession } from "../sessions/append.ts";
 import { acknowledgement, checkBatch, JsonBatch } from "../sessions/batch.ts";
 import { listRecords } from "../sessions/record-list.ts";
 import { ClaimSessionBody, Digits, WaitForRecordBody } from "../sessions/schemas.ts";
+import { settledEnd } from "../sessions/settled.ts";
 import { writerEpochOf } from "../sessions/writer-epoch.ts";
 import { authenticateReader } from "../streams/run-access.ts";
 import { serveStream } from "../streams/sse.ts";
@@ -49,18 +43,14 @@ function withoutWebhookClaim(text: string): string {
 const streamRoutes = new Hono<AppEnv>()
   .get("/", async (c) => {
     const caller = await authenticateReader(c);
-    const log = sessionLog(c.env, caller.environment, await authorizeStream(c, caller, "read"));
+    const stream = await authorizeStream(c, caller, "read");
+    const log = sessionLog(c.env, caller.environment, stream);
     if (c.req.header(BACKLOG_ONLY_HEADER) === "1")
       return serveStream(c, log, { endAtSeq: (await log.peek()).nextSeq });
-    if (c.req.header("x-peek-settled") !== "1") return serveStream(c, log);
-    const { last, nextSeq } = await log.peek();
-    const control = last && controlOf(last);
-    const isSettled = control === TURN_COMPLETE || control === SESSION_CLOSED;
-    return serveStream(
-      c,
-      log,
-      isSettled ? { endAtSeq: nextSeq, headers: { "x-session-settled": "true" } } : {},
-    );
+    const peeks = c.req.header("x-peek-settled") === "1";
+    const endAtSeq = peeks ? await settledEnd(c.env, caller.environment, stream) : undefined;
+    if (endAtSeq === undefined) return serveStream(c, log);
+    return serveStream(c, log, { endAtSeq, headers: { "x-session-settled": "true" } });
   })
 
   .put("/", async (c) => {

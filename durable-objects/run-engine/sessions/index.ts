@@ -1,19 +1,24 @@
 import type { Subject } from "../subject.ts";
+import { ABANDON_TURN_JOB, ANNOUNCE_CLOSE_JOB, DELETE_SNAPSHOT_JOB, PURGE_JOB } from "./job-kinds.ts";
 import { abandonTurn, announceClose, purgeSession } from "./jobs.ts";
 import {
-  ANNOUNCE_CLOSE_JOB,
   closeSession,
   continueSession,
   createSession,
   getSession,
   identifySession,
-  PURGE_JOB,
   updateSession,
 } from "./manage.ts";
 import { SESSIONS } from "./records.ts";
-import { ABANDON_TURN_JOB, continueIfOwedAnswer } from "./session-runs.ts";
-import { claimSession, commitSnapshot, DELETE_SNAPSHOT_JOB, getSnapshotKey } from "./snapshots.ts";
-import { admitSessionAppend, admitSessionWriter, noteSessionInput, noteSessionTurn } from "./turns.ts";
+import { followFinishedRun } from "./session-runs.ts";
+import { claimSession, commitSnapshot, getSnapshotKey } from "./snapshots.ts";
+import {
+  admitSessionAppend,
+  admitSessionWriter,
+  getOwedInput,
+  noteSessionInput,
+  noteSessionTurn,
+} from "./turns.ts";
 
 export { SESSION_TABLES } from "./records.ts";
 
@@ -28,6 +33,7 @@ export const sessionOperations = {
   admitSessionWriter,
   noteSessionInput,
   noteSessionTurn,
+  getOwedInput,
   claimSession,
   getSnapshotKey,
   commitSnapshot,
@@ -43,5 +49,5 @@ export const sessionSubject: Subject = {
     [PURGE_JOB]: purgeSession,
     [DELETE_SNAPSHOT_JOB]: (host, key) => host.env.STORAGE.delete(key),
   },
-  onRunFinished: continueIfOwedAnswer,
+  onRunFinished: followFinishedRun,
 };

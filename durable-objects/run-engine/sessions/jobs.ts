@@ -5,6 +5,7 @@ import {
   closedHeaders,
   controlOf,
   inputSeqOf,
+  SESSION_CLOSED,
   TURN_COMPLETE,
   turnHeaders,
 } from "../../../shared/chat-protocol.ts";
@@ -13,6 +14,7 @@ import { type Direction, type Session, streamKeyOf } from "../../../shared/sessi
 import type { StreamLogClient } from "../../stream-log/client.ts";
 import type { Host } from "../subject.ts";
 import type { Transaction } from "../transaction.ts";
+import { ANNOUNCE_CLOSE_JOB } from "./job-kinds.ts";
 import { findSession, hasLiveRun, isOwedAnswer, SESSIONS, saveProgress } from "./records.ts";
 import { sessionLog, snapshotPrefix } from "./storage.ts";
 import { noteSessionTurn } from "./turns.ts";
@@ -28,7 +30,7 @@ function logOf(host: Host, session: Session, direction: Direction): StreamLogCli
 function planAbandonment(
   tx: Transaction,
   id: string,
-): { inputSeq: number; errorText: string; epoch?: number } | undefined {
+): { inputSeq: number; errorText: string; epoch: number } | undefined {
   const found = findSession(tx, id);
   if (
     found?.progress.askedSeq === undefined ||
@@ -42,8 +44,12 @@ function planAbandonment(
     saveProgress(tx, progress);
   }
   const run = tx.runs.find(session.currentRunId);
-  const errorText = `The agent's run ended${run ? ` (${PUBLIC_STATUS[run.status]})` : ""} before it had answered.`;
-  return { inputSeq: found.progress.askedSeq, errorText, epoch: progress.writer?.epoch };
+  const errorText =
+    session.closedAt === null
+      ? `The agent's run ended${run ? ` (${PUBLIC_STATUS[run.status]})` : ""} before it had answered.`
+      : "The chat was closed before the agent had answered.";
+  // Epoch 0 yields to the chat's first agent, should a new message start one meanwhile.
+  return { inputSeq: found.progress.askedSeq, errorText, epoch: progress.writer?.epoch ?? 0 };
 }
 
 /** Ends, with an error, a turn that no run is going to finish. */
@@ -58,28 +64,36 @@ export async function abandonTurn(host: Host, id: string): Promise<void> {
       noteSessionTurn(tx, { ref: id, seq: last.seq, inputSeq: inputSeqOf(last) });
     return planAbandonment(tx, id);
   });
-  if (!plan) return;
-  const { inputSeq, errorText, epoch } = plan;
-  const records = [
-    { json: JSON.stringify({ type: "error", errorText }) },
-    { body: "", headers: turnHeaders(TURN_COMPLETE, inputSeq) },
-  ];
-  const { seqs } = await output.append(records, { key: `abandon/${inputSeq}`, epoch });
-  host.transact((tx) => noteSessionTurn(tx, { ref: id, seq: Math.max(...seqs), inputSeq }));
+  if (plan) {
+    const { inputSeq, errorText, epoch } = plan;
+    const records = [
+      { json: JSON.stringify({ type: "error", errorText }) },
+      { body: "", headers: turnHeaders(TURN_COMPLETE, inputSeq) },
+    ];
+    const { seqs } = await output.append(records, { key: `abandon/${inputSeq}`, epoch });
+    host.transact((tx) => noteSessionTurn(tx, { ref: id, seq: Math.max(...seqs), inputSeq }));
+  }
+  if (sessionOf(host, id)?.closedAt) host.transact((tx) => tx.jobs.add(ANNOUNCE_CLOSE_JOB, id));
 }
 
-/** A live run hears of it on `.in` and tells the readers when it is done. Otherwise we tell them. */
+/** A live run hears of it on `.in`. Readers stop at the news, so they get it only once every turn has ended. */
 export async function announceClose(host: Host, id: string): Promise<void> {
-  const session = sessionOf(host, id);
-  if (!session) return;
+  const found = host.transact((tx) => findSession(tx, id));
+  if (!found) return;
+  const { session, progress } = found;
   if (host.transact((tx) => hasLiveRun(tx, session))) {
     const input: ChatInput = { kind: "message", payload: { chatId: streamKeyOf(session), trigger: "close" } };
     await logOf(host, session, "in").append([{ json: JSON.stringify(JSON.stringify(input)) }], {
       key: "close",
     });
-  } else {
-    const headers = closedHeaders(session.closedReason ?? undefined);
-    await logOf(host, session, "out").append([{ body: "", headers }], { key: "close" });
+  } else if (!isOwedAnswer(progress)) {
+    const output = logOf(host, session, "out");
+    const { last } = await output.peek();
+    // An official agent writes this record itself.
+    if (last && controlOf(last) === SESSION_CLOSED) return;
+    await output.append([{ body: "", headers: closedHeaders(session.closedReason ?? undefined) }], {
+      key: "close",
+    });
   }
 }
 

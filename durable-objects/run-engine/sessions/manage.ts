@@ -8,6 +8,7 @@ import type { RequestIdentity } from "../../../shared/trigger.ts";
 import { checkTagCount } from "../runs/create.ts";
 import { once } from "../runs/once.ts";
 import type { Transaction } from "../transaction.ts";
+import { ANNOUNCE_CLOSE_JOB, PURGE_JOB } from "./job-kinds.ts";
 import {
   findSession,
   hasExpired,
@@ -18,9 +19,6 @@ import {
   saveSession,
 } from "./records.ts";
 import { startRun } from "./session-runs.ts";
-
-export const ANNOUNCE_CLOSE_JOB = "session-announce-close";
-export const PURGE_JOB = "session-purge";
 
 type Changes = Partial<Pick<Session, "tags" | "metadata" | "expiresAt" | "triggerConfig">>;
 

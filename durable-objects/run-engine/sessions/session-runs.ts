@@ -5,9 +5,8 @@ import type { Session } from "../../../shared/session.ts";
 import { createRun } from "../runs/create.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
+import { ABANDON_TURN_JOB, ANNOUNCE_CLOSE_JOB } from "./job-kinds.ts";
 import { findSession, isOpen, isOwedAnswer, saveProgress, saveSession } from "./records.ts";
-
-export const ABANDON_TURN_JOB = "session-abandon-turn";
 
 /** Starts a run and makes it the session's current one. */
 export function startRun(tx: Transaction, session: Session): void {
@@ -40,10 +39,15 @@ export function startRun(tx: Transaction, session: Session): void {
  * A run can end with a message unanswered: it crashed, or the message came as it was leaving. The
  * next run starts in the same transaction. Where none may, the turn is failed so that no client waits.
  */
-export function continueIfOwedAnswer(tx: Transaction, run: EngineRun): void {
+export function followFinishedRun(tx: Transaction, run: EngineRun): void {
   const found = run.sessionId === undefined ? undefined : findSession(tx, run.sessionId);
-  if (found?.session.currentRunId !== run.id || !isOwedAnswer(found.progress)) return;
+  if (found?.session.currentRunId !== run.id) return;
   const { session, progress } = found;
+  if (!isOwedAnswer(progress)) {
+    // The run may have left without hearing of the close, or without passing it on.
+    if (session.closedAt !== null) tx.jobs.add(ANNOUNCE_CLOSE_JOB, session.id);
+    return;
+  }
   const mayRestart = run.status !== "CANCELED" && run.status !== "EXPIRED" && isOpen(tx, session);
   if (mayRestart && progress.restarts < MAX_SESSION_RESTARTS && tryStartRun(tx, session)) {
     progress.restarts++;

@@ -3,9 +3,8 @@ import { REPLACED_SNAPSHOT_TTL_MS } from "../../../shared/limits.ts";
 import type { SessionClaim } from "../../../shared/session.ts";
 import { requireLiveAttempt } from "../runs/once.ts";
 import type { Transaction } from "../transaction.ts";
+import { DELETE_SNAPSHOT_JOB } from "./job-kinds.ts";
 import { requireSession, saveProgress } from "./records.ts";
-
-export const DELETE_SNAPSHOT_JOB = "session-delete-snapshot";
 
 function fenced(): Failure {
   return new Failure(409, "Another run has taken this session over", {

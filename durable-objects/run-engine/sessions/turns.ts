@@ -6,6 +6,7 @@ import { CHAT_SESSION_TYPE, PAYLOAD_MESSAGE_SEQ } from "../../../shared/chat-pro
 import { DO_NOT_RETRY, Failure } from "../../../shared/failure.ts";
 import { MAX_UNANSWERED_INPUTS } from "../../../shared/limits.ts";
 import type { Transaction } from "../transaction.ts";
+import { ABANDON_TURN_JOB } from "./job-kinds.ts";
 import { sessionClosed, sessionExpired } from "./manage.ts";
 import {
   findSession,
@@ -16,7 +17,7 @@ import {
   requireSession,
   saveProgress,
 } from "./records.ts";
-import { ABANDON_TURN_JOB, startRun } from "./session-runs.ts";
+import { startRun } from "./session-runs.ts";
 
 /** A chat message is owed a `turn-complete`; a chat stop means nothing unless a run is live. */
 export type InputKind = "message" | "stop" | "other";
@@ -75,4 +76,14 @@ export function noteSessionTurn(
   if (inputSeq > before) progress.restarts = 0;
   progress.lastTurn = { seq, inputSeq: Math.max(inputSeq, before) };
   saveProgress(tx, progress);
+}
+
+/** The last message that awaits its answer, if one does. Nothing unless Tideway's agent keeps this chat's turns. */
+export function getOwedInput(
+  tx: Transaction,
+  { ref }: { ref: string },
+): { seq: number | undefined } | undefined {
+  const found = findSession(tx, ref);
+  if (found?.session.type !== CHAT_SESSION_TYPE || !found.progress.writer) return undefined;
+  return { seq: isOwedAnswer(found.progress) ? found.progress.askedSeq : undefined };
 }
