@@ -15,6 +15,20 @@ export async function readMigrations(): Promise<Migration[]> {
   );
 }
 
+/**
+ * Local Hyperdrive insists on a user, a password and a database, which a URL may leave to the `PG*`
+ * variables or to defaults. A server that trusts its clients never asks for the stand-in password.
+ */
+export function spellOutUrl(url: string): string {
+  const { user, pass, database, port } = postgres(url).options;
+  const full = new URL(url);
+  full.username ||= encodeURIComponent(user);
+  full.password ||= encodeURIComponent(pass || "none");
+  full.port ||= String(port[0]);
+  if (full.pathname.length <= 1) full.pathname = `/${encodeURIComponent(database)}`;
+  return full.href;
+}
+
 /** Runs `use` on a direct connection to Postgres. */
 export async function withPostgres<T>(url: string, use: (sql: Sql) => Promise<T>): Promise<T> {
   if (!/^postgres(ql)?:\/\//.test(url) || !URL.canParse(url)) {

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { migrate } from "../../database/migrate.ts";
-import { readMigrations, withPostgres } from "../database.ts";
+import { readMigrations, spellOutUrl, withPostgres } from "../database.ts";
 import { type LocalFile, readLocalFile, writeLocalFile } from "../local-file.ts";
 import { loadSecrets, lockDataFolder } from "./data-folder.ts";
 import { ensureFirstProject } from "./first-project.ts";
@@ -54,7 +54,7 @@ export async function openStorage(options: StorageOptions): Promise<LocalStorage
     const local = { apiUrl: `http://${LOOPBACK}:${port}`, adminToken, ...credentials };
     await writeLocalFile(dataDir, local);
     const secrets = { TIDEWAY_ADMIN_TOKEN: adminToken, TIDEWAY_ENCRYPTION_KEY: encryptionKey };
-    return { port, local, databaseUrl, secrets, postgres, close };
+    return { port, local, databaseUrl: spellOutUrl(databaseUrl), secrets, postgres, close };
   } catch (error) {
     await close();
     throw error;

@@ -1,4 +1,4 @@
-import { describe, expect, inject, type TestContext, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { readMigrations, withPostgres } from "../../cli/database.ts";
 import { withDatabase } from "../../database/connect.ts";
 import { listRuns, type RunFilter } from "../../database/listings.ts";
@@ -6,20 +6,8 @@ import { migrate } from "../../database/migrate.ts";
 import { inTransaction } from "../../database/provision.ts";
 import { listEnvironments } from "../../database/tenancy.ts";
 import { DAY } from "../../shared/durations.ts";
-import { randomText } from "../../shared/ids.ts";
 import { runCli } from "../support/cli.ts";
-import type { ServerAddress } from "../support/server.ts";
-
-/** A new database in the shared server's Postgres. */
-async function emptyDatabase({ onTestFinished }: TestContext): Promise<string> {
-  const { databaseUrl } = inject("server" as never) as ServerAddress;
-  const name = `test_${randomText(12)}`;
-  await withPostgres(databaseUrl, (sql) => sql`CREATE DATABASE ${sql(name)}`);
-  onTestFinished(async () => {
-    await withPostgres(databaseUrl, (sql) => sql`DROP DATABASE ${sql(name)} WITH (FORCE)`);
-  });
-  return databaseUrl.replace(/\w+$/, name);
-}
+import { emptyDatabase } from "./support.ts";
 
 describe.concurrent("migrations", () => {
   test("are numbered from 1 without a gap", async () => {

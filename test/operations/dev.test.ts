@@ -1,5 +1,5 @@
 import { spawnSync } from "node:child_process";
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { chmod, chown, readFile, stat, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { describe, expect, type TestContext, test, vi } from "vitest";
@@ -8,6 +8,7 @@ import { readLocalFile } from "../../cli/local-file.ts";
 import { packageRoot } from "../../cli/package.ts";
 import { runs, tasks } from "../../sdk/index.ts";
 import { listen, runCli, spawnCli, temporaryFolder } from "../support/cli.ts";
+import { emptyDatabase, probe } from "./support.ts";
 
 async function startDev(
   { onTestFinished }: TestContext,
@@ -122,6 +123,24 @@ describe.concurrent("tideway dev", () => {
     await vi.waitFor(
       async () => expect((await runs.list({}, { clientConfig })).data).toHaveLength(1),
       60_000,
+    );
+  });
+
+  test("uses DATABASE_URL, even without a password in it, and keeps others off its keys", async (context) => {
+    const url = new URL(await emptyDatabase(context));
+    const PGPASSWORD = url.password;
+    url.password = "";
+    const env = { DATABASE_URL: url.href, PGPASSWORD };
+    const [dataDir, otherDir] = [await temporaryFolder(context), await temporaryFolder(context)];
+    const dev = spawnCli(["dev", "--no-demo", "--port", "0", "--data-dir", dataDir], { env });
+    context.onTestFinished(() => dev.signal("SIGINT").then(() => {}));
+    expect((await dev.waitFor(/Ctrl-C/)).input).toContain(`${url.host}${url.pathname}, from DATABASE_URL`);
+    const { apiUrl, environments } = (await readLocalFile(dataDir))!;
+    expect((await probe(apiUrl, environments.prod.secretKey)).status).toBe(404);
+    expect(existsSync(join(dataDir, "postgres"))).toBe(false);
+
+    expect((await runCli(["dev", "--port", "0", "--data-dir", otherDir], { env })).stderr).toMatch(
+      /^error: This database was set up with another encryption key\..*\n$/,
     );
   });
 

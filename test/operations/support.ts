@@ -1,4 +1,7 @@
 import { SignJWT } from "jose";
+import { inject, type TestContext } from "vitest";
+import { withPostgres } from "../../cli/database.ts";
+import { randomText } from "../../shared/ids.ts";
 import type { ServerAddress, TestEnvironment } from "../support/server.ts";
 
 /** Calls the admin API, and gives the status with the parsed body. */
@@ -38,4 +41,15 @@ export function publicToken({ environmentId, secretKey }: TestEnvironment): Prom
     .setJti(crypto.randomUUID())
     .setExpirationTime("1h")
     .sign(new TextEncoder().encode(secretKey));
+}
+
+/** A new database in the shared server's Postgres. */
+export async function emptyDatabase({ onTestFinished }: TestContext): Promise<string> {
+  const { databaseUrl } = inject("server" as never) as ServerAddress;
+  const name = `test_${randomText(12)}`;
+  await withPostgres(databaseUrl, (sql) => sql`CREATE DATABASE ${sql(name)}`);
+  onTestFinished(async () => {
+    await withPostgres(databaseUrl, (sql) => sql`DROP DATABASE ${sql(name)} WITH (FORCE)`);
+  });
+  return databaseUrl.replace(/\w+$/, name);
 }
