@@ -10,6 +10,7 @@ import { startRig } from "./rig.ts";
 
 const FULL = { faults: 126, outage: 120 };
 const SHORT = { faults: 14, outage: 0 };
+const RUNNERS = 2;
 const JOBS_OF_EACH_KIND = 2;
 /** Work that has not finished this long after a round of faults counts as stuck. */
 const SETTLE_MS = 2 * MINUTE;
@@ -37,13 +38,11 @@ function printVerdict({ violations, runs, valuesChecked }: Ledger): void {
   );
   console.log(counts.join(", "));
   for (const { kind, detail } of violations.slice(0, LINES_SHOWN)) console.log(`  ${kind}: ${detail}`);
-  if (violations.length > 0)
-    console.log(`To repeat the faults: npm run chaos -- --seed ${seed} --faults ${faults}`);
 }
 
 console.log(`Seed ${seed}: ${faults} faults${outage > 0 ? `, then ${outage} s without Postgres` : ""}.`);
 const startedAt = Date.now();
-const rig = await startRig();
+const rig = await startRig({ runnerCount: RUNNERS });
 const load = new Load(JOBS_OF_EACH_KIND);
 const inflicted: Record<FaultKind, number> = { workerd: 0, postgres: 0, runner: 0, connections: 0 };
 const totalInflicted = () => Object.values(inflicted).reduce((sum, count) => sum + count);
@@ -60,6 +59,7 @@ async function runChaos(): Promise<void> {
     if (load.ledger.violations.length > 0) return;
   }
   if (outage > 0) {
+    await load.expectProgress("before the outage", SETTLE_MS);
     say(`Starting the outage, ${load.jobsDone} jobs done`);
     await withstandOutage(rig, load, outage * SECOND, SETTLE_MS);
     say(`Postgres is back, ${load.jobsDone} jobs done`);
@@ -83,4 +83,7 @@ say(
 console.log(`The server logged ${rig.serverErrors.length} errors.`);
 for (const line of rig.serverErrors.slice(0, LINES_SHOWN)) console.log(`  ${line}`);
 printVerdict(load.ledger);
-process.exit(load.ledger.violations.length > 0 ? 1 : 0);
+const hasFailed = load.ledger.violations.length > 0 || rig.serverErrors.length > 0;
+if (hasFailed)
+  console.log(`To repeat: npm run chaos -- --seed ${seed} --faults ${faults} --outage ${outage}`);
+process.exit(hasFailed ? 1 : 0);

@@ -4,7 +4,6 @@ import { type ByteAllowance, startProxy, type TcpProxy } from "../support/proxy.
 import { type RunnerProcess, spawnRunner } from "../support/runner.ts";
 import { startServer, type TestEnvironment, type TestServer } from "../support/server.ts";
 
-const RUNNERS = 2;
 const UNLIMITED = 1_000_000;
 
 /** A private server and its runners. Every client and runner reaches the server through the proxy. */
@@ -21,11 +20,16 @@ export interface Rig {
   stop(): Promise<void>;
 }
 
-export async function startRig(vars: Record<string, string> = {}): Promise<Rig> {
+interface RigOptions {
+  runnerCount: number;
+  vars?: Record<string, string>;
+}
+
+export async function startRig({ runnerCount, vars }: RigOptions): Promise<Rig> {
   const serverErrors: string[] = [];
   const server = await startServer({
     onLog(line) {
-      if (line.startsWith('{"level":"error"')) serverErrors.push(line);
+      if (/^\{"level":"error"|Uncaught/.test(line)) serverErrors.push(line);
     },
     // Dead runners are noticed soon, and finished runs soon have to be read from Postgres.
     vars: { RUNNER_HEARTBEAT_INTERVAL: "500ms", FINISHED_RUN_WINDOW: "10s", ...vars },
@@ -47,7 +51,7 @@ export async function startRig(vars: Record<string, string> = {}): Promise<Rig> 
       dir: join(import.meta.dirname, "tasks"),
       flags: ["--quiet"],
     });
-  const runners = Array.from({ length: RUNNERS }, startRunner);
+  const runners = Array.from({ length: runnerCount }, startRunner);
   async function stop() {
     await Promise.all(runners.map((runner) => runner.kill()));
     await proxy.close();
