@@ -1,4 +1,5 @@
 /** Every limit and setting. `docs/limits.md` and `docs/configuration.md` describe them. */
+export { LONGEST_DURATION_MS } from "./durations.ts";
 export * from "./limits/batches.ts";
 export * from "./limits/dashboard.ts";
 export * from "./limits/engine.ts";
