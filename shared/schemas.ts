@@ -14,9 +14,16 @@ import { isSafeMetadataKey, type Json, type Metadata, type MetadataUpdate } from
 import type { RunError } from "./run.ts";
 import { isStorableText } from "./text.ts";
 
+/**
+ * Otherwise zod describes every bad item of a list, and a megabyte of them takes hundreds in memory. It
+ * stops only at a wrong type or a check marked `abort`, so a list whose items have other checks needs a `max`.
+ */
+const FIRST_FAULT_ONLY: z.core.ParseContextInternal<z.core.$ZodIssue> = { abortEarly: true };
+const ABORT = { abort: true };
+
 /** The value, or a 400 that names the first field at fault. */
 export function parseWith<T>(schema: z.ZodType<T>, value: unknown, what = "request"): T {
-  const result = schema.safeParse(value);
+  const result = schema.safeParse(value, FIRST_FAULT_ONLY);
   if (result.success) return result.data;
   const issue = result.error.issues[0];
   const field = issue?.path.length ? `${issue.path.join(".").slice(0, MAX_NAME_LENGTH)}: ` : "";
@@ -25,10 +32,13 @@ export function parseWith<T>(schema: z.ZodType<T>, value: unknown, what = "reque
 
 /** Text that is stored in a column or used as a key. */
 export function storableText(maxLength: number): z.ZodString {
-  return z.string().max(maxLength).refine(isStorableText, "must not contain NUL or a lone surrogate");
+  return z
+    .string()
+    .max(maxLength, ABORT)
+    .refine(isStorableText, { error: "must not contain NUL or a lone surrogate", ...ABORT });
 }
 
-export const Name = storableText(MAX_NAME_LENGTH).min(1);
+export const Name = storableText(MAX_NAME_LENGTH).min(1, ABORT);
 export const Key = storableText(MAX_KEY_LENGTH);
 export const Machine = z.enum(Object.keys(MACHINES) as MachineName[]);
 

@@ -14,14 +14,22 @@ export async function readBytes(c: AppContext, limitBytes: number): Promise<Uint
     if (Number(declared) > limitBytes) throw tooLarge("The request body", limitBytes, Number(declared));
     return new Uint8Array(await request.arrayBuffer());
   }
-  const parts: Uint8Array[] = [];
+  // Parts are copied as they come, since each pins a buffer of kilobytes however short it is.
+  let bytes = new Uint8Array(0);
   let size = 0;
-  for await (const part of request.body?.values({ preventCancel: true }) ?? []) {
-    size += (part as Uint8Array).length;
-    if (size > limitBytes) throw tooLarge("The request body", limitBytes);
-    parts.push(part as Uint8Array);
+  const body = request.body as ReadableStream<Uint8Array> | null;
+  for await (const part of body?.values({ preventCancel: true }) ?? []) {
+    const end = size + part.length;
+    if (end > limitBytes) throw tooLarge("The request body", limitBytes);
+    if (end > bytes.length) {
+      const grown = new Uint8Array(Math.min(2 * end, limitBytes));
+      grown.set(bytes);
+      bytes = grown;
+    }
+    bytes.set(part, size);
+    size = end;
   }
-  return new Uint8Array(await new Blob(parts).arrayBuffer());
+  return bytes.subarray(0, size);
 }
 
 export async function readText(c: AppContext, limitBytes: number): Promise<string> {
