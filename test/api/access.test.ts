@@ -1,15 +1,18 @@
 import { SignJWT, UnsecuredJWT } from "jose";
 import { beforeAll, describe, expect, test } from "vitest";
-import { concurrencyLimit, schedules } from "../../sdk/index.ts";
-import { MAX_INLINE_PACKET_BYTES } from "../../shared/limits.ts";
 import { signPublicToken, TOKEN_AUDIENCE, TOKEN_ISSUER } from "../../shared/public-token.ts";
 import { app } from "../../workers/app.ts";
-import { runTasks } from "../support/runner.ts";
 import { createEnvironment, type TestEnvironment } from "../support/server.ts";
-import { ROUTES, type Route, shapeOf } from "./route-table.ts";
-
-/** It is in the owner's data, and must be in no answer to anyone else. */
-const PRIVATE = "private-to-the-owner";
+import { collectGrants, createOwner, grantKindOf, type Owner, PRIVATE } from "./route-owner.ts";
+import {
+  allowedOriginOf,
+  isDestructive,
+  mapInTurn,
+  nameOf,
+  ROUTES,
+  type Route,
+  shapeOf,
+} from "./route-table.ts";
 
 /** Parameters that name something of the owner's, which another tenant must not find. */
 const OWNED = /\{(runId|batchId|tokenId|scheduleId|session|queue|limit|idempotencyKey|projectRef)\}/;
@@ -24,18 +27,16 @@ const NOTHING_YET = [
   /DELETE .*\/endpoints$/,
   /\/session-claim$/,
 ];
-/** Any id will do in these scopes. */
-const ANY_ID = [/PUT \/api\/v2\/packets/];
-const DESTRUCTIVE = /DELETE|cancel|close|continue|reset/;
+/** An upload is not yet for a task, so any scope that triggers will do. */
+const ANY_TRIGGER_SCOPE = [/PUT \/api\/v2\/packets/];
 
-let owner: TestEnvironment;
+let owner: Owner;
 let stranger: TestEnvironment;
-let values: Record<string, string>;
+let values: Owner["values"];
+let fill: Owner["fill"];
 let stateBefore: unknown;
 
-const nameOf = (route: Route) => `${route.method} ${route.path}`;
 const matches = (patterns: RegExp[], route: Route) => patterns.some((pattern) => pattern.test(nameOf(route)));
-const fill = (text: string) => text.replace(/\{(\w+)\}/g, (_, name) => values[name] ?? name);
 const withAccess = (...kinds: string[]) => ROUTES.filter((route) => kinds.includes(route.access));
 
 function token(scopes: string[], { key = owner.secretKey, expiry = "1h" as string | number } = {}) {
@@ -43,17 +44,17 @@ function token(scopes: string[], { key = owner.secretKey, expiry = "1h" as strin
 }
 
 /** One body that suits nearly every route, so that a request gets as far as its access check allows. */
-function bodyFor({ method, path }: Route) {
+function bodyFor({ method, path }: Route, ticket: string) {
   if (method === "GET" || method === "HEAD") return undefined;
   if (path.endsWith("/items")) return "";
   if (path.endsWith("/{limit}/override")) return JSON.stringify({ total: 9 });
   return JSON.stringify({
     ...(!path.endsWith("/replay") && {
-      task: values.task,
-      taskIdentifier: values.task,
-      taskIdentifiers: [values.task],
+      task: "task",
+      taskIdentifier: "task",
+      taskIdentifiers: ["task"],
     }),
-    items: [{ task: values.task }],
+    items: [{ task: "task" }],
     runCount: 1,
     type: path.includes("sessions") ? "chat" : "id",
     triggerConfig: { basePayload: {} },
@@ -72,17 +73,19 @@ function bodyFor({ method, path }: Route) {
     attempt: 1,
     records: [{ body: "{}" }],
     callingRunId: values.runId,
-    ticket: "forged.ticket",
+    ticket,
     completion: { ok: true, id: values.runId, outputType: "application/json" },
   });
 }
 
+/** A route that takes a signature gets the credential in each place where one can go. */
 async function call(route: Route, credential?: string) {
-  const path = fill(route.path).replace("*", "anything");
-  const response = await fetch(`${owner.apiUrl}${path}?tags=${values.tag}&attempt=1&url=none`, {
+  const grant = (route.access === "signature" && credential) || values.grant;
+  const path = fill(route.path.replace("{grant}", grant)).replace("*", "anything");
+  const response = await fetch(`${owner.apiUrl}${path}?tags=tag&attempt=1&url=none&signature=${grant}`, {
     method: route.method === "ALL" ? "POST" : route.method,
     redirect: "manual",
-    body: bodyFor(route),
+    body: bodyFor(route, grant),
     headers: {
       ...(credential && { authorization: `Bearer ${credential}` }),
       "content-type": route.path.endsWith("/items") ? "application/x-ndjson" : "application/json",
@@ -99,10 +102,11 @@ async function call(route: Route, credential?: string) {
 
 /** Each route for which `isRight` is false, with the answer that it gave. */
 async function offenders(routes: Route[], credentialFor, isRight) {
-  const answers = await Promise.all(routes.map(async (route) => call(route, await credentialFor(route))));
+  expect(routes).not.toEqual([]);
+  const answers = await mapInTurn(routes, async (route) => call(route, await credentialFor(route)));
   return routes.flatMap((route, index) => {
     const { status, text, cors } = answers[index];
-    const isReadable = cors === (route.path.startsWith("/dashboard") ? null : "*");
+    const isReadable = cors === allowedOriginOf(route);
     return isRight(status, route, text) && isReadable
       ? []
       : [`${nameOf(route)}: ${status} ${text.slice(0, 120)}`];
@@ -132,46 +136,8 @@ async function ownersState() {
 }
 
 beforeAll(async () => {
-  [owner, stranger] = await Promise.all([createEnvironment(), createEnvironment()]);
-  const task = schedules.task({
-    id: "task",
-    concurrency: concurrencyLimit({ name: "limit", total: 1 }),
-    run: async () => {},
-  });
-  await (await runTasks(owner, [task])).stop();
-  const json = async (path, body?) => {
-    const response = await owner.fetch(path, { json: body });
-    if (!response.ok) throw new Error(`${path}: ${await response.text()}`);
-    return response.json();
-  };
-  const options = { delay: "1h", tags: ["tag"], metadata: { PRIVATE }, idempotencyKey: "idempotencyKey" };
-  const run = await json("/api/v1/tasks/task/trigger", {
-    payload: "x".repeat(MAX_INLINE_PACKET_BYTES),
-    options,
-  });
-  const session = { type: "chat", taskIdentifier: "task", triggerConfig: { basePayload: { PRIVATE } } };
-  values = {
-    task: "task",
-    tag: "tag",
-    runId: run.id,
-    batchId: (await json("/api/v3/batches", { runCount: 2 })).id,
-    tokenId: (await json("/api/v1/waitpoints/tokens", { tags: PRIVATE })).id,
-    scheduleId: (
-      await json("/api/v1/schedules", { task: "task", cron: "0 0 1 1 *", deduplicationKey: PRIVATE })
-    ).id,
-    session: (await json("/api/v1/sessions", session)).id,
-    queue: (await json("/api/v1/queues")).data[0].id,
-    projectRef: owner.projectRef,
-    environment: owner.environmentId,
-    organization: owner.environment.organization.id,
-    grant: `${owner.environmentId}.forged`,
-    field: "payload",
-    target: "self",
-    direction: "in",
-    snapshot: "snapshot_0",
-    signal: "traces",
-    deployedSlug: "prod",
-  };
+  [owner, stranger] = await Promise.all([createOwner(), createEnvironment()]);
+  ({ values, fill } = owner);
   stateBefore = await ownersState();
 });
 
@@ -211,6 +177,13 @@ describe("every guarded route answers 401 to", () => {
     expect(await offenders(guarded, () => credential, refusedWith(401))).toEqual([]);
   });
 
+  test("a signature that was made for another purpose", async () => {
+    for (const [kind, grant] of Object.entries(await collectGrants(owner))) {
+      const others = withAccess("signature").filter((route) => grantKindOf(nameOf(route)) !== kind);
+      expect(await offenders(others, () => grant, refusedWith(401))).toEqual([]);
+    }
+  });
+
   test("a credential of another kind", async () => {
     for (const [kinds, credential] of [
       [["signature", "access token", "admin", "cookie"], owner.secretKey],
@@ -236,13 +209,20 @@ describe("403 answers a public token", () => {
       "for another action",
       ([action, ...rest]) => [[action === "read" ? "write" : "read", ...rest].join(":")],
     ],
+    ["for another type", ([action, , ...id]) => [[action, "other", ...id].join(":")]],
     ["for another id", ([action, type]) => [`${action}:${type}:other`]],
   ])("%s", async ([name, change]) => {
     const routes = withAccess("scope").filter(
-      (route) => name !== "for another id" || !matches(ANY_ID, route),
+      (route) => !/another (id|type)/.test(name) || !matches(ANY_TRIGGER_SCOPE, route),
     );
     const wrong = (route) => token(route.scopes.flatMap((scope) => change(scope.split(":"))));
     expect(await offenders(routes, wrong, refusedWith(403))).toEqual([]);
+  });
+
+  test.for([0, 1])("that lacks scope %i of the two that a route needs", async (missing) => {
+    const routes = withAccess("scope").filter((route) => route.scopes.length > 1);
+    const partial = (route) => token(route.scopes.toSpliced(missing, 1));
+    expect(await offenders(routes, partial, refusedWith(403))).toEqual([]);
   });
 });
 
@@ -251,6 +231,14 @@ test("another tenant finds nothing of the owner's", async () => {
     !text.includes(PRIVATE) &&
     (OWNED.test(route.path) && !matches(INERT, route) ? isNotFound(status, text) : status < 500);
   expect(await offenders(withAccess("scope", "key"), () => stranger.secretKey, findsNothing)).toEqual([]);
+  const widest = await signPublicToken(stranger.secretKey, {
+    sub: stranger.environmentId,
+    scopes: ["admin"],
+  });
+  expect(await offenders(withAccess("scope"), () => widest, findsNothing)).toEqual([]);
+  // The project is all that two of its environments share.
+  const unshared = withAccess("scope", "key").filter(({ path }) => !path.includes("{projectRef}"));
+  expect(await offenders(unshared, () => owner.environments.prod.secretKey, findsNothing)).toEqual([]);
   expect(await offenders(withAccess("access token"), () => stranger.accessToken, findsNothing)).toEqual([]);
 });
 
@@ -277,7 +265,7 @@ test("the documented credential is admitted, and finds what the stranger did not
     ![401, 403].includes(status) && status < 500 && (status !== 404 || matches(NOTHING_YET, route));
   const routes = withAccess("scope", "key", "access token");
   for (const isLast of [false, true]) {
-    const some = routes.filter((route) => DESTRUCTIVE.test(nameOf(route)) === isLast);
+    const some = routes.filter((route) => isDestructive(route) === isLast);
     expect(await offenders(some, credentialFor, isAdmitted)).toEqual([]);
   }
 });
