@@ -3,7 +3,7 @@ import { type ClientRequest, type IncomingMessage, request } from "node:http";
 import { text } from "node:stream/consumers";
 import { beforeAll, expect, test } from "vitest";
 import * as limits from "../../shared/limits.ts";
-import { allowedOriginOf, mapInTurn, nameOf, ROUTES } from "../api/route-table.ts";
+import { allowedOriginOf, nameOf, ROUTES } from "../api/route-table.ts";
 import { createTarget, type RouteRequest, type Target, toHttp } from "../fuzz/requests.ts";
 
 /** The first match applies. */
@@ -24,6 +24,7 @@ const LIMITS: [RegExp, number][] = [
 ];
 /** These are read a line at a time, so only a line has a limit. */
 const STREAMED = /(\{target\}\/\{stream\}|\{runId\}\/logs|\/items)$/;
+const BEYOND_SOCKET_BUFFERS = 16 * 2 ** 20;
 
 let target: Target;
 let requests: RouteRequest[];
@@ -65,10 +66,12 @@ const refusalOf = (sound: RouteRequest) => ({
 });
 
 test("every route refuses a body that is announced as one byte too large, before any of it is sent", async () => {
-  const answers = await mapInTurn(requests, async (sound) => [
-    nameOf(sound.route),
-    await answerTo(sound, { "content-length": limitOf(sound) + 1 }, (outgoing) => outgoing.flushHeaders()),
-  ]);
+  const answers = await Promise.all(
+    requests.map(async (sound) => [
+      nameOf(sound.route),
+      await answerTo(sound, { "content-length": limitOf(sound) + 1 }, (outgoing) => outgoing.flushHeaders()),
+    ]),
+  );
   expect(answers).toEqual(requests.map((sound) => [nameOf(sound.route), refusalOf(sound)]));
 });
 
@@ -89,3 +92,18 @@ test.for([
   const beyond = await answerTo(sound, chunked, (outgoing) => outgoing.write(" ".repeat(limitOf(sound) + 1)));
   expect(beyond).toEqual(refusalOf(sound));
 });
+
+test.for([
+  ["its size", 413, {}],
+  ["its credential", 401, { authorization: "Bearer none" }],
+] as const)(
+  "a client can finish sending a large body that is refused for %s",
+  async ([, status, headers]) => {
+    const { url, ...init } = toHttp(target.owner.apiUrl, requestTo(/\/trigger$/));
+    const outgoing = request(url, { ...init, headers: { ...init.headers, ...headers }, agent: false });
+    const ended = Promise.all([once(outgoing, "response"), once(outgoing, "finish")]);
+    outgoing.end(Buffer.alloc(BEYOND_SOCKET_BUFFERS));
+    const [[response]] = await ended;
+    expect(response.resume().statusCode).toBe(status);
+  },
+);

@@ -6,6 +6,7 @@ import { log } from "../../shared/log.ts";
 import { readSettings } from "../../shared/settings.ts";
 import { requireCompleteDeployment } from "../operations/deployment.ts";
 import type { AppEnv } from "./context.ts";
+import { discardUnreadBody } from "./discard.ts";
 import { setResponseHeaders } from "./headers.ts";
 
 /** Gives the request an id, which its response and its log lines carry. */
@@ -32,9 +33,13 @@ export const trace: MiddlewareHandler<AppEnv> = async (c, next) => {
   });
 };
 
-/** Refuses every request to a deployment that is set up wrongly, and gives the others their settings. */
-export const prepare: MiddlewareHandler<AppEnv> = (c, next) => {
+/**
+ * Refuses every request to a deployment that is set up wrongly, and gives the others their settings. A
+ * refusal waits until its caller can hear it.
+ */
+export const prepare: MiddlewareHandler<AppEnv> = async (c, next) => {
   requireCompleteDeployment(c.env);
   c.set("settings", readSettings(c.env));
-  return next();
+  await next();
+  if (c.error) await discardUnreadBody(c);
 };
