@@ -19,7 +19,7 @@ function outcomesOf(json: unknown, parse: (text: string) => void): Set<string> {
       parse(body);
       return "accepted";
     } catch (error) {
-      return error instanceof Failure && error.status < 500 ? "refused" : `${what}: ${error}`;
+      return error instanceof Failure && error.status < 500 ? "refused" : `${what}: ${String(error)}`;
     }
   });
   expect(Object.keys(Object.prototype)).toEqual([]);

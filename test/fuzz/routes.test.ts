@@ -34,7 +34,7 @@ async function offenders(requests: RouteRequest[], isRight: (status: number) => 
         ? []
         : `${label}: ${response.status} ${text?.slice(0, 120)}`;
     } catch (error) {
-      return `${label}: ${error} ${(error as Error).cause}`;
+      return `${label}: ${String((error as Error).cause ?? error)}`;
     }
   });
   return faults.flat();

@@ -24,7 +24,7 @@ const ODD_TEXTS = [
 /** As they go into a URL. */
 export const URL_TEXTS = [
   ...ODD_TEXTS.map(encodeURIComponent),
-  ...["%00", "%ED%A0%80", "%FF", "%", "%zz", "%25", "a%2F..%2Fb", "%0D%0Aa:%20b", "%20", "%F0%9F%98%80"],
+  ..."%00 %ED%A0%80 %FF % %zz %25 a%2F..%2Fb %0D%0Aa:%20b %20 %F0%9F%98%80".split(" "),
 ];
 
 export const HEADER_TEXTS = [...ODD_TEXTS, "\xff\xfe", "a\tb", "run_a:1:key", "Bearer a.b.c"];
@@ -32,7 +32,7 @@ export const HEADER_TEXTS = [...ODD_TEXTS, "\xff\xfe", "a\tb", "run_a:1:key", "B
 /** As they go into JSON text. */
 const JSON_VALUES = [
   ...[...ODD_TEXTS, "", "\0", "\ud800", "😀\r\n"].map((text) => JSON.stringify(text)),
-  ...["null", "true", "0", "-1", "1.5", "1e308", "1e999", "9007199254740991", "[]", "[null]", "{}"],
+  ..."null true 0 -1 1.5 1e308 1e999 9007199254740991 [] [null] {}".split(" "),
   `{"__proto__":${POLLUTION}}`,
   `{"constructor":{"prototype":${POLLUTION}}}`,
   '{"toString":1,"valueOf":1,"toJSON":1,"\\u0000":"\\ud800"}',
