@@ -4,6 +4,7 @@ import { leaveLane, requeue } from "../queues/enqueue.ts";
 import { OFFICIAL_CLI, releaseExecutor, releaseSlot, tellExecutor, watch } from "../runs/holding.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
+import { refuseCycle } from "./cycles.ts";
 import { BATCHES, hasAllItems } from "./records.ts";
 import { awaitTarget } from "./targets.ts";
 
@@ -53,7 +54,7 @@ export function blockOn(tx: Transaction, run: EngineRun, target: string): void {
   if (!state.executor || (run.status !== "EXECUTING" && run.status !== "WAITING_TO_RESUME")) {
     throw new Failure(422, "The run is not executing, so it cannot wait");
   }
-  if (target === run.id) throw new Failure(422, "A run cannot wait for itself");
+  refuseCycle(tx, run.id, target);
   // The official CLI is sent every stored result at each resume, so those it has had must go.
   if (state.executor === OFFICIAL_CLI && run.status === "EXECUTING") forgetWaits(tx, run);
 
