@@ -54,6 +54,8 @@ export const MAX_DEQUEUES = 12;
 export const CANCEL_TIMEOUT_MS = 60_000;
 /** The executor enforces `maxDuration` first; the engine steps in this much later. */
 export const MAX_DURATION_GRACE_MS = 3000;
+/** The official CLI's own clock leaves out the start of a process and the delivery of a wait's results. */
+export const CLI_MAX_DURATION_GRACE_MS = 60_000;
 /** The official CLI keeps a run through a shorter wait between attempts. */
 export const IMMEDIATE_RETRY_MS = 30_000;
 /** An endpoint that does not connect is woken again after this, doubling each time. */
@@ -91,7 +93,7 @@ export const engineSettings = {
     default: 262_144,
     min: 2,
     // A run is one SQLite row, which holds 2 MB.
-    max: 786_432,
+    max: 524_288,
     about: "Bytes of metadata on one run.",
   },
   RUN_CONCURRENCY_LIMIT_DEFAULT: {

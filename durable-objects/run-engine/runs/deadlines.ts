@@ -1,6 +1,7 @@
-import { MAX_FLUSH_BACKOFF_MS } from "../../../shared/limits.ts";
+import { MAX_DURATION_GRACE_MS, MAX_FLUSH_BACKOFF_MS } from "../../../shared/limits.ts";
 import { internalError } from "../../../shared/run.ts";
 import { meetCliStall } from "../executors/cli.ts";
+import { RUNNERS } from "../executors/records.ts";
 import { enqueue, requeue } from "../queues/enqueue.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
@@ -18,6 +19,22 @@ function leave(tx: Transaction, run: EngineRun): void {
   tx.runs.remove(run);
 }
 
+/** A runner that was cut off, perhaps by the engine's own restart, may hold a result that came in time. */
+function mayHoldResult(tx: Transaction, { state }: EngineRun): boolean {
+  const runner = tx.documents(RUNNERS).get(state.executor ?? "");
+  return runner !== undefined && (!runner.isConnected || runner.connectedAt > tx.now - MAX_DURATION_GRACE_MS);
+}
+
+function timeOut(tx: Transaction, run: EngineRun): void {
+  if (mayHoldResult(tx, run)) {
+    run.state.dueAt = tx.now + MAX_DURATION_GRACE_MS;
+    return tx.runs.saveState(run);
+  }
+  tellExecutor(tx, run, "abort");
+  const message = `The run exceeded its maxDuration of ${run.maxDurationSeconds} seconds`;
+  finishRun(tx, run, "TIMED_OUT", { error: internalError("MAX_DURATION_EXCEEDED", message) });
+}
+
 /** Moves a run whose time has come. What that means follows from its status. */
 export function meetDeadline(tx: Transaction, number: number): void {
   const run = tx.runs.byNumber(number);
@@ -29,11 +46,7 @@ export function meetDeadline(tx: Transaction, number: number): void {
     tellExecutor(tx, run, "abort");
     return letGo(tx, run);
   }
-  if (timeLimitOf(run) <= tx.now) {
-    tellExecutor(tx, run, "abort");
-    const message = `The run exceeded its maxDuration of ${run.maxDurationSeconds} seconds`;
-    return finishRun(tx, run, "TIMED_OUT", { error: internalError("MAX_DURATION_EXCEEDED", message) });
-  }
+  if (timeLimitOf(run) <= tx.now) return timeOut(tx, run);
   if (run.state.executor) return meetCliStall(tx, run);
   if (run.status === "DELAYED") return enqueue(tx, run);
   if (run.state.lane === undefined) return requeue(tx, run);

@@ -1,6 +1,6 @@
 /** How a run takes and gives up its executor, its slot and its clock. */
-import { SECOND } from "../../../shared/durations.ts";
-import { MAX_DURATION_GRACE_MS } from "../../../shared/limits.ts";
+import { LONGEST_DURATION_MS, SECOND } from "../../../shared/durations.ts";
+import { CLI_MAX_DURATION_GRACE_MS, MAX_DURATION_GRACE_MS } from "../../../shared/limits.ts";
 import type { AttemptRef } from "../../../shared/runner-protocol.ts";
 import { leaveLane } from "../queues/enqueue.ts";
 import type { EngineRun } from "../store/runs.ts";
@@ -22,7 +22,8 @@ export function tellExecutor(tx: Transaction, run: EngineRun, news: "abort" | "c
 /** When the engine gives up on an executor that has not enforced `maxDuration` itself. */
 export function timeLimitOf({ maxDurationSeconds, state }: EngineRun): number {
   if (!maxDurationSeconds || state.activeSince === undefined) return Infinity;
-  return state.activeSince + maxDurationSeconds * SECOND - (state.attemptMs ?? 0) + MAX_DURATION_GRACE_MS;
+  const graceMs = state.executor === OFFICIAL_CLI ? CLI_MAX_DURATION_GRACE_MS : MAX_DURATION_GRACE_MS;
+  return state.activeSince + maxDurationSeconds * SECOND - (state.attemptMs ?? 0) + graceMs;
 }
 
 /** Sets the deadline of a run that is with an executor. Runners are watched as a whole, the CLI run by run. */
@@ -30,7 +31,8 @@ export function watch(tx: Transaction, run: EngineRun): void {
   const { state } = run;
   if (state.executor === OFFICIAL_CLI) state.stallAt = tx.now + tx.settings.RUN_STALL_TIMEOUT;
   const dueAt = Math.min(state.stallAt ?? Infinity, timeLimitOf(run));
-  state.dueAt = dueAt < Number.MAX_SAFE_INTEGER ? Math.ceil(dueAt) : undefined;
+  // An alarm cannot be set for just any time, and `maxDuration` has no upper bound.
+  state.dueAt = dueAt < tx.now + LONGEST_DURATION_MS ? Math.ceil(dueAt) : undefined;
 }
 
 export function stopClock(tx: Transaction, run: EngineRun): void {
