@@ -6,6 +6,10 @@ import { declareLimits } from "./limits.ts";
 /** Moves runs that were waiting for a build into their queues. Its id is the last lane done. */
 export const ROUTE_TIMER = "route";
 
+export function routeWaitingRunsSoon(tx: Transaction): void {
+  tx.timers.set(ROUTE_TIMER, "0", tx.now);
+}
+
 /** The task in the given version, or in the most recently registered build that has it. */
 export function findTask(tx: Transaction, id: string, version?: string): TaskManifest | undefined {
   const name = `${version ?? ""}\n${id}`;
@@ -72,6 +76,6 @@ export function registerBuild(tx: Transaction, build: BuildManifest): string {
   tx.taskCache.clear();
   declareLimits(tx, build);
   for (const subject of tx.subjects) subject.onBuildRegistered?.(tx, build);
-  tx.timers.set(ROUTE_TIMER, "0", tx.now);
+  routeWaitingRunsSoon(tx);
   return version;
 }

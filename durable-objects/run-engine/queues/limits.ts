@@ -87,7 +87,7 @@ export function declareLimit(
   });
 }
 
-export function boundsOfQueue(queue: Partial<QueueManifest> | undefined): ConcurrencyBounds {
+function boundsOfQueue(queue: Partial<QueueManifest> | undefined): ConcurrencyBounds {
   return {
     perKey: queue?.concurrencyLimit ?? undefined,
     total: queue?.combinedConcurrencyLimit ?? undefined,

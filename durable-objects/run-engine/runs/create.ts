@@ -4,9 +4,9 @@ import { newRunId } from "../../../shared/ids.ts";
 import { MAX_TAGS } from "../../../shared/limits.ts";
 import type { Run } from "../../../shared/run.ts";
 import type { TriggerOptions, TriggerRequest } from "../../../shared/trigger.ts";
-import { findTask } from "../queues/builds.ts";
+import { findTask, routeWaitingRunsSoon } from "../queues/builds.ts";
 import { enqueue, ttlText } from "../queues/enqueue.ts";
-import { boundsOfQueue, declareLimit, findLimit, ownName } from "../queues/limits.ts";
+import { declareLimit, findLimit, ownName } from "../queues/limits.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
 import { findByIdempotencyKey, rememberIdempotencyKey } from "./idempotency.ts";
@@ -57,6 +57,18 @@ function dataOf({ payload, options = {} }: TriggerRequest): Pick<Run, "payload">
   };
 }
 
+/** A replay names the queue that a run was given by default, which its task may not have or no longer use. */
+function choosesQueue({ task, options: { queue } = {} }: TriggerRequest): boolean {
+  return queue !== undefined && (queue.name !== ownName(task) || queue.concurrencyLimit != null);
+}
+
+/** A trigger may set a queue's limit, which also makes the queue that other runs may be waiting for. */
+function declareQueue(tx: Transaction, name: string, perKey: number): void {
+  const known = findLimit(tx, "queue", name);
+  declareLimit(tx, "queue", name, { ...known?.declared, perKey });
+  if (!known) routeWaitingRunsSoon(tx);
+}
+
 /** A run that is stored but not yet in any state that will move it. */
 export function addRun(tx: Transaction, request: TriggerRequest, origin: RunOrigin): EngineRun {
   const { task, options = {} } = request;
@@ -94,7 +106,7 @@ export function addRun(tx: Transaction, request: TriggerRequest, origin: RunOrig
     state: {
       snapshot: 0,
       isVersionLocked: options.lockToVersion ? true : undefined,
-      isQueueChosen: options.queue && true,
+      isQueueChosen: choosesQueue(request) || undefined,
     },
     ...dataOf(request),
   };
@@ -132,8 +144,8 @@ export function createRun(tx: Transaction, request: TriggerRequest, origin: RunO
   const cached = options.idempotencyKey && findByIdempotencyKey(tx, task, options.idempotencyKey);
   if (cached) return { id: cached, isCached: true, isNew: false };
   check(tx, task, options);
-  if (options.queue?.concurrencyLimit != null)
-    declareLimit(tx, "queue", options.queue.name, boundsOfQueue(options.queue));
+  const { queue } = options;
+  if (queue?.concurrencyLimit != null) declareQueue(tx, queue.name, queue.concurrencyLimit);
 
   const delay = options.debounce?.delay ?? options.delay;
   const startAt = (delay && parseTime(delay, tx.now)) || 0;
@@ -145,7 +157,8 @@ export function createRun(tx: Transaction, request: TriggerRequest, origin: RunO
     else enqueue(tx, run);
     rememberIdempotencyKey(tx, run, options.idempotencyKeyTTL);
   }
-  if (options.debounce)
+  if (options.debounce) {
     tx.memos.set(["debounce", task, options.debounce.key], run.id, run.delayUntil ?? tx.now);
+  }
   return { id: run.id, isCached: false, isNew };
 }

@@ -77,6 +77,31 @@ test("the engine enforces maxDuration, without counting waits", () => {
   expect(runner.abort).toEqual([{ runId, attempt: 1 }]);
 });
 
+describe("maxDuration of a run whose runner is cut off", () => {
+  function cutOff() {
+    const rig = engineRig(nodeSql());
+    const runner = rig.connect([{ id: "t", maxDuration: 1 }]);
+    const runId = rig.trigger("t");
+    runner.disconnect();
+    rig.advance(10 * SECOND - 1);
+    runner.hello([{ runId, attempt: 1 }]);
+    rig.advance(1);
+    return { ...rig, runner, runId };
+  }
+
+  test("leaves time for a result that could not be sent", () => {
+    const { runner, run, runId } = cutOff();
+    runner.finish(runner.start[0]);
+    expect(run(runId).status).toBe("COMPLETED_SUCCESSFULLY");
+  });
+
+  test("is enforced once the runner is back", () => {
+    const { advance, run, runId } = cutOff();
+    advance(3 * SECOND);
+    expect(run(runId).status).toBe("TIMED_OUT");
+  });
+});
+
 test("a cancel reaches a grandchild whose parent has left, and a thousand children", () => {
   const { connect, trigger, advance, run, call } = engineRig(nodeSql());
   const runner = connect([{ id: "t" }]);
@@ -217,4 +242,37 @@ test("a runner that comes back keeps its runs; one that does not has them retrie
   expect(second.start).toMatchObject([{ id: runId, attempt: 2 }]);
   first.finish(first.start[0]);
   expect(run(runId).status).toBe("EXECUTING");
+});
+
+test("a maxDuration of thousands of years sets no alarm", () => {
+  const sql = nodeSql();
+  const { connect, trigger } = engineRig(sql);
+  connect([{ id: "t" }]);
+  trigger("t", 1, { maxDuration: 5e12 });
+  expect(sql.all("SELECT due_at FROM runs")).toEqual([{ due_at: null }]);
+});
+
+describe("a run that waits for its queue", () => {
+  test("goes to its task's shared queue, though it names the default one as a replay does", () => {
+    const { connect, trigger } = engineRig(nodeSql());
+    trigger("t", "replayed", { queue: { name: "task/t" } });
+    trigger("t", "behind it");
+    expect(connect([{ id: "t", queue: { name: "shared" } }]).workOff()).toEqual(["replayed", "behind it"]);
+  });
+
+  test("starts when a later trigger makes the queue", () => {
+    const { connect, trigger, advance } = engineRig(nodeSql());
+    const runner = connect([{ id: "t" }]);
+    trigger("t", "early", { queue: { name: "q" } });
+    trigger("t", "maker", { queue: { name: "q", concurrencyLimit: 1 } });
+    advance(0);
+    expect(runner.workOff()).toEqual(["maker", "early"]);
+  });
+});
+
+test("a trigger that sets a queue's limit keeps its combined limit", () => {
+  const { connect, trigger, call } = engineRig(nodeSql());
+  connect([{ id: "t", queue: { name: "q", concurrencyLimit: 1, combinedConcurrencyLimit: 3 } }]);
+  trigger("t", 1, { queue: { name: "q", concurrencyLimit: 2 } });
+  expect(call.getLimit({ kind: "queue", name: "q" }).declared).toEqual({ perKey: 2, total: 3 });
 });
