@@ -74,6 +74,19 @@ describe.concurrent.for([
 });
 
 test.concurrent(
+  "a retried delete succeeds",
+  inEnvironment(async (env) => {
+    await env.serve(report);
+    const { id } = await schedules.create({ task: "report", cron: "0 9 * * *", deduplicationKey: "k" });
+    const remove = async (key) => {
+      const headers = { "x-trigger-request-idempotency-key": key };
+      return (await env.fetch(`/api/v1/schedules/${id}`, { method: "DELETE", headers })).status;
+    };
+    expect([await remove("one"), await remove("one"), await remove("two")]).toEqual([200, 200, 404]);
+  }),
+);
+
+test.concurrent(
   "a tick starts a run that knows its schedule",
   inEnvironment(async ({ serve }) => {
     const { promise, resolve } = Promise.withResolvers<any>();

@@ -79,6 +79,25 @@ describe.concurrent("triggering", () => {
   );
 
   test(
+    "a retried reset or reschedule is applied once",
+    inEnvironment(async (env) => {
+      const headers = { "x-trigger-request-idempotency-key": "retried" };
+      const send = async (path, json) => (await env.fetch(`/api/v1/${path}`, { json, headers })).json();
+      const options = { idempotencyKey: "k", delay: "1h" };
+      const trigger = async () => (await (await env.fetch(TRIGGER, { json: { options } })).json()).id;
+      const reset = () => send("idempotencyKeys/k/reset", { taskIdentifier: "echo" });
+      const first = await trigger();
+      await reset();
+      const second = await trigger();
+      expect([await reset(), await trigger()]).toEqual([{ id: first }, second]);
+
+      for (const _ of [1, 2]) {
+        expect((await send(`runs/${first}/reschedule`, { delay: "0s" })).status).toBe("PENDING_VERSION");
+      }
+    }),
+  );
+
+  test(
     "the idempotency headers win over the body, and the key lapses with its TTL",
     inEnvironment(async (env) => {
       const send = async (bodyKey) => {

@@ -4,6 +4,7 @@ import { engineFor } from "../../durable-objects/run-engine/client.ts";
 import { MAX_TRIGGER_BODY_BYTES } from "../../shared/limits.ts";
 import { DurationOrDate, Key, MetadataUpdateBody, Name, parseWith, Tags } from "../../shared/schemas.ts";
 import { authenticate, authenticateKey, requireScope } from "../auth/authenticate.ts";
+import { callerIdentity } from "../auth/trigger-access.ts";
 import { readJson } from "../http/body.ts";
 import type { AppEnv } from "../http/context.ts";
 import { findRunOutline } from "../http/find-run.ts";
@@ -32,8 +33,9 @@ export const runChangeRoutes = new Hono<AppEnv>()
     const caller = await authenticateKey(c);
     const runId = c.req.param("runId");
     const { delay } = await readJson(c, RescheduleBody);
+    const { requestKey } = requestIdentity(c);
     const run = await changeRun(c, caller.environment, runId, (engine) =>
-      engine.rescheduleRun({ runId, delay }),
+      engine.rescheduleRun({ runId, delay, requestKey }),
     );
     return c.json(await runDetails(c, caller, run));
   })
@@ -63,5 +65,6 @@ export const runChangeRoutes = new Hono<AppEnv>()
     const key = parseWith(Key, c.req.param("key"), "idempotency key");
     const { taskIdentifier: task } = await readJson(c, ResetBody);
     requireScope(caller, "write", [["tasks", task], ["runs"]]);
-    return c.json(await engineFor(c.env, caller.environment).resetIdempotencyKey({ task, key }));
+    const { requestKey } = callerIdentity(c, caller);
+    return c.json(await engineFor(c.env, caller.environment).resetIdempotencyKey({ task, key, requestKey }));
   });

@@ -5,6 +5,7 @@ import { Key, Name } from "../../shared/schemas.ts";
 import { authenticateKey } from "../auth/authenticate.ts";
 import { readJson } from "../http/body.ts";
 import type { AppEnv } from "../http/context.ts";
+import { requestIdentity } from "../http/identity.ts";
 import { Flag, numberedPagination, queryParameter, readNumberedRange } from "../http/listing.ts";
 
 const PATH = "/api/v1/schedules";
@@ -43,7 +44,8 @@ export const scheduleRoutes = new Hono<AppEnv>()
 
   .delete(`${PATH}/:scheduleId`, async (c) => {
     const engine = engineFor(c.env, (await authenticateKey(c)).environment);
-    return c.json(await engine.deleteSchedule(c.req.param()));
+    const { requestKey } = requestIdentity(c);
+    return c.json(await engine.deleteSchedule({ ...c.req.param(), requestKey }));
   })
 
   .post(`${PATH}/:scheduleId/activate`, async (c) => {

@@ -6,6 +6,7 @@ import type { WaitResult } from "../../../shared/waitpoints.ts";
 import type { MemoKey } from "../store/memos.ts";
 import type { Transaction } from "../transaction.ts";
 import { resultOfRun } from "../waits/results.ts";
+import { once } from "./once.ts";
 
 const keyOf = (task: string, key: string): MemoKey => ["idempotency", task, key];
 
@@ -52,12 +53,15 @@ export function keptResult(tx: Transaction, runId: string): WaitResult | undefin
   return tx.memos.get(["result", runId]);
 }
 
+/** A retry must not free the key again, since a new run may have taken it. */
 export function resetIdempotencyKey(
   tx: Transaction,
-  { task, key }: { task: string; key: string },
+  { task, key, requestKey }: { task: string; key: string; requestKey?: string },
 ): { id: string } {
-  const id = findByIdempotencyKey(tx, task, key);
-  if (!id) throw notFound("Idempotency key");
-  tx.memos.delete(keyOf(task, key));
-  return { id };
+  return once(tx, `reset/${task}`, { requestKey }, () => {
+    const id = findByIdempotencyKey(tx, task, key);
+    if (!id) throw notFound("Idempotency key");
+    tx.memos.delete(keyOf(task, key));
+    return { id };
+  }).value;
 }

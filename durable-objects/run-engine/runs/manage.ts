@@ -5,6 +5,7 @@ import { enqueue } from "../queues/enqueue.ts";
 import { recordOf } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
 import { checkTagCount, delayUntil } from "./create.ts";
+import { once } from "./once.ts";
 
 export function getRun(tx: Transaction, { runId }: { runId: string }): Run | undefined {
   const run = tx.runs.find(runId);
@@ -36,11 +37,18 @@ export function getChildren(tx: Transaction, { runId, limit }: { runId: string; 
   });
 }
 
-export function rescheduleRun(tx: Transaction, { runId, delay }: { runId: string; delay: string }): Run {
+export function rescheduleRun(
+  tx: Transaction,
+  { runId, delay, requestKey }: { runId: string; delay: string; requestKey?: string },
+): Run {
   const run = tx.runs.require(runId);
-  if (run.status !== "DELAYED") throw new Failure(400, "Only a delayed run can be rescheduled");
-  delayUntil(tx, run, parseTime(delay, tx.now) ?? tx.now);
-  if ((run.delayUntil ?? 0) <= tx.now) enqueue(tx, run);
+  once(tx, `reschedule/${runId}`, { requestKey }, () => {
+    if (run.status !== "DELAYED") throw new Failure(400, "Only a delayed run can be rescheduled");
+    const time = parseTime(delay, tx.now) ?? tx.now;
+    delayUntil(tx, run, time);
+    if (time <= tx.now) enqueue(tx, run);
+    return true;
+  });
   return recordOf(run);
 }
 

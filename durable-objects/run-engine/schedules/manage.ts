@@ -1,6 +1,7 @@
 import type { Schedule } from "../../../shared/api-objects.ts";
 import { Failure, notFound } from "../../../shared/failure.ts";
 import { findTask } from "../queues/builds.ts";
+import { once } from "../runs/once.ts";
 import type { Transaction } from "../transaction.ts";
 import {
   applySettings,
@@ -70,9 +71,14 @@ export function updateSchedule(tx: Transaction, change: ScheduleRef & ScheduleSe
   return scheduleObject(tx, schedule);
 }
 
-export function deleteSchedule(tx: Transaction, ref: ScheduleRef): { id: string } {
-  removeSchedule(tx, requireImperative(tx, ref));
-  return { id: ref.scheduleId };
+export function deleteSchedule(
+  tx: Transaction,
+  { scheduleId, requestKey }: ScheduleRef & { requestKey?: string },
+): { id: string } {
+  return once(tx, `delete/${scheduleId}`, { requestKey }, () => {
+    removeSchedule(tx, requireImperative(tx, { scheduleId }));
+    return { id: scheduleId };
+  }).value;
 }
 
 /** Ticks that fall while a schedule is not active are not made up for. */
