@@ -2,7 +2,7 @@ import { Failure } from "../../shared/failure.ts";
 import { MAX_HELD_CALLS } from "../../shared/limits.ts";
 import type { Commit } from "./transaction.ts";
 
-/** Long polls, each waiting for a commit that concerns it. */
+/** Long polls, each waiting for a change that concerns it. */
 export class HeldCalls {
   readonly #checks = new Set<(commit: Commit) => void>();
 
@@ -25,7 +25,9 @@ export class HeldCalls {
     });
   }
 
+  /** Each woken call reads again, so visiting them all for a read would cost the square of their number. */
   notify(commit: Commit): void {
+    if (commit.revision === undefined) return;
     for (const check of this.#checks) check(commit);
   }
 }

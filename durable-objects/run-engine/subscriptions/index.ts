@@ -1,7 +1,17 @@
 import type { Run } from "../../../shared/run.ts";
 import { getRun } from "../runs/manage.ts";
 import type { Host } from "../subject.ts";
+import type { Commit } from "../transaction.ts";
 import { isInSet, type LogPosition, type LogReading, type RunSet, readChangedRuns } from "./changed-runs.ts";
+
+const changedIds = new WeakMap<Commit, Set<string>>();
+
+/** Thousands of polls may ask this of one commit with hundreds of runs. */
+function hasChanged(commit: Commit, runId: string): true | undefined {
+  let ids = changedIds.get(commit);
+  if (!ids) changedIds.set(commit, (ids = new Set(commit.runs.map((run) => run.id))));
+  return ids.has(runId) || undefined;
+}
 
 /** The run as soon as its revision differs from the given one. Undefined if it is not in the object. */
 async function awaitRunChange(
@@ -11,8 +21,7 @@ async function awaitRunChange(
   const read = (): Run | undefined => host.transact((tx) => getRun(tx, { runId }));
   const run = read();
   if (run?.revision !== revision) return run;
-  const changed =
-    holdMs > 0 && (await host.until((commit) => commit.runs.find(({ id }) => id === runId), holdMs));
+  const changed = holdMs > 0 && (await host.until((commit) => hasChanged(commit, runId), holdMs));
   return changed ? read() : "unchanged";
 }
 
@@ -26,13 +35,13 @@ async function awaitSetChanges(
     return reading;
   // Commits that do not concern the set move the position on, so that they are never read back.
   let { revision } = reading.position;
-  const hasChanged = await host.until((commit) => {
+  const hasNews = await host.until((commit) => {
     if (commit.runs.some((run) => isInSet(run, set))) return true;
     revision = commit.revision ?? revision;
     return undefined;
   }, holdMs);
   const reached = { revision, index: 0 };
-  return hasChanged
+  return hasNews
     ? host.transact((tx) => readChangedRuns(tx, set, reached))
     : { ...reading, position: reached };
 }
