@@ -1,6 +1,5 @@
 import { Hono } from "hono";
 import type { AppEnv } from "../http/context.ts";
-import { deploymentRoutes } from "./deployments.ts";
 import { devRunRoutes } from "./dev-runs.ts";
 import { devSessionRoutes } from "./dev-session.ts";
 import { telemetryRoutes } from "./telemetry.ts";
@@ -9,5 +8,4 @@ import { telemetryRoutes } from "./telemetry.ts";
 export const officialCliRoutes = new Hono<AppEnv>()
   .route("/", devSessionRoutes)
   .route("/", devRunRoutes)
-  .route("/", telemetryRoutes)
-  .route("/", deploymentRoutes);
+  .route("/", telemetryRoutes);

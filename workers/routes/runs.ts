@@ -9,6 +9,7 @@ import { runReadRoutes } from "./run-reads.ts";
 import { scheduleRoutes } from "./schedules.ts";
 import { subscriptionRoutes } from "./subscriptions.ts";
 import { triggerRoutes } from "./trigger.ts";
+import { unsupportedRoutes } from "./unsupported.ts";
 import { waitpointRoutes } from "./waitpoints.ts";
 
 export const runRoutes = new Hono<AppEnv>()
@@ -21,4 +22,5 @@ export const runRoutes = new Hono<AppEnv>()
   .route("/", waitpointRoutes)
   .route("/", queueRoutes)
   .route("/", concurrencyLimitRoutes)
-  .route("/", scheduleRoutes);
+  .route("/", scheduleRoutes)
+  .route("/", unsupportedRoutes);

@@ -1,0 +1,27 @@
+import { apiClientManager } from "@trigger.dev/core/v3";
+import { deployments, envvars, prompts, query, runs, webhooks } from "@trigger.dev/sdk";
+import { expect, test } from "vitest";
+import { inEnvironment } from "./support.ts";
+
+test(
+  "what the official SDK offers and Tideway lacks is refused with advice",
+  inEnvironment(async ({ projectRef }) => {
+    const client = apiClientManager.clientOrThrow();
+    for (const [call, advice] of [
+      [() => runs.bulk.cancel({ runIds: ["run_1"] }), /bulk actions\. Iterate/],
+      [() => runs.bulk.retrieve("bulk_1"), /bulk actions\. Iterate/],
+      [() => runs.list(projectRef), /across a project\. Call/],
+      [() => envvars.list(projectRef, "dev"), /tideway admin vars/],
+      [() => envvars.del(projectRef, "dev", "NAME"), /tideway admin vars/],
+      [() => deployments.list(), /tideway run/],
+      [() => deployments.retrieveCurrent(), /tideway run/],
+      [() => prompts.list(), /prompts\. Keep/],
+      [() => prompts.resolve("greeting", {}), /prompts\. Keep/],
+      [() => query.execute("SELECT 1"), /queries or reports\. Use/],
+      [() => webhooks.waiter.cancel("waiter_1"), /webhook endpoints\. Receive/],
+      [() => client.retrieveRunTrace("run_1"), /traces\. Read/],
+    ]) {
+      await expect(call(), String(call)).rejects.toThrow(advice);
+    }
+  }),
+);
