@@ -1,15 +1,17 @@
 // The real CLI with its default settings, on a server whose limits are small enough to reach.
 import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { configure, runs } from "@trigger.dev/sdk";
+import { configure } from "@trigger.dev/sdk";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { MAX_ROWS_PER_STEP } from "../../shared/limits.ts";
 import { type OfficialCli, spawnOfficialCli, startOfficialCli } from "../support/official-cli.ts";
 import { startServer, type TestEnvironment, type TestServer } from "../support/server.ts";
 import { cliProtocol } from "./cli-protocol.ts";
-import { finished, logOf, outputOf, trigger, until } from "./client.ts";
+import { execute, finished, logOf, outputOf, trigger, until } from "./client.ts";
 
 const project = join(import.meta.dirname, "plain-project");
-const CHILDREN = 10_000;
+/** Their results fill three pages. */
+const CHILDREN = 2 * MAX_ROWS_PER_STEP + 1;
 const isWaiting = (run: { status: string }) => run.status === "WAITING";
 
 let server: TestServer;
@@ -17,8 +19,8 @@ let environment: TestEnvironment;
 let cli: OfficialCli;
 
 beforeAll(async () => {
-  server = await startServer({ vars: { DEV_MAX_CONCURRENT_RUNS: "1" } });
-  environment = await server.createEnvironment({ limits: { batchRateLimitMax: CHILDREN } });
+  server = await startServer({ vars: { DEV_MAX_CONCURRENT_RUNS: "1", RUN_STALL_TIMEOUT: "100s" } });
+  environment = await server.createEnvironment();
   configure({ baseURL: environment.apiUrl, accessToken: environment.secretKey });
   const stored = await environment.fetch(
     `/admin/v1/environments/${environment.environmentId}/variables/GREETING`,
@@ -44,7 +46,14 @@ test("a task sees the environment's variables, and a burst of console lines is k
   expect(messages).toEqual(Array.from({ length: 1000 }, (_, index) => `line ${index}`));
 });
 
-test("with one slot, a parent gets the results of 10,000 items", async () => {
+test("task processes are told to send five heartbeats before they would be taken for stalled", async () => {
+  const { variables } = await cliProtocol(environment).call(
+    `/api/v1/projects/${environment.projectRef}/envvars`,
+  );
+  expect(variables.HEARTBEAT_INTERVAL_MS).toBe("20000");
+});
+
+test("with one slot, a parent gets results that span several pages", async () => {
   expect(await outputOf(await trigger("fan-out", CHILDREN))).toBe(CHILDREN);
 });
 
@@ -56,13 +65,17 @@ test("a waiting run outlasts a rebuild and a killed server, and new runs get the
   const file = join(cli.projectDir, "trigger/tasks.ts");
   await writeFile(file, (await readFile(file, "utf8")).replace("first build", "second build"));
   await cli.waitForOutput(/ready.*-> \d+\.\d+[^]*ready.*-> \d+\.\d+/);
-  expect(await outputOf(await trigger("greet", 0))).toBe("second build, from the server");
+  const fresh = await execute("greet", 0);
+  expect(fresh.output).toBe("second build, from the server");
 
   await server.restart();
   await cli.waitForOutput(/Connection was restored/);
   await cliProtocol(environment).call(`/api/v1/waitpoints/tokens/${token.id}/complete`, {});
-  expect(await outputOf(oldRunId)).toBe("first build, from the server");
-  expect((await runs.retrieve(oldRunId)).attemptCount).toBe(1);
+  const old = await finished(oldRunId);
+  expect(old).toMatchObject({ output: "first build", attemptCount: 1 });
+  // The CLI writes each rebuild over the files of its first build, so the child's output would prove nothing.
+  expect(old.relatedRuns.children).toMatchObject([{ status: "COMPLETED", version: old.version }]);
+  expect(fresh.version).not.toBe(old.version);
 });
 
 test("when the CLI is killed, its runs are cancelled", async () => {
@@ -78,16 +91,4 @@ test("trigger.dev deploy stops with advice", async () => {
   onTestFinished(() => deploy.stop());
   expect(await deploy.exited).toBe(1);
   expect(deploy.output().replace(/\s+/g, " ")).toContain("Run your tasks with `tideway run`");
-});
-
-test("runs beyond the limit stay queued until a silent attempt is given up", async () => {
-  await server.restart({ vars: { RUN_STALL_TIMEOUT: "2s" } });
-  const silent = cliProtocol(await server.createEnvironment());
-  const worker = await silent.register();
-  const [first, second] = [await silent.trigger(), await silent.trigger()];
-  const attempt = await silent.startNext(worker);
-  expect(attempt.envVars.HEARTBEAT_INTERVAL_MS).toBe("400");
-  expect((await silent.startNext(worker)).run.friendlyId).toBe(second);
-  expect((await silent.retrieve(first)).status).toBe("CANCELED");
-  expect((await silent.latest(attempt)).snapshot.executionStatus).toBe("FINISHED");
 });

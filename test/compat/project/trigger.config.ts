@@ -8,5 +8,5 @@ export default defineConfig({
     enabledInDev: true,
     default: { maxAttempts: 2, minTimeoutInMs: 10, maxTimeoutInMs: 10, randomize: false },
   },
-  processKeepAlive: true,
+  processKeepAlive: { enabled: true, maxExecutionsPerProcess: 1000 },
 });

@@ -1,10 +1,12 @@
 import { task, wait } from "@trigger.dev/sdk";
 
+const BUILD = "first build";
+
 export const greet = task({
   id: "greet",
   run: async (lines: number) => {
     for (let index = 0; index < lines; index++) console.log(`line ${index}`);
-    return `first build, ${process.env.GREETING}`;
+    return `${BUILD}, ${process.env.GREETING}`;
   },
 });
 
@@ -12,7 +14,8 @@ export const greetLater = task({
   id: "greet-later",
   run: async (token: string) => {
     await wait.forToken(token);
-    return greet.triggerAndWait(0).unwrap();
+    await greet.triggerAndWait(0);
+    return BUILD;
   },
 });
 
