@@ -30,10 +30,11 @@ export function engineFor(env: Bindings, environment: EngineAddress): EngineClie
 
 /** Answers a WebSocket upgrade with a socket that the engine's handler for the tag will serve. */
 export function openEngineSocket(env: Bindings, environment: Environment, tag: string): Promise<Response> {
-  return stubFor(env.RUN_ENGINE, environment).fetch("https://engine/", {
-    headers: {
-      upgrade: "websocket",
-      [SOCKET_HEADER]: encodeURIComponent(JSON.stringify({ tag, environment })),
-    },
-  });
+  const headers = {
+    upgrade: "websocket",
+    [SOCKET_HEADER]: encodeURIComponent(JSON.stringify({ tag, environment })),
+  };
+  return callObject(async () => ({
+    value: await stubFor(env.RUN_ENGINE, environment).fetch("https://engine/", { headers }),
+  }));
 }

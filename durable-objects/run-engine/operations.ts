@@ -13,7 +13,7 @@ import {
 import { listEndpoints, registerEndpoint, removeEndpoint } from "./executors/endpoints.ts";
 import { disconnectRunners } from "./executors/runner-sockets.ts";
 import { getWaitResults } from "./executors/runners.ts";
-import { officialCliCalls, officialCliOperations } from "./official-cli/index.ts";
+import { officialCliOperations } from "./official-cli/index.ts";
 import { getCounts, getOverview } from "./overview.ts";
 import { registerBuild } from "./queues/builds.ts";
 import { changeLimit, getLimit, listLimits } from "./queues/controls.ts";
@@ -95,7 +95,6 @@ export const OPERATIONS = {
 export const CALLS = {
   flushed: (host: Host): Promise<number> => host.flushed(),
   disconnectRunners,
-  ...officialCliCalls,
   ...sessionCalls,
   ...subscriptionCalls,
 };

@@ -48,20 +48,27 @@ export function getCounts(tx: Transaction): EngineCounts {
   };
 }
 
+function taskIdsOf(tx: Transaction, version: string): string[] {
+  return tx.sql
+    .all<{ id: string }>("SELECT id FROM tasks WHERE version = ? ORDER BY id", version)
+    .map((row) => row.id);
+}
+
 export function getOverview(tx: Transaction): EngineOverview {
   const usage = new Usage(tx);
-  const tasksOf = (version: string): string[] =>
-    tx.sql
-      .all<{ id: string }>("SELECT id FROM tasks WHERE version = ? ORDER BY id", version)
-      .map((row) => row.id);
+  const runners = tx.documents(RUNNERS).all();
+  // Runners of one version share one list, which RPC then carries once.
+  const versions = [...new Set(runners.map((runner) => runner.version))];
+  const tasks = new Map(versions.map((version) => [version, taskIdsOf(tx, version)]));
   return {
     ...getCounts(tx),
     queues: viewsOf(tx, limitsOfKind(tx, "queue")),
     tasks: listTasks(tx),
-    runners: tx
-      .documents(RUNNERS)
-      .all()
-      .map((runner) => ({ ...runner, running: usage.ofExecutor(runner.id), tasks: tasksOf(runner.version) })),
+    runners: runners.map((runner) => ({
+      ...runner,
+      running: usage.ofExecutor(runner.id),
+      tasks: tasks.get(runner.version) ?? [],
+    })),
     endpoints: listEndpoints(tx),
     runningOnOfficialCli: usage.ofExecutor(OFFICIAL_CLI),
   };

@@ -11,7 +11,7 @@ import {
 } from "./executors/runner-sockets.ts";
 import { checkRunner } from "./executors/runners.ts";
 import { TIDY_TIMER, tidy } from "./history/tidy.ts";
-import { OFFICIAL_CLI_TABLES, officialCliSubject } from "./official-cli/index.ts";
+import { officialCliSubject } from "./official-cli/index.ts";
 import { ROUTE_TIMER } from "./queues/builds.ts";
 import { DISPATCH_TIMER } from "./queues/dispatch.ts";
 import { routeWaitingRuns } from "./queues/enqueue.ts";
@@ -27,9 +27,7 @@ import { BATCHES, TOKENS } from "./waits/records.ts";
 import { SETTLE_TIMER, settleWaiters } from "./waits/settle.ts";
 import { meetTokenTimer, TOKEN_TIMER } from "./waits/tokens.ts";
 
-export const SCHEMA_VERSIONS = [
-  [CORE_TABLES, SCHEDULE_TABLES, SESSION_TABLES, OFFICIAL_CLI_TABLES].join("").trim(),
-];
+export const SCHEMA_VERSIONS = [[CORE_TABLES, SCHEDULE_TABLES, SESSION_TABLES].join("").trim()];
 
 function dispatchAgain(tx: Transaction): void {
   tx.wantsDispatch = true;

@@ -17,8 +17,8 @@ export const LONGEST_CLI_HEARTBEAT_INTERVAL_MS = 30_000;
 /** A task process keeps the URL that it started with, however long its run waits. */
 export const TELEMETRY_URL_LIFE_MS = 2_592_000_000;
 export const MAX_UNSENT_CLI_LOG_LINES = 16_384;
-/** Environments whose variables one isolate remembers. */
-export const MAX_CACHED_VARIABLE_SETS = 20;
+/** Environments whose variables one isolate remembers. A set may hold megabytes. */
+export const MAX_CACHED_VARIABLE_SETS = 4;
 
 export const officialCliSettings = {
   DEV_MAX_CONCURRENT_RUNS: {

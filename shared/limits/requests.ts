@@ -28,6 +28,7 @@ export const MAX_TAG_WINDOW_MS = 86_400_000;
 
 // Schedules.
 export const MAX_SCHEDULES = 10_000;
+export const MAX_SCHEDULE_WINDOW_MS = 86_400_000;
 export const UPCOMING_TICKS = 10;
 /** After an outage, the overdue tick fires, and so does each one due within this long before now. */
 export const MISSED_TICK_GRACE_MS = 300_000;

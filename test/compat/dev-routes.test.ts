@@ -160,6 +160,12 @@ describe.concurrent("attempts", () => {
     expect(await cli.retrieve(runId)).toMatchObject({ status: "COMPLETED", output: 7 });
   });
 
+  test("an output with a storage path that Postgres cannot hold is refused", async ({ expect }) => {
+    const { cli, attempt } = await withRunningAttempt();
+    const completion = { ok: true, output: "a\0", outputType: "application/store" };
+    await expect(cli.complete(attempt, completion)).rejects.toThrow(/must be a storage path/);
+  });
+
   test("a completion at the size limit is kept, and one over it is refused", async ({ expect }) => {
     const { environment, cli, attempt, runId } = await withRunningAttempt();
     const headers = {

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { OutputPacket } from "../../durable-objects/run-engine/executors/output-packet.ts";
 import { errorFields, log } from "../../shared/log.ts";
 import type { MetadataUpdate } from "../../shared/metadata.ts";
 import { SUPERJSON_TYPE } from "../../shared/packets.ts";
@@ -21,7 +22,10 @@ export const CompletionBody = z.object({
 type Completion = z.infer<typeof CompletionBody>["completion"];
 
 export function outcomeOf(completion: Completion): AttemptOutcome {
-  if (completion.ok) return { ok: true, output: { data: completion.output, type: completion.outputType } };
+  if (completion.ok) {
+    const output = { data: completion.output, type: completion.outputType };
+    return { ok: true, output: parseWith(OutputPacket, output, "output") };
+  }
   // A `retryAt` that has already passed gives a negative delay.
   const retryDelayMs = completion.retry && Math.max(completion.retry.delay, 0);
   return { ok: false, error: completion.error, retryDelayMs };

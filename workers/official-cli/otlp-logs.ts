@@ -4,7 +4,7 @@ import { MAX_LOG_MESSAGE_LENGTH, MAX_LOG_RECORDS_PER_EXPORT } from "../../shared
 import type { LogLevel, LogLine } from "../../shared/log-line.ts";
 import { type Attribute, clip, nestAttributes } from "./log-properties.ts";
 
-const Digits = z.union([z.number(), z.string().regex(/^-?\d{1,20}$/)]).transform(Number);
+const Digits = z.union([z.number(), z.string().regex(/^-?\d{1,20}$/, { abort: true })]).transform(Number);
 
 /** The SDK flattens everything to these four. JSON has no NaN or Infinity, so they arrive as null. */
 const Value = z
@@ -24,15 +24,16 @@ const LogRecord = z.object({
   attributes: z.array(z.object({ key: z.string(), value: Value })).default([]),
 });
 
-const ScopeLogs = z.object({ logRecords: z.array(LogRecord).default([]) });
+const TOO_MANY = `must hold at most ${MAX_LOG_RECORDS_PER_EXPORT} log records`;
+
+// Counted before they are parsed, which makes several objects of each.
+const LogRecords = z.array(z.unknown()).max(MAX_LOG_RECORDS_PER_EXPORT, TOO_MANY).pipe(z.array(LogRecord));
+const ScopeLogs = z.object({ logRecords: LogRecords.default([]) });
 
 export const LogExport = z
   .object({ resourceLogs: z.array(z.object({ scopeLogs: z.array(ScopeLogs).default([]) })).default([]) })
   .transform(({ resourceLogs }) => resourceLogs.flatMap((it) => it.scopeLogs).flatMap((it) => it.logRecords))
-  .refine(
-    (records) => records.length <= MAX_LOG_RECORDS_PER_EXPORT,
-    `must hold at most ${MAX_LOG_RECORDS_PER_EXPORT} log records`,
-  );
+  .refine((records) => records.length <= MAX_LOG_RECORDS_PER_EXPORT, TOO_MANY);
 
 const RUN_ID = "$metadata.ctx.run.id";
 const ATTEMPT = "$metadata.ctx.attempt.number";

@@ -14,7 +14,7 @@ import type { AppEnv } from "../http/context.ts";
 const SCOPE = /^(admin|(read|write|trigger|batchTrigger|admin|\*):\w+(:.+)?)$/s;
 
 const MintBody = z.object({
-  scopes: z.array(Key.regex(SCOPE, "must be action:type or action:type:id")).min(1),
+  scopes: z.array(Key.regex(SCOPE, { error: "must be action:type or action:type:id", abort: true })).min(1),
   expirationTime: z.union([Name, z.number()]).optional(),
   oneTimeUse: z.boolean().optional(),
   realtime: z.object({ skipColumns: z.array(z.enum(SKIPPABLE_COLUMNS)).optional() }).optional(),

@@ -2,6 +2,7 @@
 import { backoffMs } from "../../../shared/backoff.ts";
 import { SECOND } from "../../../shared/durations.ts";
 import { DO_NOT_RETRY, Failure } from "../../../shared/failure.ts";
+import { runNumberOf } from "../../../shared/ids.ts";
 import { DEQUEUE_TIMEOUT_MS, MAX_DEQUEUES } from "../../../shared/limits.ts";
 import type { MetadataUpdate } from "../../../shared/metadata.ts";
 import { internalError, type Run } from "../../../shared/run.ts";
@@ -159,9 +160,12 @@ export function completeCliAttempt(
 /** The CLI has exited, and its runs with it. Gives how many were cancelled. */
 export function disconnectCli(tx: Transaction, { runIds }: { runIds: string[] }): number {
   const error = internalError("TASK_RUN_CANCELLED", "trigger.dev dev stopped");
-  const held = runIds
-    .flatMap((id) => tx.runs.find(id) ?? [])
-    .filter((run) => run.state.executor === OFFICIAL_CLI);
+  const heldNumbers = new Set(
+    tx.runs.numbers("SELECT number FROM runs INDEXED BY runs_held WHERE executor = ?", OFFICIAL_CLI),
+  );
+  const held = [...new Set(runIds)]
+    .filter((id) => heldNumbers.has(runNumberOf(id) ?? 0))
+    .flatMap((id) => tx.runs.find(id) ?? []);
   const unfinished = held.filter((run) => run.completedAt === undefined);
   for (const run of unfinished) cancelWithDescendants(tx, run, error, true);
   for (const run of held) if (run.state.executor) letGo(tx, run);

@@ -9,6 +9,7 @@ import {
 import type { RunnerMessage } from "../../../shared/runner-protocol.ts";
 import { MetadataUpdateBody, Name, parseWith, RunErrorBody } from "../../../shared/schemas.ts";
 import { exceedsBytes } from "../../../shared/text.ts";
+import { OutputPacket } from "./output-packet.ts";
 
 const Ref = z.object({ runId: z.string().max(64), attempt: z.int() });
 // A fault in one run's metadata must not cost the runner its socket, and with it every other run.
@@ -30,7 +31,7 @@ const Message: z.ZodType<RunnerMessage> = z.discriminatedUnion("type", [
         z.discriminatedUnion("ok", [
           Result.extend({
             ok: z.literal(true),
-            output: z.object({ data: z.string().optional(), type: z.string().max(64) }),
+            output: OutputPacket,
           }),
           Result.extend({
             ok: z.literal(false),

@@ -1,5 +1,5 @@
 import { Failure } from "../../../shared/failure.ts";
-import { WAKE_REQUEST_LIFE_MS } from "../../../shared/limits.ts";
+import { ENDPOINT_TIMEOUT_MS, WAKE_REQUEST_LIFE_MS } from "../../../shared/limits.ts";
 import { errorFields, log } from "../../../shared/log.ts";
 import {
   type AttemptResult,
@@ -106,13 +106,16 @@ export function disconnectRunners(host: Host, { at }: { at?: number } = {}): voi
 
 async function wake(host: Host, url: string, secret: string): Promise<void> {
   const time = String(Date.now());
+  // An object may have only six requests waiting for headers, and the outbox needs one of them.
+  const unanswered = new AbortController();
+  const timer = setTimeout(() => unanswered.abort(), ENDPOINT_TIMEOUT_MS);
   try {
     const response = await fetch(url, {
       method: "POST",
       headers: { [WAKE_SIGNATURE_HEADER]: `${time}.${toHex(await hmac(secret, time))}` },
       redirect: "manual",
-      signal: AbortSignal.timeout(WAKE_REQUEST_LIFE_MS),
-    });
+      signal: AbortSignal.any([unanswered.signal, AbortSignal.timeout(WAKE_REQUEST_LIFE_MS)]),
+    }).finally(() => clearTimeout(timer));
     if (!response.ok)
       log("warn", "wake_up_refused", { environmentId: host.environment.id, status: response.status });
     // The tenant's Worker lives only as long as someone reads its response.

@@ -2,10 +2,6 @@ import type { Subject } from "../subject.ts";
 import { acknowledgeCliSnapshot, dequeueCliRun, readCliSnapshot } from "./operations.ts";
 import { cliSocket, tellCliSockets } from "./sockets.ts";
 
-export const OFFICIAL_CLI_TABLES = "";
-
 export const officialCliOperations = { dequeueCliRun, readCliSnapshot, acknowledgeCliSnapshot };
-
-export const officialCliCalls = {};
 
 export const officialCliSubject: Subject = { socket: cliSocket, afterCommit: tellCliSockets };

@@ -1,5 +1,7 @@
 import { Cron } from "croner";
+import { HOUR, MINUTE } from "../../../shared/durations.ts";
 import { Failure } from "../../../shared/failure.ts";
+import { MAX_SCHEDULE_WINDOW_MS } from "../../../shared/limits.ts";
 
 /** When a schedule fires. */
 export type Timing = {
@@ -11,8 +13,6 @@ export type Timing = {
 
 /** One firing: its time by the cron pattern, and the time at which its run starts. */
 export type Tick = { nominalAt: number; effectiveAt: number };
-
-const MAX_WINDOW_MS = 24 * 60 * 60 * 1000;
 
 /** Throws a 422 that names the fault unless `timing` will fire at least once after `now`. */
 export function checkTiming(timing: Timing, now: number): void {
@@ -65,8 +65,8 @@ function windowMs(window: string | undefined, intervalMs: number): number {
   const [, digits, unit] = /^(\d{1,4})([mh%])$/.exec(window) ?? [];
   const amount = Number(digits);
   if (unit === "%" && amount <= 100) return (intervalMs * amount) / 100;
-  const lengthMs = amount * (unit === "h" ? 3_600_000 : 60_000);
-  if (unit !== "%" && lengthMs <= MAX_WINDOW_MS) return Math.min(lengthMs, intervalMs);
+  const lengthMs = amount * (unit === "h" ? HOUR : MINUTE);
+  if (unit !== "%" && lengthMs <= MAX_SCHEDULE_WINDOW_MS) return Math.min(lengthMs, intervalMs);
   throw new Failure(
     422,
     `Invalid window "${window}". Use minutes or hours up to a day ("30m", "2h"), or a percentage ("50%").`,
