@@ -22,10 +22,10 @@ export async function readMigrations(): Promise<Migration[]> {
 export function spellOutUrl(url: string): string {
   const { user, pass, database, port } = postgres(url).options;
   const full = new URL(url);
-  full.username ||= encodeURIComponent(user);
-  full.password ||= encodeURIComponent(pass || "none");
+  full.username ||= encodeURIComponent(String(user));
+  full.password ||= encodeURIComponent(String(pass || "none"));
   full.port ||= String(port[0]);
-  if (full.pathname.length <= 1) full.pathname = `/${encodeURIComponent(database)}`;
+  if (full.pathname.length <= 1) full.pathname = `/${encodeURIComponent(String(database))}`;
   return full.href;
 }
 
