@@ -15,6 +15,7 @@ export class Connection {
   /** Set only by the server's end marker, since a proxy may also end a body cleanly. */
   ending: ReadEnding | undefined;
   readonly #options: ReadRecordsOptions;
+  #baseURL = "";
   readonly #controller = new AbortController();
   readonly #abort = (): void => this.#controller.abort();
   readonly #decoder = new TextDecoder();
@@ -36,6 +37,7 @@ export class Connection {
   }
 
   async open({ baseURL, accessToken }: Client, cursor: number | undefined): Promise<Response> {
+    this.#baseURL = baseURL;
     const { path, from, timeoutInSeconds, fetch: send = fetch } = this.#options;
     const headers = {
       accept: "text/event-stream",
@@ -47,6 +49,13 @@ export class Connection {
     };
     const response = await this.#guard(send(baseURL + path, { headers, signal: this.#controller.signal }));
     if (!response.ok) throw await this.#guard(errorOfResponse(response));
+    // A web app at the wrong address answers every path with its page, which would read as a broken stream.
+    if (response.headers.get("content-type")?.startsWith("text/html")) {
+      throw new ApiError(
+        `${baseURL} answered with a page, not a stream. Is that Tideway's address?`,
+        response,
+      );
+    }
     this.#reader = response.body?.getReader();
     return response;
   }
@@ -70,7 +79,12 @@ export class Connection {
     try {
       return await step;
     } catch (cause) {
-      throw new ApiError("The connection to the stream failed", undefined, undefined, cause);
+      throw new ApiError(
+        `The connection to the stream at ${this.#baseURL} failed`,
+        undefined,
+        undefined,
+        cause,
+      );
     } finally {
       clearTimeout(timer);
     }

@@ -47,11 +47,18 @@ function pipe<T>(
   return pipeStream(DEFAULT_KEY, first, second as PipeStreamOptions | undefined);
 }
 
+const OPTION_TYPES = new Map([
+  ["target", "string"],
+  ["requestOptions", "object"],
+]);
+
 function isAppendOptions(value: unknown): value is AppendStreamOptions {
   if (typeof value !== "object" || value === null || Object.getPrototypeOf(value) !== Object.prototype)
     return false;
-  const names = Object.keys(value);
-  return names.length > 0 && names.every((name) => name === "target" || name === "requestOptions");
+  const fields = Object.entries(value);
+  const isOption = ([name, field]: [string, unknown]): boolean =>
+    OPTION_TYPES.has(name) && (field === undefined || typeof field === OPTION_TYPES.get(name));
+  return fields.length > 0 && fields.every(isOption);
 }
 
 /**

@@ -48,6 +48,10 @@ export interface ReadStreamOptions {
   requestOptions?: RequestOptions;
 }
 
+/** About ten seconds' worth. A run's read outlasts a restart of the server. */
+const CONNECT_ATTEMPTS = 9;
+const CONNECT_ATTEMPTS_INSIDE_RUN = 40;
+
 export function streamPath(runId: string, ...segments: string[]): string {
   // A URL parser would resolve these two away, even when they are escaped.
   const bad = [runId, ...segments].find((segment) => ["", ".", ".."].includes(segment));
@@ -63,9 +67,18 @@ function targetRunId(target = "self"): string {
   return (target === "parent" ? run.parentId : target === "root" ? run.rootId : undefined) ?? run.id;
 }
 
-/** Fires when the caller aborts, or when the run in which it is called is cancelled or times out. */
+/**
+ * Fires when the caller aborts, or when the attempt in which it is called stops or ends. The runner's process
+ * outlives the attempt, so a pipe left running would write on among the next attempt's chunks.
+ */
 function stopSignal(...signals: (AbortSignal | undefined)[]): AbortSignal {
-  return AbortSignal.any([...signals, activeRun()?.signal].filter((signal) => signal !== undefined));
+  const run = activeRun();
+  const ended = run?.resource(
+    stopSignal,
+    () => new AbortController(),
+    (controller) => controller.abort(new Error("The attempt ended before its stream did")),
+  );
+  return AbortSignal.any([...signals, run?.signal, ended?.signal].filter((signal) => signal !== undefined));
 }
 
 function openWriter(key: string, options: PipeStreamOptions, signal: AbortSignal): ChunkWriter {
@@ -199,6 +212,7 @@ export async function readPath<T>(
     ...options,
     clientConfig: resolveClient(options.clientConfig),
     signal: stopSignal(options.signal, cancelled.signal),
+    maxConnectAttempts: activeRun() ? CONNECT_ATTEMPTS_INSIDE_RUN : CONNECT_ATTEMPTS,
     onResponse(response) {
       options.onResponse?.(response);
       connected.fire();

@@ -19,7 +19,9 @@ export interface ReadRecordsOptions {
   headers?: Record<string, string>;
   /** Failures in a row before giving up. By default it never does. */
   retry?: { maxAttempts?: number };
-  /** Called once after a 401 or 403, for a new credential. */
+  /** The same, until a connection has succeeded. A wrong address then shows as an error. */
+  maxConnectAttempts?: number;
+  /** Called once after a 401 or 403, for a new credential. Defaults to the client's `refreshAccessToken`. */
   refreshToken?: () => string | Promise<string>;
   /** Called for each connection that succeeds. */
   onResponse?: (response: Response) => void;
@@ -42,8 +44,9 @@ export type ReadEnding = "finished" | "idle" | "aborted";
 export async function* readRecords<T = unknown>(
   options: ReadRecordsOptions,
 ): AsyncGenerator<ReadRecord<T>, ReadEnding> {
-  const { signal, refreshToken, retry } = options;
   const client = resolveClient(options.clientConfig);
+  const { signal, refreshToken = client.refreshAccessToken, retry } = options;
+  let maxAttempts = retry?.maxAttempts ?? options.maxConnectAttempts ?? Infinity;
   const hasCursor = options.lastEventId !== undefined && options.lastEventId !== "";
   let cursor = hasCursor ? Number(options.lastEventId) : undefined;
   let failures = 0;
@@ -55,13 +58,16 @@ export async function* readRecords<T = unknown>(
     try {
       const response = await connection.open(client, cursor);
       mayRefresh = true;
-      cursor ??= Number(response.headers.get(START_SEQ_HEADER)) - 1;
+      maxAttempts = retry?.maxAttempts ?? Infinity;
+      // A proxy may drop the header, and a read from `latest` must not then fall back to the beginning.
+      const startSeq = response.headers.get(START_SEQ_HEADER);
+      if (startSeq !== null) cursor ??= Number(startSeq) - 1;
       options.onResponse?.(response);
       for (let records = await connection.next(); records; records = await connection.next()) {
         failures = 0;
         for (const record of records) {
           if (signal?.aborted) return "aborted";
-          if (record.seq_num <= cursor) continue;
+          if (record.seq_num <= (cursor ?? -1)) continue;
           cursor = record.seq_num;
           if (isCommand(record)) continue;
           const { data, id } = openEnvelope(record.body);
@@ -89,7 +95,7 @@ export async function* readRecords<T = unknown>(
       continue;
     }
     failures++;
-    if (failure && (!failure.retryable || failures >= (retry?.maxAttempts ?? Infinity))) throw failure;
+    if (failure && (!failure.retryable || failures >= maxAttempts)) throw failure;
     const waitMs = failure?.status
       ? retryWaitMs(failure, failures)
       : backoffMs(failures, 50, 5000, Math.random);

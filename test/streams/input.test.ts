@@ -26,6 +26,16 @@ describe.concurrent("input routes", () => {
     expect((await send(run.token, "c")).status).toBe(400);
   });
 
+  test("a send without its data wrapper is refused, rather than delivered as null", async () => {
+    const run = await openRun(env);
+    const response = await env.fetch(pathOf(run.id), { json: { approved: true } });
+    expect([response.status, (await response.json()).error]).toEqual([
+      400,
+      expect.stringContaining("approved"),
+    ]);
+    expect(await run.finishAndRead(pathOf(run.id))).toEqual([]);
+  });
+
   test("a send is limited in size and depth", async () => {
     const run = await openRun(env);
     const status = async (data: string) =>

@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, expectTypeOf, test } from "vitest";
-import { type InferStreamType, metadata, streams, task } from "../../sdk/index.ts";
+import { auth, type InferStreamType, metadata, streams, task } from "../../sdk/index.ts";
 import { readRecords } from "../../sdk/streams/reader.ts";
 import { ChunkWriter } from "../../sdk/streams/writer.ts";
 import { startProxy } from "../support/proxy.ts";
@@ -166,6 +166,27 @@ describe.concurrent("the SDK's streams", () => {
     expect((await readRecords(refreshed).next()).value).toBe("idle");
     await run.finish();
     expect((await readRecords(refreshed).next()).value).toBe("finished");
+  });
+
+  test("a read replaces an expired token through its client's refreshAccessToken", async () => {
+    const run = await openRun(env);
+    await run.post(lines([0]));
+    await run.finish();
+    const refreshAccessToken = async () => run.token;
+    const clientConfig = { baseURL: env.apiUrl, accessToken: "stale", refreshAccessToken };
+    expect(await collect(await streams.read(run.id, "out", { requestOptions: { clientConfig } }))).toEqual([
+      0,
+    ]);
+  });
+
+  test("only a target that is text makes an appended object options", async () => {
+    const run = await openRun(env);
+    const append = (...args: [string, object]) =>
+      auth.withAuth(via().clientConfig, () => streams.append(...args));
+    await append("text", { target: run.id });
+    // Taken for a chunk, so it has no target of its own.
+    await expect(append("goal", { target: 100 })).rejects.toThrow("needs a run id as its target");
+    expect(await run.finishAndRead(`/realtime/v1/streams/${run.id}/default`)).toEqual(["text"]);
   });
 
   test("tasks write to their own, their parent's and the default stream", async ({ onTestFinished }) => {

@@ -14,7 +14,8 @@ import { serveStream } from "../streams/sse.ts";
 
 const PATH = "/realtime/v1/streams/:runId/input/:id";
 
-const SendBody = z.object({
+/** Strict, since a value sent without its `data` wrapper would reach the task as null. */
+const SendBody = z.strictObject({
   data: z
     .custom(
       (value) => isWithinDepth(value, MAX_INPUT_DEPTH),
