@@ -29,6 +29,14 @@ describe("a file of payloads", () => {
     expect(read(bytes, "windows-1252")).toEqual(["{}", ...PAYLOADS]);
   });
 
+  it("reads the characters in which windows-1252 differs from Latin-1", () => {
+    expect(decodeText(Uint8Array.of(0x80, 0x92, 0xe9), "windows-1252")).toBe("€’é");
+  });
+
+  it("refuses a file cut off inside its last character", () => {
+    expect(() => decodeText(Buffer.from("a\n€").subarray(0, -1))).toThrow(/^Line 2 is not valid UTF-8/);
+  });
+
   it("names the line that is not JSON, and tells a broken array from it", () => {
     expect(() => parsePayloads("{}\n\n{oops}\n")).toThrow(/^Line 3 is not JSON/);
     expect(() => parsePayloads("[\n{},\n{},\n]")).toThrow(/from line 4.*a comma too many/);

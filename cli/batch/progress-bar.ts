@@ -1,7 +1,10 @@
 const BAR_COLUMNS = 28;
+const MAX_LINE_CHARACTERS = 400;
 const CLEAR_LINE = "\r\u001B[2K";
+const WRAP_OFF = "\u001B[?7l";
+const WRAP_ON = "\u001B[?7h";
 
-type Output = Pick<NodeJS.WriteStream, "isTTY" | "columns" | "write">;
+type Output = Pick<NodeJS.WriteStream, "isTTY" | "write">;
 
 /** One line that redraws itself on a terminal. In a pipe it prints a line for each tenth instead. */
 export class ProgressBar {
@@ -40,7 +43,7 @@ export class ProgressBar {
   }
 
   #draw(): void {
-    // A line that wrapped could not be cleared again.
-    this.#output.write(CLEAR_LINE + this.#line.slice(0, (this.#output.columns || 80) - 1));
+    // A line that wrapped could not be cleared again, and only the terminal knows how wide a character is.
+    this.#output.write(CLEAR_LINE + WRAP_OFF + this.#line.slice(0, MAX_LINE_CHARACTERS) + WRAP_ON);
   }
 }

@@ -1,13 +1,20 @@
 import { readFile } from "node:fs/promises";
 import { buffer } from "node:stream/consumers";
+import { errorCode } from "../failure.ts";
 
 const LINE_BREAK = /\r\n|\n|\r/;
 const REPLACEMENT_CHARACTER = "\uFFFD";
 
 /** Reads a text file, or standard input for `-`. Bytes that are not text are an error. */
 export async function readTextFile(path: string, encoding?: string): Promise<string> {
-  const bytes = path === "-" ? await buffer(process.stdin) : await readFile(path);
+  const bytes = path === "-" ? await buffer(process.stdin) : await readFile(path).catch(explainReadFailure);
   return decodeText(bytes, encoding);
+}
+
+function explainReadFailure(error: unknown): never {
+  const code = errorCode(error);
+  if (code === "ENOENT") throw new Error("No such file");
+  throw code === "EISDIR" ? new Error("It is a folder, not a file") : error;
 }
 
 /** A byte-order mark wins over `declared`; with neither, the text must be Unicode. */
@@ -15,7 +22,8 @@ export function decodeText(bytes: Uint8Array, declared?: string): string {
   const encoding = markedEncoding(bytes) ?? declared ?? unmarkedEncoding(bytes);
   const strict = strictDecoder(encoding);
   try {
-    return strict.decode(bytes);
+    // In one call, Node 20 reads windows-1252 as Latin-1, which turns € and curly quotes into control codes.
+    return strict.decode(bytes, { stream: true }) + strict.decode();
   } catch {
     const lines = splitLines(new TextDecoder(encoding).decode(bytes));
     const line = lines.findIndex((text) => text.includes(REPLACEMENT_CHARACTER)) + 1;

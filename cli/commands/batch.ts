@@ -1,9 +1,9 @@
 import { type Command, Option } from "commander";
-import type { RequestOptions } from "../../sdk/core/http.ts";
+import { errorOfResponse, type RequestOptions } from "../../sdk/core/http.ts";
 import { offloadPacket } from "../../sdk/core/packets.ts";
 import { itemLine, itemOptions } from "../../sdk/batches/lines.ts";
 import { listErrors } from "../../sdk/batches/retrieve.ts";
-import { sendBatch } from "../../sdk/batches/send.ts";
+import { type SendOptions, sendBatch } from "../../sdk/batches/send.ts";
 import { messageOf } from "../../shared/failure.ts";
 import { JSON_TYPE } from "../../shared/packets.ts";
 import { followBatch } from "../batch/follow.ts";
@@ -11,7 +11,7 @@ import { PAYLOAD_FORMATS, type PayloadFormat, parsePayloads } from "../batch/pay
 import { ProgressBar } from "../batch/progress-bar.ts";
 import { readTextFile } from "../batch/text-file.ts";
 import { clientFromEnvironment } from "../client.ts";
-import { CommandFailure, errorCode } from "../failure.ts";
+import { CommandFailure } from "../failure.ts";
 
 interface BatchFlags {
   format: PayloadFormat;
@@ -23,12 +23,18 @@ interface BatchFlags {
   dryRun?: boolean;
 }
 
+interface Job {
+  flags: BatchFlags;
+  bar: ProgressBar;
+  requestOptions: RequestOptions;
+}
+
 async function readPayloads(file: string, { encoding, format }: BatchFlags): Promise<string[]> {
   let payloads: string[];
   try {
     payloads = parsePayloads(await readTextFile(file, encoding), format);
   } catch (error) {
-    throw new CommandFailure(`${file}: ${errorCode(error) === "ENOENT" ? "No such file" : messageOf(error)}`);
+    throw new CommandFailure(`${file}: ${messageOf(error)}`);
   }
   if (payloads.length === 0) throw new CommandFailure(`${file}: There are no payloads in it`);
   return payloads;
@@ -49,6 +55,60 @@ async function toLines(
   return lines;
 }
 
+/** The SDK sleeps through a 429, which can take minutes and would look like a hang. */
+function explainingWaits(bar: ProgressBar): SendOptions["fetch"] {
+  return async (url, init) => {
+    const response = await fetch(url, init);
+    if (response.status === 429) {
+      const { message } = await errorOfResponse(response.clone());
+      bar.interrupt(() => console.error(`Waiting. ${message}`));
+    }
+    return response;
+  };
+}
+
+/** Returns the batch's id once the server has every payload. */
+async function send(task: string, payloads: string[], { flags, bar, requestOptions }: Job): Promise<string> {
+  const lines = await toLines(task, payloads, flags, requestOptions);
+  bar.update("Sending", 0, lines.length);
+  const { batchId, runCount, isCached } = await sendBatch(
+    { lines, tasks: [task] },
+    {
+      idempotencyKey: flags.idempotencyKey,
+      onProgress: ({ uploaded, total }) => bar.update("Sending", uploaded, total),
+      fetch: explainingWaits(bar),
+      requestOptions,
+    },
+  );
+  if (runCount !== lines.length) {
+    throw new Error(
+      `That key belongs to ${batchId}, of ${runCount} items, so these ${lines.length} were not sent. Use a new key.`,
+    );
+  }
+  if (isCached) bar.interrupt(() => console.error("That key has been used, so nothing new was sent"));
+  return batchId;
+}
+
+async function report(batchId: string, { flags, bar, requestOptions }: Job): Promise<void> {
+  // At once, so that the id is not lost if the wait is interrupted.
+  if (!flags.json) bar.interrupt(() => console.log(batchId));
+  const until = flags.wait ? "finished" : "processed";
+  const { id, status, runCount, counts } = await followBatch(batchId, until, bar, requestOptions).catch(
+    (cause: unknown) => {
+      throw new Error(`${batchId} was sent and will run, but could not be followed: ${messageOf(cause)}`);
+    },
+  );
+  bar.finish();
+  if (flags.json) console.log(JSON.stringify({ id, status, runCount, counts }));
+  if (counts.itemErrors > 0) {
+    const { value: first } = await listErrors(id, requestOptions).next();
+    throw new Error(
+      `${counts.itemErrors} of ${runCount} items could not be triggered. Item ${first?.index}: ${first?.error}`,
+    );
+  }
+  if (flags.wait && counts.failed > 0) throw new Error(`${counts.failed} of ${runCount} runs failed`);
+}
+
 async function sendFile(task: string, file: string, flags: BatchFlags): Promise<void> {
   const payloads = await readPayloads(file, flags);
   if (flags.dryRun) {
@@ -56,33 +116,13 @@ async function sendFile(task: string, file: string, flags: BatchFlags): Promise<
     return;
   }
   const requestOptions = { clientConfig: await clientFromEnvironment() };
-  const bar = new ProgressBar();
-  const send = async (): ReturnType<typeof followBatch> => {
-    const lines = await toLines(task, payloads, flags, requestOptions);
-    bar.update("Sending", 0, lines.length);
-    const { batchId } = await sendBatch(
-      { lines, tasks: [task] },
-      {
-        idempotencyKey: flags.idempotencyKey,
-        onProgress: ({ uploaded, total }) => bar.update("Sending", uploaded, total),
-        requestOptions,
-      },
-    );
-    return followBatch(batchId, flags.wait ? "finished" : "processed", bar, requestOptions);
-  };
-  const { id, status, runCount, counts } = await send()
-    .catch((cause: unknown) => Promise.reject(new CommandFailure(messageOf(cause), { cause })))
-    .finally(() => bar.finish());
-
-  console.log(flags.json ? JSON.stringify({ id, status, runCount, counts }) : id);
-  if (counts.itemErrors > 0) {
-    const { value: first } = await listErrors(id, requestOptions).next();
-    throw new CommandFailure(
-      `${counts.itemErrors} of ${runCount} items could not be triggered. Item ${first?.index}: ${first?.error}`,
-    );
+  const job: Job = { flags, bar: new ProgressBar(), requestOptions };
+  try {
+    await report(await send(task, payloads, job), job);
+  } catch (cause) {
+    job.bar.finish();
+    throw new CommandFailure(messageOf(cause), { cause });
   }
-  if (flags.wait && counts.failed > 0)
-    throw new CommandFailure(`${counts.failed} of ${runCount} runs failed`);
 }
 
 export function addBatchCommand(program: Command): void {

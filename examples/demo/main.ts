@@ -15,7 +15,10 @@ async function readLines(): Promise<string[]> {
   });
   // npm runs scripts in the package's folder, and INIT_CWD is where the user was.
   const file = resolve(process.env.INIT_CWD ?? "", positionals[0] ?? packagePath("README.md"));
-  const lines = splitLines(await readTextFile(file, values.encoding)).filter((line) => line.trim() !== "");
+  const text = await readTextFile(file, values.encoding).catch((error: unknown) => {
+    throw new Error(`${file}: ${messageOf(error)}`);
+  });
+  const lines = splitLines(text).filter((line) => line.trim() !== "");
   if (lines.length === 0) throw new Error(`${file} has no text`);
   return lines;
 }

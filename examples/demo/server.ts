@@ -16,16 +16,24 @@ export interface DemoServer {
   stop: () => Promise<void>;
 }
 
+/** A stopped server leaves its address behind, where something else may listen by now. */
+async function isHealthy({ baseURL }: Client): Promise<boolean> {
+  try {
+    const response = await fetch(`${baseURL}/healthz`, { signal: AbortSignal.timeout(HEALTH_TIMEOUT_MS) });
+    return ((await response.json()) as { status?: unknown }).status === "ok";
+  } catch {
+    return false;
+  }
+}
+
 /** The server that `npm start` or the environment names, if it is up. Otherwise a temporary one. */
 export async function findOrStartServer(): Promise<DemoServer> {
-  try {
-    const client = await clientFromEnvironment();
-    await fetch(`${client.baseURL}/healthz`, { signal: AbortSignal.timeout(HEALTH_TIMEOUT_MS) });
+  const client = await clientFromEnvironment().catch(() => undefined);
+  if (client && (await isHealthy(client))) {
     console.error(`Using the server at ${client.baseURL}`);
     return { client, stop: async () => {} };
-  } catch {
-    console.error("No server is running, so the demo starts its own");
   }
+  console.error(`No server is running${client ? ` at ${client.baseURL}` : ""}, so the demo starts its own`);
   const dataDir = await mkdtemp(join(tmpdir(), "tideway-demo-"));
   const stack = await startStack({ dataDir, port: 0, onLog: () => {} });
   return {

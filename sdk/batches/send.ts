@@ -1,4 +1,4 @@
-import { type RequestOptions, request } from "../core/http.ts";
+import { type ApiCall, type RequestOptions, request } from "../core/http.ts";
 import { resolveIdempotencyKey } from "../tasks/idempotency-keys.ts";
 import { BatchTriggerError } from "./errors.ts";
 import type { BatchLines } from "./lines.ts";
@@ -8,6 +8,8 @@ import { uploadLines } from "./upload.ts";
 export interface SendOptions extends BatchTriggerOptions {
   parent?: { runId: string; waits: boolean; stepHeader: Record<string, string> };
   requestOptions?: RequestOptions;
+  /** Used for the call that creates the batch. */
+  fetch?: ApiCall["fetch"];
 }
 
 export interface CreatedBatch {
@@ -30,6 +32,7 @@ export async function sendBatch({ lines, tasks }: BatchLines, options: SendOptio
     const created = await request<CreatedBatch>("POST", "/api/v3/batches", {
       ...requestOptions,
       headers: parent?.stepHeader,
+      fetch: options.fetch,
       json: {
         runCount: lines.length,
         taskIdentifiers: tasks,

@@ -7,14 +7,17 @@ import { batchApi } from "../support/batches.ts";
 import { createProject } from "../support/runner.ts";
 import type { TestEnvironment } from "../support/server.ts";
 
-function execute({ apiUrl, secretKey }: TestEnvironment, script: string, args: string[], input = "") {
+function start({ apiUrl, secretKey }: TestEnvironment, script: string, args: string[], input = "") {
   const env = { ...process.env, TIDEWAY_API_URL: apiUrl, TIDEWAY_SECRET_KEY: secretKey };
-  return new Promise<{ code: unknown; stdout: string; stderr: string }>((resolve) => {
-    execFile(process.execPath, [packagePath(script), ...args], { env }, (error, stdout, stderr) =>
-      resolve({ code: error?.code ?? 0, stdout, stderr }),
-    ).stdin?.end(input);
-  });
+  const { promise, resolve } = Promise.withResolvers<{ code: unknown; stdout: string; stderr: string }>();
+  const child = execFile(process.execPath, [packagePath(script), ...args], { env }, (error, stdout, stderr) =>
+    resolve({ code: error?.code ?? 0, stdout, stderr }),
+  );
+  child.stdin?.end(input);
+  return { child, done: promise };
 }
+
+const execute = (...args: Parameters<typeof start>) => start(...args).done;
 
 const tidewayBatch = (environment: TestEnvironment, args: string[], input?: string) =>
   execute(environment, "dist/cli/main.js", ["batch", "item", ...args], input);
@@ -24,11 +27,13 @@ describe.concurrent("tideway batch", () => {
     "sends each payload as written, and is safe to repeat with a key",
     inEnvironment(async (scene) => {
       const payloads = ['{"id":12345678901234567890}', '"text"', '{"__proto__":null}'];
-      const send = () =>
-        tidewayBatch(scene, ["-", "--tag", "import", "--idempotency-key", "k"], payloads.join("\n"));
+      const send = (texts = payloads) =>
+        tidewayBatch(scene, ["-", "--tag", "import", "--idempotency-key", "k"], texts.join("\n"));
       const { code, stdout, stderr } = await send();
       expect([code, stderr]).toEqual([0, expect.stringMatching(/Queued +█+ 3\/3\n$/)]);
-      expect((await send()).stdout).toBe(stdout);
+      const [repeat, other] = await Promise.all([send(), send(["1"])]);
+      expect(repeat).toMatchObject({ code: 0, stdout, stderr: expect.stringContaining("nothing new") });
+      expect(other).toMatchObject({ code: 1, stderr: expect.stringContaining("these 1 were not sent") });
       expect(await batchApi(scene).storedRuns(stdout.trim())).toMatchObject(
         payloads.map((data) => ({ payload: { data }, tags: ["import"] })),
       );
@@ -50,6 +55,21 @@ describe.concurrent("tideway batch", () => {
   );
 
   it(
+    "says why it waits when it meets the rate limit",
+    inEnvironment(
+      async (scene) => {
+        await batchApi(scene).open(1);
+        const { child, done } = start(scene, "dist/cli/main.js", ["batch", "item", "-"], "{}");
+        child.stderr?.on("data", (text) => /Waiting.*\n/.test(text) && child.kill());
+        expect((await done).stderr).toMatch(
+          /Waiting\. Batch rate limit: 0 of 1 items fit now, and all in \d+ s/,
+        );
+      },
+      { limits: { batchRateLimitMax: 1, batchRateLimitRefillIntervalMs: 600_000 } },
+    ),
+  );
+
+  it(
     "sends nothing from a file with a mistake in it",
     inEnvironment(async (scene) => {
       const { code, stderr } = await tidewayBatch(scene, ["-"], "{}\n{oops}\n");
@@ -62,7 +82,9 @@ describe.concurrent("tideway batch", () => {
 it.concurrent(
   "the demo prints a file's lines as its runs stream them back",
   inEnvironment(async (scene) => {
-    const project = await createProject({ "poem.txt": 'The tide  rises,\r\n\r\n{"the":"tide falls"} 🌊' });
+    const project = await createProject({
+      "poem.txt": 'The tide  \u0007rises,\r\n\r\n{"the":"tide falls"} 🌊',
+    });
     const { code, stdout, stderr } = await execute(scene, "examples/demo/main.ts", [
       `${project.dir}/poem.txt`,
     ]);
