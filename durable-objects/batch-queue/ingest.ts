@@ -1,10 +1,13 @@
 import type { Batch, IndexRange } from "../../shared/batches.ts";
+import { SECOND } from "../../shared/durations.ts";
 import { Failure } from "../../shared/failure.ts";
-import { MAX_SLICE_CHARACTERS } from "../../shared/limits.ts";
+import { MAX_BATCH_QUEUE_BYTES, MAX_SLICE_CHARACTERS } from "../../shared/limits.ts";
 import { findBatch, revise } from "./batch-store.ts";
 import { countItems, type Queue } from "./queue.ts";
 import { gapsIn, putItems } from "./segments.ts";
 import { quantumOf, schedule } from "./turns.ts";
+
+const FULL_WAIT_MS = 10 * SECOND;
 
 export interface Upload {
   batchId: string;
@@ -30,6 +33,18 @@ export function abortedBatch(batch: Batch): Failure {
 
 export function abortReason({ id, receivedCount, runCount }: Batch): string {
   return `Batch ${id} was aborted: only ${receivedCount} of its ${runCount} items arrived in time`;
+}
+
+/** Items give up their space as they become runs, so a full queue only asks its senders to wait. */
+export function requireRoom(storedBytes: number, now: number): void {
+  if (storedBytes <= MAX_BATCH_QUEUE_BYTES) return;
+  throw new Failure(429, "This environment has too many batch items waiting for their runs", {
+    code: "batch_queue_full",
+    headers: {
+      "retry-after": String(FULL_WAIT_MS / SECOND),
+      "x-ratelimit-reset": String(now + FULL_WAIT_MS),
+    },
+  });
 }
 
 /** Stores the first copy of each index, and seals the batch once it has them all. */

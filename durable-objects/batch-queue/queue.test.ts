@@ -2,13 +2,17 @@ import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { DAY, MINUTE } from "../../shared/durations.ts";
 import type { Environment } from "../../shared/environment.ts";
-import { MAX_BATCH_ITEM_ATTEMPTS, SLICE_CLAIM_TIMEOUT_MS } from "../../shared/limits.ts";
+import {
+  MAX_BATCH_QUEUE_BYTES,
+  MAX_BATCH_ITEM_ATTEMPTS,
+  SLICE_CLAIM_TIMEOUT_MS,
+} from "../../shared/limits.ts";
 import { readSettings } from "../../shared/settings.ts";
 import { nodeSql } from "../../test/support/node-sql.ts";
 import { migrateObject } from "../support/sql.ts";
 import { createBatch } from "./admission.ts";
 import { expire } from "./expiry.ts";
-import { addItems } from "./ingest.ts";
+import { addItems, requireRoom } from "./ingest.ts";
 import { acknowledgeOutbox, takeOutbox } from "./outbox.ts";
 import { type Queue, transact } from "./queue.ts";
 import { getBatch, missingRanges, readFailures, readRunIds, readStats } from "./reads.ts";
@@ -117,6 +121,14 @@ describe("storing items", () => {
     queue.create("large", 40, 0);
     queue.add("large", range(40), "€".repeat(100_000));
     expect(rows()).toBe(120);
+  });
+
+  it("asks senders to wait once its storage is nearly full", () => {
+    expect(() => requireRoom(MAX_BATCH_QUEUE_BYTES, 0)).not.toThrow();
+    const headers = { "retry-after": "10", "x-ratelimit-reset": "10500" };
+    expect(() => requireRoom(MAX_BATCH_QUEUE_BYTES + 1, 500)).toThrow(
+      expect.objectContaining({ status: 429, details: { code: "batch_queue_full", headers } }),
+    );
   });
 
   it("lists a bounded number of gaps, the last covering all the rest", () => {

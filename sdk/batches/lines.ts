@@ -1,3 +1,4 @@
+import { MAX_BATCH_ITEMS } from "../../shared/limits.ts";
 import type { Packet } from "../../shared/packets.ts";
 import type { RequestOptions } from "../core/http.ts";
 import { needsOffloading, offloadPacket, toPacket } from "../core/packets.ts";
@@ -67,10 +68,13 @@ export async function serializeItems<Item>(
   let group: Promise<string>[] = [];
   for await (const item of iterable(source)) {
     requestOptions?.signal?.throwIfAborted();
+    const index = lines.length + group.length;
+    // A source that never ends would otherwise take all of the caller's memory.
+    if (index === MAX_BATCH_ITEMS) throw new RangeError(`A batch holds at most ${MAX_BATCH_ITEMS} items`);
     const call = toCall(item);
     tasks.add(call.task);
     // Started at once, since a generator may go on to change the object that it has just yielded.
-    const line = serialize(call, lines.length + group.length);
+    const line = serialize(call, index);
     // Its failure surfaces below, which may be after the source's next item.
     line.catch(() => {});
     if (group.push(line) < ITEMS_AT_ONCE) continue;

@@ -1,6 +1,8 @@
 import type { SettingsTable } from "../setting.ts";
 
 // What a caller may send.
+/** No setting allows more: retrieving a batch lists all of its run ids, from memory. */
+export const MAX_BATCH_ITEMS = 500_000;
 export const MAX_BATCH_CREATE_BODY_BYTES = 131_072;
 /** The route that takes a whole batch in one JSON body. */
 export const MAX_ONE_SHOT_BATCH_ITEMS = 500;
@@ -31,6 +33,8 @@ export const LONGEST_SLICE_BACKOFF_MS = 30_000;
 export const MAX_BATCH_ITEM_ATTEMPTS = 10;
 
 // What the queue keeps, and for how long.
+/** Uploads wait above this. An object that reached its 10 GB could not even record the runs that free space. */
+export const MAX_BATCH_QUEUE_BYTES = 8_000_000_000;
 export const BATCH_KEY_TTL_MS = 86_400_000;
 /** A batch leaves its queue this long after its last item got a run. Postgres answers from then on. */
 export const PROCESSED_BATCH_WINDOW_MS = 86_400_000;
@@ -55,8 +59,7 @@ export const batchSettings = {
     kind: "integer",
     default: 100_000,
     min: 1,
-    // Retrieving a batch lists all of its run ids, from memory.
-    max: 500_000,
+    max: MAX_BATCH_ITEMS,
     about: "Items in one batch.",
   },
   STREAMING_BATCH_ITEM_MAXIMUM_SIZE: {

@@ -1,6 +1,6 @@
 import { describe, expect, expectTypeOf, it } from "vitest";
 import { z } from "zod";
-import { BatchTriggerError, batch, schemaTask, task, tasks, wait } from "../../sdk/index.ts";
+import { BatchTriggerError, batch, runs as runApi, schemaTask, task, tasks, wait } from "../../sdk/index.ts";
 import { inEnvironment } from "../api/support.ts";
 import { batchApi, eventually, NO_RATE_LIMIT, range } from "../support/batches.ts";
 import { startProxy } from "../support/proxy.ts";
@@ -164,6 +164,26 @@ describe.concurrent("waiting on a batch", () => {
       },
       { limits: { runConcurrency: 1 } },
     ),
+  );
+
+  it(
+    "throws inside the run when an item is refused, and the run can carry on or fail",
+    inEnvironment(async (scene) => {
+      const bad = [{ payload: 1 }, { payload: 2, options: { delay: "soon" } }];
+      const careful = task({
+        id: "careful",
+        run: () => double.batchTriggerAndWait(bad).catch((error: BatchTriggerError) => error.phase),
+      });
+      const careless = task({ id: "careless", run: () => double.batchTriggerAndWait(bad) });
+      await scene.serve(careful, careless, double);
+      const ends = [careful, careless].map(async (parent) =>
+        runApi.poll((await parent.trigger(undefined, { maxAttempts: 1 })).id, { pollIntervalMs: 100 }),
+      );
+      expect(await Promise.all(ends)).toMatchObject([
+        { status: "COMPLETED", output: "stream" },
+        { status: "FAILED", error: { message: expect.stringContaining("Line 2") } },
+      ]);
+    }),
   );
 
   it(

@@ -44,7 +44,17 @@ describe("a line of a batch upload", () => {
 
   it("says what to change in a file with CR line ends, or one printed over several lines", () => {
     expect(() => parse("{}\r{}")).toThrow("End lines with LF or CRLF");
-    expect(() => parse("[")).toThrow("Send one whole object on each line");
+    expect(() => parse("{")).toThrow(/Send one whole object on each line$/);
+    expect(() => parse("[")).toThrow("with no array around them");
+  });
+
+  it("recognizes UTF-16, with or without its mark", () => {
+    for (const text of ['\uFEFF{"index":0}', '{"index":0}']) {
+      const splitter = new LineSplitter({ maxLineBytes: 1000 });
+      splitter.push(Buffer.from(text, "utf16le"));
+      const parser = new ItemParser({ runCount: 1, maxItemBytes: 1000, authorize() {} });
+      expect(() => parser.parseLine(splitter.end()!, 1)).toThrow("It looks like UTF-16");
+    }
   });
 
   it("is an item, or a 4xx that names the line, whatever it holds", () => {

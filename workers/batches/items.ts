@@ -94,7 +94,10 @@ export class ItemParser {
   }
 
   #parseBadLine({ problem, head, sizeBytes }: BadLine): IndexedItem {
-    if (problem === "invalid-utf8") throw new Failure(400, "Not valid UTF-8", { code: "invalid_utf8" });
+    if (problem === "invalid-utf8") {
+      const advice = head.includes("\0") ? "It looks like UTF-16; send UTF-8" : "Convert the text to UTF-8";
+      throw new Failure(400, `Not valid UTF-8. ${advice}`, { code: "invalid_utf8" });
+    }
     const { message } = tooLarge("The item", this.#rules.maxItemBytes, sizeBytes);
     const fields = parseJson(`${LEADING_FIELDS.exec(head)?.[0].trim().slice(0, -1) ?? "{"}}`) as object;
     if (!("index" in fields && "task" in fields)) {
@@ -124,9 +127,16 @@ function parseJson(text: string): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {
-    const advice = text.includes("\r") ? "End lines with LF or CRLF" : "Send one whole object on each line";
-    throw new Failure(400, `Not valid JSON (${messageOf(error)}). ${advice}`, { code: "invalid_json" });
+    const message = `Not valid JSON (${messageOf(error)}). ${adviceFor(text)}`;
+    throw new Failure(400, message, { code: "invalid_json" });
   }
+}
+
+/** The parser's message describes one line, but the mistake is often in the form of the whole file. */
+function adviceFor(line: string): string {
+  if (line.startsWith("{\0") || line.startsWith("\0")) return "It looks like UTF-16; send UTF-8";
+  if (line.includes("\r")) return "End lines with LF or CRLF";
+  return `Send one whole object on each line${line.startsWith("[") ? ", with no array around them" : ""}`;
 }
 
 function parseOptions(value: unknown): TriggerOptions {

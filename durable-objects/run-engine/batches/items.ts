@@ -1,3 +1,4 @@
+import type { ItemError } from "../../../shared/batches.ts";
 import { Failure } from "../../../shared/failure.ts";
 import { JSON_TYPE } from "../../../shared/packets.ts";
 import { internalError } from "../../../shared/run.ts";
@@ -10,11 +11,6 @@ import type { EngineBatch } from "../waits/records.ts";
 import { settleWaiters } from "../waits/settle.ts";
 import { awaitTarget } from "../waits/targets.ts";
 import { type BatchRef, ensureBatch, saveProgress } from "./progress.ts";
-
-export interface ItemError {
-  code: "PAYLOAD_TOO_LARGE" | "BATCH_ITEM_COULD_NOT_TRIGGER";
-  message: string;
-}
 
 /** An item that cannot be triggered still becomes a run, already failed, so that a waiting parent is released. */
 export type BatchItem = { index: number } & (
