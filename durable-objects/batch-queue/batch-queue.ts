@@ -4,6 +4,7 @@ import { Failure } from "../../shared/failure.ts";
 import { secureRandom } from "../../shared/ids.ts";
 import { readSettings } from "../../shared/settings.ts";
 import { engineFor } from "../run-engine/client.ts";
+import { keepAlarm } from "../support/alarm.ts";
 import type { Bindings } from "../support/bindings.ts";
 import { objectSql } from "../support/object-sql.ts";
 import { answer, type Outcome } from "../support/rpc.ts";
@@ -18,38 +19,47 @@ import { BATCH_QUEUE_SCHEMA } from "./tables.ts";
 
 const operations = new Map<string, (queue: Queue, input: never) => unknown>(Object.entries(OPERATIONS));
 
+interface Loaded {
+  host: QueueHost;
+  dispatcher: Dispatcher;
+}
+
+function load({ storage }: DurableObjectState, env: Bindings): Loaded {
+  const sql = objectSql(storage);
+  const host = { sql, clock: () => Date.now(), random: secureRandom, settings: readSettings(env) };
+  migrateObject(sql, BATCH_QUEUE_SCHEMA);
+  transact(host, releaseAllClaims);
+  const dispatcher = new Dispatcher(host, {
+    deliver: (environment, slice) => deliverSlice(engineFor(env, environment), slice),
+    saveHistory: ({ id }, entries) =>
+      withDatabase(env.HYPERDRIVE.connectionString, (database) => saveHistory(database, id, entries)),
+    askGovernor: async (id, wanted) => env.BATCH_GOVERNOR.getByName("global").acquire(id, wanted),
+    setAlarm: (at) => void storage.setAlarm(at),
+  });
+  return { host, dispatcher };
+}
+
 /** One environment's batches, from admission until each item has its run. Call it through `batchQueueFor`. */
 export class BatchQueue extends DurableObject<Bindings> {
-  readonly #host: QueueHost;
-  readonly #dispatcher: Dispatcher;
+  #loaded: Loaded | undefined;
 
-  constructor(ctx: DurableObjectState, env: Bindings) {
-    super(ctx, env);
-    const sql = objectSql(ctx.storage);
-    this.#host = { sql, clock: () => Date.now(), random: secureRandom, settings: readSettings(env) };
-    migrateObject(sql, BATCH_QUEUE_SCHEMA);
-    transact(this.#host, releaseAllClaims);
-    this.#dispatcher = new Dispatcher(this.#host, {
-      deliver: (environment, slice) => deliverSlice(engineFor(env, environment), slice),
-      saveHistory: ({ id }, entries) =>
-        withDatabase(env.HYPERDRIVE.connectionString, (database) => saveHistory(database, id, entries)),
-      askGovernor: async (id, wanted) => env.BATCH_GOVERNOR.getByName("global").acquire(id, wanted),
-      setAlarm: (at) => void ctx.storage.setAlarm(at),
-    });
+  get #parts(): Loaded {
+    return (this.#loaded ??= load(this.ctx, this.env));
   }
 
   call(name: string, input: unknown): Promise<Outcome<unknown>> {
     return answer(() => {
       const operation = operations.get(name);
       if (!operation) throw new Failure(503, "Tideway is being upgraded; try again shortly");
-      const result = transact(this.#host, (queue) => operation(queue, input as never));
-      this.#dispatcher.wake();
+      const { host, dispatcher } = this.#parts;
+      const result = transact(host, (queue) => operation(queue, input as never));
+      dispatcher.wake();
       if (result instanceof Failure) throw result;
       return result;
     });
   }
 
   override alarm(): Promise<void> {
-    return this.#dispatcher.onAlarm();
+    return keepAlarm(this.ctx.storage, "BatchQueue", () => this.#parts.dispatcher.onAlarm());
   }
 }

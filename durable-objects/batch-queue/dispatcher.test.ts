@@ -64,7 +64,7 @@ function setUp(vars = {}) {
 describe("the queue's alarm", () => {
   it("serves a whole batch in one go, never asks a governor, and ends with no alarm set", async () => {
     const { ports, after } = setUp();
-    expect(await after(0)).toMatchObject({ itemsProcessed: 1000 });
+    expect(await after(20)).toMatchObject({ itemsProcessed: 1000 });
     expect(ports.setAlarm).toHaveBeenCalledTimes(2);
     expect(await after(2 * DAY)).toMatchObject({ outboxLagMs: 0 });
     expect(ports.askGovernor).not.toHaveBeenCalled();
@@ -99,6 +99,6 @@ describe("the queue's alarm", () => {
       throw new Error("SQLITE_FULL");
     });
     expect(await after(0)).toMatchObject({ itemsProcessed: 0 });
-    expect(await after(1000)).toMatchObject({ itemsProcessed: 1000 });
+    expect(await after(1020)).toMatchObject({ itemsProcessed: 1000 });
   });
 });

@@ -1,4 +1,4 @@
-import { backoffMs } from "../../shared/backoff.ts";
+import { backoffMs, sleep } from "../../shared/backoff.ts";
 import { SECOND } from "../../shared/durations.ts";
 import type { Environment } from "../../shared/environment.ts";
 import { Failure } from "../../shared/failure.ts";
@@ -74,6 +74,8 @@ export class Dispatcher {
         dueAt = transact(this.#host, (queue) => this.#nextDueAt(queue));
         if (slicesInFlight === 0 || step === MAX_BATCH_STEPS_PER_ALARM || clock() >= leaveAt) break;
         await this.#pause(Math.min(dueAt, leaveAt) - clock());
+        // Objects on one thread, as all are locally, would otherwise answer each other and never a request.
+        await sleep(0);
       }
     } catch (error) {
       log("error", "batch_alarm_failed", errorFields(error));

@@ -1,4 +1,5 @@
 import type { Environment } from "../../shared/environment.ts";
+import { DO_NOT_RETRY, Failure } from "../../shared/failure.ts";
 import { secureRandom } from "../../shared/ids.ts";
 import { readSettings } from "../../shared/settings.ts";
 import type { Bindings } from "../support/bindings.ts";
@@ -19,9 +20,10 @@ export class EngineHost implements Host {
   readonly #heldCalls = new HeldCalls();
   readonly #jobs = new JobPump(this);
   readonly #flusher: Flusher;
-  #alarmAt = Infinity;
+  #alarmAt: number;
 
-  constructor(ctx: DurableObjectState, env: Bindings) {
+  constructor(ctx: DurableObjectState, env: Bindings, alarmAt: number) {
+    this.#alarmAt = alarmAt;
     this.ctx = ctx;
     this.env = env;
     const sql = objectSql(ctx.storage);
@@ -33,10 +35,6 @@ export class EngineHost implements Host {
       settings: readSettings(env),
       onCommit: (commit) => this.#afterCommit(commit),
     });
-  }
-
-  async wake(): Promise<void> {
-    this.#alarmAt = (await this.ctx.storage.getAlarm()) ?? Infinity;
     if (this.engine.hasEnvironment) for (const subject of SUBJECTS) subject.onWake?.(this);
   }
 
@@ -54,6 +52,13 @@ export class EngineHost implements Host {
 
   flushed(): Promise<number> {
     return this.#flusher.flushed();
+  }
+
+  requireRoom(): void {
+    const limitBytes = readSettings(this.env).RUN_ENGINE_MAX_BYTES;
+    if (this.ctx.storage.sql.databaseSize <= limitBytes) return;
+    const message = `This environment's queued and recent runs take over ${limitBytes} bytes. Let some finish, or cancel them.`;
+    throw new Failure(429, message, { code: "environment_full", headers: DO_NOT_RETRY });
   }
 
   onAlarm(): void {
@@ -76,7 +81,7 @@ export class EngineHost implements Host {
   }
 
   #afterCommit(commit: Commit): void {
-    this.#arm();
+    if (commit.hasWrites) this.#arm();
     for (const subject of SUBJECTS) subject.afterCommit?.(this, commit);
     this.#heldCalls.notify(commit);
     if (commit.revision !== undefined) this.#flusher.start();

@@ -1,15 +1,7 @@
 /** Everything that can be asked of the engine. Old Workers call new objects during a deploy, so names stay. */
 import { addBatchItems } from "./batches/items.ts";
 import { abortBatch, getBatchProgress, openBatch } from "./batches/progress.ts";
-import {
-  completeCliAttempt,
-  dequeueForCli,
-  disconnectCli,
-  getCliResults,
-  getCliSnapshot,
-  heartbeatCliAttempt,
-  startCliAttempt,
-} from "./executors/cli.ts";
+import { completeCliAttempt, disconnectCli, startCliAttempt } from "./executors/cli.ts";
 import { listEndpoints, registerEndpoint, removeEndpoint } from "./executors/endpoints.ts";
 import { disconnectRunners } from "./executors/runner-sockets.ts";
 import { getWaitResults } from "./executors/runners.ts";
@@ -78,12 +70,8 @@ export const OPERATIONS = {
   getCounts,
   getOverview,
 
-  dequeueForCli,
   startCliAttempt,
-  heartbeatCliAttempt,
   completeCliAttempt,
-  getCliSnapshot,
-  getCliResults,
   disconnectCli,
 
   ...officialCliOperations,

@@ -2,9 +2,10 @@ import { DurableObject } from "cloudflare:workers";
 import type { Environment } from "../../shared/environment.ts";
 import { Failure } from "../../shared/failure.ts";
 import { RUNNER_PING, RUNNER_PONG } from "../../shared/runner-protocol.ts";
+import { keepAlarm } from "../support/alarm.ts";
 import type { Bindings } from "../support/bindings.ts";
 import { answer, type Outcome } from "../support/rpc.ts";
-import { SOCKET_HEADER } from "./client.ts";
+import { type EngineClient, SOCKET_HEADER } from "./client.ts";
 import { EngineHost } from "./host.ts";
 import { CALLS, OPERATIONS } from "./operations.ts";
 import type { Host, SocketHandler } from "./subject.ts";
@@ -13,24 +14,39 @@ import type { Transaction } from "./transaction.ts";
 
 const operations = new Map<string, (tx: Transaction, input: never) => unknown>(Object.entries(OPERATIONS));
 const calls = new Map<string, (host: Host, input: never) => unknown>(Object.entries(CALLS));
+/** Refused near the object's storage limit, to leave room for the writes that finish runs and so free it. */
+const GROWING_OPERATIONS = new Set<string>([
+  "trigger",
+  "openBatch",
+  "addBatchItems",
+  "createToken",
+  "createSession",
+] satisfies (keyof EngineClient)[]);
 const socketHandlers = new Map(
   SUBJECTS.flatMap(({ socket }) => (socket ? [[socket.tag, socket] as const] : [])),
 );
 
 /** One environment's runs, queues, waits, schedules and sessions. Call it through `engineFor`. */
 export class RunEngine extends DurableObject<Bindings> {
-  readonly #host: EngineHost;
+  #loaded: EngineHost | undefined;
+  #alarmOnWake = Infinity;
 
   constructor(ctx: DurableObjectState, env: Bindings) {
     super(ctx, env);
-    this.#host = new EngineHost(ctx, env);
     ctx.setWebSocketAutoResponse(new WebSocketRequestResponsePair(RUNNER_PING, RUNNER_PONG));
-    void ctx.blockConcurrencyWhile(() => this.#host.wake());
+    void ctx.blockConcurrencyWhile(async () => {
+      this.#alarmOnWake = (await ctx.storage.getAlarm()) ?? Infinity;
+    });
+  }
+
+  get #host(): EngineHost {
+    return (this.#loaded ??= new EngineHost(this.ctx, this.env, this.#alarmOnWake));
   }
 
   call(environment: Environment | undefined, name: string, input: unknown): Promise<Outcome<unknown>> {
     return answer(() => {
       if (environment) this.#host.engine.adopt(environment);
+      if (GROWING_OPERATIONS.has(name)) this.#host.requireRoom();
       const operation = operations.get(name);
       if (operation) return this.#host.transact((tx) => operation(tx, input as never));
       const call = calls.get(name);
@@ -67,7 +83,7 @@ export class RunEngine extends DurableObject<Bindings> {
     this.webSocketClose(socket);
   }
 
-  override alarm(): void {
-    this.#host.onAlarm();
+  override alarm(): Promise<void> {
+    return keepAlarm(this.ctx.storage, "RunEngine", () => this.#host.onAlarm());
   }
 }

@@ -20,6 +20,8 @@ export type Work = Extract<EngineMessage, { type: "work" }>;
 export interface Commit {
   /** Absent if nothing that Postgres or a subscriber sees has changed. */
   revision?: number;
+  /** False after a pure read, which cannot have made anything due. */
+  hasWrites: boolean;
   runs: EngineRun[];
   /** By runner id. */
   work: Map<string, Work>;
@@ -59,6 +61,7 @@ export class Transaction {
   readonly taskCache = new Map<string, TaskManifest | undefined>();
 
   readonly commit: Commit = {
+    hasWrites: false,
     runs: [],
     work: new Map(),
     dismissed: [],
@@ -75,7 +78,14 @@ export class Transaction {
   #flushedRevision?: number;
 
   constructor(inputs: TransactionInputs) {
-    ({ sql: this.sql, now: this.now, random: this.random } = inputs);
+    this.sql = {
+      ...inputs.sql,
+      run: (query, ...values) => {
+        this.commit.hasWrites = true;
+        inputs.sql.run(query, ...values);
+      },
+    };
+    ({ now: this.now, random: this.random } = inputs);
     ({ settings: this.settings, environment: this.environment, subjects: this.subjects } = inputs);
     this.runs = new RunStore(this.sql, (run) => {
       run.revision = this.revision;

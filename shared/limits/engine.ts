@@ -113,6 +113,14 @@ export const engineSettings = {
     default: "5m",
     about: "How long an attempt under `trigger.dev dev` may go without a heartbeat.",
   },
+  RUN_ENGINE_MAX_BYTES: {
+    kind: "integer",
+    default: 9_000_000_000,
+    min: 1,
+    // An object holds 10 GB, and finishing runs needs room too.
+    max: 9_000_000_000,
+    about: "Storage for an environment's unfinished and recent runs. Beyond it, new work is refused.",
+  },
   FINISHED_RUN_WINDOW: {
     kind: "duration",
     default: "1h",

@@ -67,7 +67,7 @@ export class EngineObject {
       this.sockets.delete(id);
     }
     if (commit.revision) this.#startFlushing();
-    this.#arm();
+    if (commit.hasWrites) this.#arm();
   }
 
   #arm() {

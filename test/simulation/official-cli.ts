@@ -21,22 +21,23 @@ export class SimulatedCli {
   *#dequeue() {
     const version = yield* this.#call("registerBuild", BUILD);
     for (;;) {
-      const dequeued = yield* this.#call("dequeueForCli", { versions: [version], limit: 3 });
-      for (const { run, snapshot } of dequeued) {
+      const dequeued = yield* this.#call("dequeueCliRun", { version, wasHeld: false });
+      if (dequeued) {
+        const { run, snapshot } = dequeued;
         const held = { runId: run.id, snapshot };
         this.#held.set(run.id, held);
         const isAlive = () => this.isAlive && this.#held.get(run.id) === held;
         this.world.spawn(this.#attempts(held), isAlive);
         this.world.spawn(this.#beat(held), isAlive);
       }
-      yield dequeued.length > 0 ? 50 : 1000;
+      yield dequeued ? 20 : 1000;
     }
   }
 
   *#beat(held) {
     for (;;) {
       yield 2000;
-      yield* this.world.send(this.engine.operation("heartbeatCliAttempt", { ...held }));
+      yield* this.world.send(this.engine.operation("acknowledgeCliSnapshot", { ...held }));
     }
   }
 
@@ -60,14 +61,12 @@ export class SimulatedCli {
 
   *#waitFor(held, { attempt }, target) {
     for (; ; yield 500) {
-      const latest = yield* this.#call("getCliSnapshot", held);
+      const { latest, page } = yield* this.#call("readCliSnapshot", held);
       if (latest.run.attempt !== attempt || !latest.executionStatus.startsWith("EXECUTING")) {
         this.#held.delete(held.runId);
         continue;
       }
-      if (!latest.hasResults) continue;
-      const { results } = yield* this.#call("getCliResults", { runId: held.runId });
-      if (results.some((result) => (result.batchId ?? result.id) === target)) return results;
+      if (page.results.some((result) => (result.batchId ?? result.id) === target)) return page.results;
     }
   }
 }

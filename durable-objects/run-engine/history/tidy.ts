@@ -1,4 +1,4 @@
-import { CHANGE_LOG_TTL_MS, TIDY_INTERVAL_MS } from "../../../shared/limits.ts";
+import { CHANGE_LOG_TTL_MS, MAX_ROWS_PER_STEP, TIDY_INTERVAL_MS } from "../../../shared/limits.ts";
 import { readFact } from "../store/facts.ts";
 import type { Transaction } from "../transaction.ts";
 import { oldestCursor, pruneChanges } from "./change-log.ts";
@@ -9,8 +9,10 @@ export function scheduleTidying(tx: Transaction): void {
   tx.timers.setNoLaterThan(TIDY_TIMER, "", tx.now + CHANGE_LOG_TTL_MS);
 }
 
-/** Drops expired memos and old changes, and comes back for as long as any remain. */
+/** Drops empty lanes, expired memos and old changes, and comes back for as long as any remain. */
 export function tidy(tx: Transaction): void {
+  tx.runs.write();
+  tx.lanes.removeEmpty(MAX_ROWS_PER_STEP);
   const flushedRevision = readFact(tx.sql, "flushedRevision") ?? 0;
   const nextMemoAt = tx.memos.prune() ?? Infinity;
   const nextChangeAt =

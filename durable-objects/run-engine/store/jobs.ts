@@ -38,6 +38,11 @@ export class Jobs {
       const query = "UPDATE jobs SET due_at = ?, tries = ? WHERE kind = ? AND id = ?";
       this.#sql.run(query, this.#now + JOB_LEASE_MS, tries, kind, id);
     }
+    // One that is slow keeps its lease, or the alarm would fire for it until it ends.
+    for (const { kind, id, tries } of due.filter((job) => job.tries > 1 && isUnderWay(job))) {
+      const query = "UPDATE jobs SET due_at = ? WHERE kind = ? AND id = ? AND tries = ?";
+      this.#sql.run(query, this.#now + JOB_LEASE_MS, kind, id, tries - 1);
+    }
     return claimed;
   }
 

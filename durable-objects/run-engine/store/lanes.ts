@@ -121,6 +121,15 @@ export class LaneStore {
     this.#sql.run("DELETE FROM lanes WHERE id = ?", lane.id);
   }
 
+  /** Dispatch removes an empty lane when it comes to it, but never comes to one that no executor serves. */
+  removeEmpty(limit: number): void {
+    this.#ids.clear();
+    this.#sql.run(
+      "DELETE FROM lanes WHERE id IN (SELECT id FROM lanes WHERE NOT EXISTS (SELECT 1 FROM runs WHERE lane = lanes.id) LIMIT ?)",
+      limit,
+    );
+  }
+
   /** For resuming runs of a runner that has gone. */
   removeOfExecutor(executor: string): void {
     this.#ids.clear();
