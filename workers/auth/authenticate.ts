@@ -26,9 +26,6 @@ export function bearerOf(c: AppContext): string {
 
 async function identify(c: AppContext, credential: string): Promise<Caller> {
   if (credential.length > MAX_CREDENTIAL_LENGTH) throw unauthorized("The credential is too long");
-  const branch = c.req.header("x-trigger-branch");
-  if (branch && branch !== "default")
-    throw unsupported("branches", "Create an environment for each instead.");
   if (credential.startsWith("tr_")) {
     const tenant = await tenantByKey(c, credential);
     if (!tenant) throw unauthorized("The secret key is unknown or revoked");
@@ -38,10 +35,18 @@ async function identify(c: AppContext, credential: string): Promise<Caller> {
   return { environment: tenant.environment, credential, signingKey: secret, claims };
 }
 
+/** The official SDK names a branch by itself on Vercel, production included, where the key alone decides. */
+function refuseBranch(c: AppContext, { type }: Environment): void {
+  const branch = c.req.header("x-trigger-branch");
+  if (!branch || branch === "default" || type === "PRODUCTION" || type === "STAGING") return;
+  throw unsupported("branches", "Create an environment for each instead.");
+}
+
 /** Finds out who is calling, and counts the request against their rate limits. */
 export async function authenticate(c: AppContext, credential: string = bearerOf(c)): Promise<Caller> {
   const caller = await identify(c, credential);
   limitRequests(c, caller);
+  refuseBranch(c, caller.environment);
   return caller;
 }
 

@@ -26,6 +26,8 @@ const encoder = new TextEncoder();
 const verified = new BoundedMap<string, { claims: PublicClaims; secret: string }>(
   MAX_CACHED_CREDENTIALS / 10,
 );
+/** By environment. Badly signed tokens must not each cost a connection to Postgres. */
+const reloadableAt = new BoundedMap<string, number>(MAX_CACHED_CREDENTIALS);
 
 export function unauthorized(reason: string): Failure {
   return new Failure(401, reason, { code: "unauthorized" });
@@ -67,10 +69,11 @@ export async function verifyPublicToken(
   if (known && tenant && liveSecrets(tenant).includes(known.secret)) return { tenant, ...known };
 
   let secret = await signerOf(token, tenant);
-  if (tenant && !secret) {
+  if (tenant && !secret && Date.now() >= (reloadableAt.get(claims.sub) ?? 0)) {
     // It may be signed by a key that is newer than the cache.
     tenant = await loadTenant(c, { id: claims.sub }).catch(() => undefined);
     secret = await signerOf(token, tenant);
+    if (!secret) reloadableAt.set(claims.sub, Date.now() + SECOND);
   }
   if (!tenant || !secret) throw unauthorized("The public token is not signed with a current secret key");
   verified.set(token, { claims, secret });
