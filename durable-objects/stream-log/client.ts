@@ -4,7 +4,13 @@ import { randomText } from "../../shared/ids.ts";
 import { errorFields, log } from "../../shared/log.ts";
 import type { Bindings } from "../support/bindings.ts";
 import { callObject, type Outcome, stubFor } from "../support/rpc.ts";
-import { messageHeaders, messageOf, type ObjectRequest, type StreamStatus } from "./requests.ts";
+import {
+  messageHeaders,
+  messageOf,
+  type ObjectRequest,
+  type StreamStatus,
+  type UploadOutcome,
+} from "./requests.ts";
 import type { StreamLog } from "./stream-log.ts";
 import type {
   AppendOptions,
@@ -15,6 +21,7 @@ import type {
   StreamAddress,
   UploadStart,
   Watch,
+  WholeUpload,
   WriterPosition,
 } from "./types.ts";
 
@@ -28,6 +35,12 @@ export interface UploadResult {
   position?: WriterPosition;
   /** Why the upload stopped before the end of its body. */
   failure?: Failure;
+}
+
+function resultOf(outcome: UploadOutcome): UploadResult {
+  if (!("failure" in outcome)) return outcome;
+  const { status, message, details } = outcome.failure;
+  return { position: outcome.position, failure: new Failure(status, message, details) };
 }
 
 /** One stream, as Workers and other objects see it. */
@@ -67,10 +80,15 @@ export class StreamLogClient {
           code: "unavailable",
         });
       });
-    const result = messageOf<Outcome<void> & { position?: WriterPosition }>(response);
-    if (!("failure" in result)) return result;
-    const { status, message, details } = result.failure;
-    return { position: result.position, failure: new Failure(status, message, details) };
+    return resultOf(messageOf<UploadOutcome>(response));
+  }
+
+  /** Safe to repeat, since a named writer's overlap is ignored. */
+  async write(uploads: WholeUpload[]): Promise<UploadResult[]> {
+    const outcomes = await callObject(async () => ({
+      value: (await this.#stub().write(this.#address, uploads)) as UploadOutcome[],
+    }));
+    return outcomes.map(resultOf);
   }
 
   position(clientId: string): Promise<WriterPosition | undefined> {

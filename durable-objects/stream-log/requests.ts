@@ -1,10 +1,13 @@
 /** Uploads and subscriptions reach a StreamLog by `fetch`, since RPC carries neither sockets nor raw bodies. */
-import type { StreamAddress, UploadStart } from "./types.ts";
+import type { Outcome } from "../support/rpc.ts";
+import type { StreamAddress, UploadStart, WriterPosition } from "./types.ts";
 
 export type ObjectRequest = { address: StreamAddress } & (
   | { kind: "upload"; start: UploadStart }
   | { kind: "subscribe" }
 );
+
+export type UploadOutcome = Outcome<void> & { position?: WriterPosition };
 
 /** What a new subscriber is told of the stream. */
 export interface StreamStatus {

@@ -1,3 +1,4 @@
+import { BoundedMap } from "../../shared/bounded-map.ts";
 import { MINUTE } from "../../shared/durations.ts";
 import { migrateObject, type Sql } from "../support/sql.ts";
 import { type Block, headerLength, packBlocks, unpackBlock } from "./block.ts";
@@ -33,6 +34,8 @@ interface Tail {
   endOffset: number;
   timestamp: number;
   writers: Map<string, WriterPosition>;
+  /** The last block, if it is small, so that live readers are served without a query. */
+  pieces?: StoredPiece[];
 }
 
 interface BlockRow extends Block {
@@ -43,6 +46,8 @@ interface BlockRow extends Block {
 }
 
 const MAX_WRITERS_ON_BLOCK = 8;
+const MAX_CACHED_WRITERS = 256;
+const MAX_CACHED_BLOCK_BYTES = 16 * 1024;
 /** A key outlives its trimmed record by this long, in case its append is still being retried. */
 const KEY_GRACE_MS = 10 * MINUTE;
 /** About what framing adds to a record when it is sent, so that a page of tiny records stays small too. */
@@ -57,6 +62,7 @@ export class StreamStore {
   readonly #sql: Sql;
   #state: StreamState;
   #tail: Tail;
+  readonly #recentWriters = new BoundedMap<string, WriterPosition>(MAX_CACHED_WRITERS);
 
   constructor(sql: Sql, now: number) {
     migrateObject(sql, STREAM_SCHEMA);
@@ -92,6 +98,7 @@ export class StreamStore {
   writerPosition(clientId: string): WriterPosition | undefined {
     return (
       this.#tail.writers.get(clientId) ??
+      this.#recentWriters.get(clientId) ??
       this.#sql.first<WriterPosition>(
         "SELECT last_index AS lastIndex, last_seq AS lastSeq FROM writers WHERE client_id = ?",
         clientId,
@@ -113,6 +120,7 @@ export class StreamStore {
       if (commit.epoch !== undefined && commit.epoch > state.epoch) state = { ...state, epoch: commit.epoch };
       return [tail, state === this.#state ? state : this.#save(state)] as const;
     });
+    for (const [clientId, position] of commit.writers) this.#recentWriters.set(clientId, position);
   }
 
   /** Drops every record, but keeps the count of them and where each writer had got to. */
@@ -151,6 +159,8 @@ export class StreamStore {
 
   /** Whole blocks: the one that holds `seq`, and those after it that end within about `maxBytes` once framed. */
   #blocksFrom(seq: number, maxBytes: number): StoredPiece[] {
+    const { pieces } = this.#tail;
+    if (pieces?.[0] && seq >= pieces[0].firstSeq) return pieces;
     const rows = this.#sql.all<BlockRow>(
       `SELECT last_seq, count, timestamp, layout, data FROM blocks
        WHERE last_seq >= ?1 AND last_seq < coalesce((
@@ -176,7 +186,9 @@ export class StreamStore {
       this.#saveWriters(writers);
       writers.clear();
     }
-    for (const { count, layout, data } of packBlocks(commit.pieces)) {
+    let pieces: StoredPiece[] | undefined;
+    for (const block of packBlocks(commit.pieces)) {
+      const { count, layout, data } = block;
       nextSeq += count;
       endOffset += data.byteLength;
       this.#sql.run(
@@ -189,8 +201,10 @@ export class StreamStore {
         layout,
         data,
       );
+      const isSmall = data.byteLength + (layout?.length ?? 0) <= MAX_CACHED_BLOCK_BYTES;
+      pieces = isSmall ? unpackBlock(block, nextSeq - 1, timestamp) : undefined;
     }
-    return { nextSeq, endOffset, timestamp, writers };
+    return { nextSeq, endOffset, timestamp, writers, pieces };
   }
 
   #dropBefore(firstSeq: number, now: number): StreamState {
@@ -204,9 +218,12 @@ export class StreamStore {
   }
 
   #saveWriters(writers: Map<string, WriterPosition>): void {
-    for (const [clientId, { lastIndex, lastSeq }] of writers) {
-      this.#sql.run("INSERT OR REPLACE INTO writers VALUES (?, ?, ?)", clientId, lastIndex, lastSeq);
-    }
+    this.#sql.run(
+      "INSERT OR REPLACE INTO writers SELECT value ->> 0, value ->> 1, value ->> 2 FROM json_each(?)",
+      JSON.stringify(
+        Array.from(writers, ([clientId, { lastIndex, lastSeq }]) => [clientId, lastIndex, lastSeq]),
+      ),
+    );
   }
 
   #save(state: StreamState): StreamState {

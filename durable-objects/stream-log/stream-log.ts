@@ -1,11 +1,16 @@
 import { DurableObject } from "cloudflare:workers";
-import { MINUTE } from "../../shared/durations.ts";
-import { errorFields, log } from "../../shared/log.ts";
+import { keepAlarm } from "../support/alarm.ts";
 import type { Bindings } from "../support/bindings.ts";
 import { answer, type Outcome } from "../support/rpc.ts";
 import type { Grant } from "./feed-protocol.ts";
 import { peekLast, readPage } from "./queries.ts";
-import { messageHeaders, messageOf, type ObjectRequest, type StreamStatus } from "./requests.ts";
+import {
+  messageHeaders,
+  messageOf,
+  type ObjectRequest,
+  type StreamStatus,
+  type UploadOutcome,
+} from "./requests.ts";
 import { Stream } from "./stream.ts";
 import type {
   AppendOptions,
@@ -16,6 +21,7 @@ import type {
   StreamAddress,
   UploadStart,
   Watch,
+  WholeUpload,
   WriterPosition,
 } from "./types.ts";
 
@@ -36,6 +42,15 @@ export class StreamLog extends DurableObject<Bindings> {
     options: AppendOptions,
   ): Promise<Outcome<AppendResult>> {
     return this.#use(address, "writer", (stream) => stream.append(records, options));
+  }
+
+  /** Uploads whose bodies are whole. They share a commit, but each has its own outcome. */
+  write(address: StreamAddress, uploads: WholeUpload[]): Promise<UploadOutcome[]> {
+    return Promise.all(
+      uploads.map(async (upload) =>
+        this.#withPosition(await this.#use(address, "writer", (stream) => stream.write(upload)), upload),
+      ),
+    );
   }
 
   position(address: StreamAddress, clientId: string): Promise<Outcome<WriterPosition | undefined>> {
@@ -76,23 +91,22 @@ export class StreamLog extends DurableObject<Bindings> {
     this.#loaded?.readers.remove(socket);
   }
 
-  override async alarm(): Promise<void> {
-    try {
+  override alarm(): Promise<void> {
+    return keepAlarm(this.ctx.storage, "StreamLog", async () => {
       if ((await this.#stream.maintain()) === "kept") return;
       this.#loaded = undefined;
       for (const socket of this.ctx.getWebSockets()) socket.close(SERVICE_RESTART, "expired");
       await this.ctx.storage.deleteAll();
-    } catch (error) {
-      // The platform gives up on an alarm that keeps throwing.
-      log("error", "stream_alarm_failed", errorFields(error));
-      await this.ctx.storage.setAlarm(Date.now() + MINUTE);
-    }
+    });
   }
 
   async #upload(address: StreamAddress, start: UploadStart, body: ReadableStream | null): Promise<Response> {
     const outcome = await this.#use(address, "writer", (stream) => stream.receive(start, body));
-    const position = this.#stream.position(start.clientId);
-    return new Response(null, { headers: messageHeaders({ ...outcome, position }) });
+    return new Response(null, { headers: messageHeaders(this.#withPosition(outcome, start)) });
+  }
+
+  #withPosition(outcome: Outcome<void>, { clientId }: UploadStart): UploadOutcome {
+    return { ...outcome, position: this.#stream.position(clientId) };
   }
 
   async #subscribe(address: StreamAddress): Promise<Response> {

@@ -14,9 +14,9 @@ beforeAll(async () => {
 });
 afterEach(() => void vi.restoreAllMocks());
 
-function newLog() {
+function newLog(runId?: string) {
   const name = crypto.randomUUID();
-  const log = streamLog(bindings, { environment, name });
+  const log = streamLog(bindings, { environment, name, runId });
   const stub = () => stubFor(bindings.STREAM_LOG, environment, name);
   return {
     log,
@@ -155,6 +155,17 @@ test("a finished stream is kept for 28 days, and then takes no storage", async (
   const tables = "SELECT name FROM sqlite_master WHERE name NOT GLOB '_*'";
   expect(await inside(({ storage }) => storage.sql.exec(tables).toArray())).toEqual([]);
   expect(await inside(({ storage }) => storage.getAlarm())).toBeNull();
+});
+
+test("a key that was only read takes no storage soon after its run ends, and still reads as ended", async () => {
+  const engine = engineFor(bindings, environment);
+  const { id: runId } = await engine.trigger({ request: { task: "t", payload: { type: "text/plain" } } });
+  await engine.cancelRun({ runId });
+  const { log, alarmAfter, inside } = newLog(runId);
+  await log.peek();
+  await alarmAfter(61_000);
+  expect(await inside(({ storage }) => storage.getAlarm())).toBeNull();
+  expect(await log.subscribe()).toMatchObject({ hasEnded: true });
 });
 
 test("an idle open stream loses its records, but not its numbering or its writers' positions", async () => {

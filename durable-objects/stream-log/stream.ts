@@ -2,7 +2,7 @@ import { backoffMs } from "../../shared/backoff.ts";
 import { MINUTE, SECOND } from "../../shared/durations.ts";
 import { Failure } from "../../shared/failure.ts";
 import { secureRandom } from "../../shared/ids.ts";
-import { UPLOAD_IDLE_TIMEOUT_MS } from "../../shared/limits.ts";
+import { BLANK_STREAM_RETENTION_MS, UPLOAD_IDLE_TIMEOUT_MS } from "../../shared/limits.ts";
 import { errorFields, log } from "../../shared/log.ts";
 import { readSettings, type Settings } from "../../shared/settings.ts";
 import { engineFor } from "../run-engine/client.ts";
@@ -19,9 +19,11 @@ import type {
   StreamAddress,
   UploadStart,
   Watch,
+  WholeUpload,
   WriterPosition,
 } from "./types.ts";
 import { Upload } from "./upload.ts";
+import { ValueSplitter } from "./value-splitter.ts";
 import { Watchers } from "./watchers.ts";
 
 const FIRST_DELIVERY_RETRY_MS = 2 * SECOND;
@@ -91,9 +93,7 @@ export class Stream {
       body,
       isFinished ? this.#settings.STREAM_DRAIN_TIMEOUT : UPLOAD_IDLE_TIMEOUT_MS,
     );
-    // After the run's end, only a writer whose earlier upload is still open may carry on.
-    const isAdmitted =
-      !isFinished || (clientId !== undefined && [...this.#uploads.values()].includes(clientId));
+    const isAdmitted = this.#admits(clientId);
     if (isAdmitted) this.#uploads.set(upload, clientId);
     try {
       let { firstIndex } = start;
@@ -106,11 +106,34 @@ export class Stream {
         }
         firstIndex += values.reduce((sum, piece) => sum + piece.count, 0);
       }
+      // A named writer learns this from its position.
+      if (upload.wasTorn && clientId === undefined) {
+        throw new Failure(400, "The last line has no newline, so it was not stored", {
+          code: "invalid_request",
+        });
+      }
     } finally {
       upload.close();
       this.#uploads.delete(upload);
       if (this.hasEnded) this.readers.notify();
     }
+  }
+
+  /** As `receive`, without the cost of a body stream. */
+  async write(upload: WholeUpload): Promise<void> {
+    const { pieces, refusal } = new ValueSplitter().push(upload.body);
+    try {
+      this.#sequencer.stageChunks(upload, pieces, this.#admits(upload.clientId));
+    } finally {
+      await this.#commit();
+    }
+    if (refusal) throw refusal;
+  }
+
+  /** After the run's end, only a writer whose earlier upload is still open may carry on. */
+  #admits(clientId: string | undefined): boolean {
+    if (this.store.state.finishedAt === undefined) return true;
+    return clientId !== undefined && [...this.#uploads.values()].includes(clientId);
   }
 
   position(clientId: string | undefined): WriterPosition | undefined {
@@ -129,6 +152,7 @@ export class Stream {
     this.store.update({ finishedAt: Date.now() });
     for (const upload of this.#uploads.keys()) upload.setIdleTimeout(this.#settings.STREAM_DRAIN_TIMEOUT);
     this.readers.notify();
+    if (this.store.nextSeq === 0 && this.#watchers.isEmpty) this.#setExpiryAlarm();
   }
 
   /** Retries deliveries and applies retention. `expired` means that nothing of the stream need be kept. */
@@ -203,13 +227,20 @@ export class Stream {
 
   #expiresAt(): number {
     const { createdAt, finishedAt = 0 } = this.store.state;
-    return Math.max(createdAt, finishedAt, this.store.lastTimestamp) + this.#settings.STREAM_RETENTION;
+    return Math.max(createdAt, finishedAt, this.store.lastTimestamp) + this.#retentionMs();
+  }
+
+  /** Merely reading a key makes an object. If it stays empty it need not last, since the engine knows its run's end. */
+  #retentionMs(): number {
+    const { finishedAt, address } = this.store.state;
+    const isBlank = finishedAt !== undefined && address?.runId !== undefined && this.store.nextSeq === 0;
+    return Math.min(this.#settings.STREAM_RETENTION, isBlank ? BLANK_STREAM_RETENTION_MS : Infinity);
   }
 
   #setExpiryAlarm(): void {
     const now = Date.now();
     const expiresAt = this.#expiresAt();
-    this.#setAlarm(expiresAt > now ? expiresAt : now + this.#settings.STREAM_RETENTION);
+    this.#setAlarm(expiresAt > now ? expiresAt : now + this.#retentionMs());
   }
 
   #setAlarm(time: number): void {

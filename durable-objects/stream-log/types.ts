@@ -66,3 +66,9 @@ export interface UploadStart {
   /** The index of the body's first line. */
   firstIndex: number;
 }
+
+/** An upload that is small enough to be held whole, and so to be sent again. */
+export interface WholeUpload extends UploadStart {
+  clientId: string;
+  body: Uint8Array;
+}

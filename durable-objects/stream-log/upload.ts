@@ -11,6 +11,8 @@ const MAX_GATHERED_BYTES = 1024 * 1024;
 
 /** One request body, read as the values of its complete lines. A last line with no newline is dropped. */
 export class Upload {
+  /** The body ended cleanly, but in the middle of a line. */
+  wasTorn = false;
   readonly #reader: ReadableStreamBYOBReader | undefined;
   #idleTimeoutMs: number;
   #idleTimer: ReturnType<typeof setTimeout> | null = null;
@@ -52,6 +54,7 @@ export class Upload {
     }
     const refusal = splitter.end();
     if (refusal) throw refusal;
+    this.wasTorn = splitter.isMidLine;
   }
 
   /** Call when the upload is over, since a read may still be waiting. */

@@ -9,6 +9,7 @@ import { NEWLINE, type Piece, valuesPiece } from "./piece.ts";
 
 /** Spares most plain text the cost of a failed parse. */
 const MAY_BE_JSON = /^\s*([[{"\d-]|true|false|null)/;
+const BYTE_ORDER_MARK = "\uFEFF";
 
 /** The JSON that a line stands for, or why it is refused. A line that is not JSON is kept as a string. */
 function valueOfLine(line: Line): string | Failure {
@@ -34,16 +35,22 @@ export interface Values {
 /** Turns an upload's chunks into values: one for each complete line, however the network cut it. */
 export class ValueSplitter {
   readonly #lines = new LineSplitter({ maxLineBytes: MAX_RECORD_BYTES });
+  #isAtFirstLine = true;
+
+  get isMidLine(): boolean {
+    return this.#lines.pendingBytes > 0;
+  }
 
   push(chunk: Uint8Array): Values {
     const pieces: Piece[] = [];
     let start = 0;
-    if (this.#lines.pendingBytes > 0) {
+    if (this.isMidLine) {
       start = chunk.indexOf(NEWLINE) + 1 || chunk.length;
       const refusal = this.#parse(chunk.subarray(0, start), pieces);
       if (refusal) return { pieces, refusal };
     }
     start = scan(chunk, start, pieces);
+    this.#isAtFirstLine &&= pieces.length === 0;
     return { pieces, refusal: start < chunk.length ? this.#parse(chunk.subarray(start), pieces) : undefined };
   }
 
@@ -57,7 +64,9 @@ export class ValueSplitter {
     const values: string[] = [];
     let refusal: Failure | undefined;
     for (const line of this.#lines.push(bytes)) {
-      const value = valueOfLine(line);
+      const isMarked = this.#isAtFirstLine && typeof line === "string" && line.startsWith(BYTE_ORDER_MARK);
+      this.#isAtFirstLine = false;
+      const value = valueOfLine(isMarked ? line.slice(1) : line);
       if (typeof value !== "string") {
         refusal = value;
         break;

@@ -16,6 +16,10 @@ export const MAX_READ_TIMEOUT_SECONDS = 600;
 export const STREAM_PING_INTERVAL_MS = 5000;
 /** An upload that sends nothing for this long is cut. The official writer reconnects after 15 minutes. */
 export const UPLOAD_IDLE_TIMEOUT_MS = 20 * 60_000;
+/** A named writer's upload up to this size is read whole by the Worker, which then retries it by itself. */
+export const MAX_WHOLE_UPLOAD_BYTES = 64 * 1024;
+/** How long a stream that was never written outlives its run. */
+export const BLANK_STREAM_RETENTION_MS = 60_000;
 
 /** What one SDK writer holds unacknowledged before it slows its source. */
 export const MAX_WRITER_BUFFER_CHUNKS = 10_000;

@@ -38,7 +38,7 @@ export async function serveStream(
 
   const hasNothingLeft = Math.max(range.fromSeq, firstSeq) >= (endAtSeq ?? (hasEnded ? nextSeq : Infinity));
   const isOver = format === "events" && hasNothingLeft;
-  if (isOver || c.req.method === "HEAD") {
+  if (isOver || c.req.method === "HEAD" || c.req.raw.signal.aborted) {
     socket.accept();
     socket.close(1000);
     return new Response(null, { status: isOver ? 204 : 200, headers: responseHeaders });

@@ -1,13 +1,15 @@
 /** The chunk protocol, for any stream: numbered lines from a named writer. The caller has checked access. */
-import type { StreamLogClient } from "../../durable-objects/stream-log/client.ts";
+import type { StreamLogClient, UploadResult } from "../../durable-objects/stream-log/client.ts";
 import type { UploadStart, WriterPosition } from "../../durable-objects/stream-log/types.ts";
 import { Failure } from "../../shared/failure.ts";
+import { MAX_WHOLE_UPLOAD_BYTES } from "../../shared/limits.ts";
 import {
   CLIENT_ID_HEADER,
   LAST_CHUNK_HEADER,
   LAST_SEQ_HEADER,
   RESUME_FROM_HEADER,
 } from "../../shared/stream-record.ts";
+import { readBytes } from "../http/body.ts";
 import type { AppContext } from "../http/context.ts";
 import { invalid, parseWholeNumber } from "./read-request.ts";
 
@@ -45,10 +47,21 @@ async function parseStart(c: AppContext, log: StreamLogClient): Promise<UploadSt
   }
 }
 
+async function store(c: AppContext, log: StreamLogClient, start: UploadStart): Promise<UploadResult> {
+  const { clientId, firstIndex } = start;
+  const isSmall = Number(c.req.header("content-length")) <= MAX_WHOLE_UPLOAD_BYTES;
+  if (clientId === undefined || !isSmall) return log.upload(start, c.req.raw.body);
+  const body = await readBytes(c, MAX_WHOLE_UPLOAD_BYTES);
+  return (await log.write([{ clientId, firstIndex, body }]))[0] as UploadResult;
+}
+
 /** Answers once the body has ended and all of its lines are durable. */
 export async function receiveChunks(c: AppContext, log: StreamLogClient): Promise<Response> {
+  if ((c.req.header("content-encoding") ?? "identity") !== "identity") {
+    throw new Failure(415, "Send lines without a Content-Encoding", { code: "unsupported" });
+  }
   const start = await parseStart(c, log);
-  const { position, failure } = await log.upload(start, c.req.raw.body);
+  const { position, failure } = await store(c, log, start);
   if (start.clientId === undefined) {
     if (failure) throw failure;
     return new Response(null);
