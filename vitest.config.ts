@@ -28,6 +28,7 @@ export default defineConfig({
   test: {
     // Most tests wait on a server, so more files than cores can run at once.
     maxWorkers: Math.min(availableParallelism() + 1, 8),
+    silent: "passed-only",
     projects: [
       {
         test: {

@@ -42,7 +42,11 @@ export async function runSuite(
       await attempt(work, async () => {
         for (const measured of [await take()].flat()) {
           report.results.push({ work, ...measured });
-          console.error(`  ${rowOf({ work, ...measured }).slice(1).join(" | ")}`);
+          console.error(
+            `  ${rowOf({ work, ...measured })
+              .slice(1)
+              .join(" | ")}`,
+          );
         }
       });
     },
