@@ -3,6 +3,7 @@ import { auth, runs, tasks } from "@trigger.dev/sdk";
 import { describe, expect, test } from "vitest";
 import { auth as ourAuth, runs as ourRuns, tasks as ourTasks } from "../../sdk/index.ts";
 import { MAX_INLINE_PACKET_BYTES, MAX_TRIGGER_BODY_BYTES } from "../../shared/limits.ts";
+import { signPublicToken } from "../../shared/public-token.ts";
 import { bearer, firstWhere, inEnvironment } from "./support.ts";
 
 const forbidden = { status: 403 };
@@ -147,6 +148,18 @@ describe.concurrent("triggering with a public token", () => {
     }),
   );
 });
+
+test.concurrent(
+  "a token may upload exactly when it may trigger some task",
+  inEnvironment(async (env) => {
+    const upload = async (scope) => {
+      const token = await signPublicToken(env.secretKey, { sub: env.environmentId, scopes: [scope] });
+      return (await env.fetch("/api/v2/packets/p", { method: "PUT", headers: bearer(token) })).status;
+    };
+    const scopes = ["*:tasks:idle", "batchTrigger:tasks:idle", "trigger:runs", "read:tasks"];
+    expect(await Promise.all(scopes.map(upload))).toEqual([200, 200, 403, 403]);
+  }),
+);
 
 describe.concurrent("making tokens", () => {
   test(

@@ -279,6 +279,11 @@ describe.concurrent("OTLP", () => {
     expect(await logOf(other.environment, other.runId)).toEqual([]);
   });
 
+  test("a record's time must be a time", async ({ expect }) => {
+    const { runId, send } = await withExporter();
+    expect((await send([{ ...record(runId), timeUnixNano: 1e308 }])).status).toBe(400);
+  });
+
   test("an export is bounded in records and in runs", async ({ expect }) => {
     const { runId, send } = await withExporter();
     const statusOf = async (length: number, runOf: (index: number) => string) =>

@@ -18,7 +18,12 @@ const Value = z
   .transform((value) => value.stringValue ?? value.boolValue ?? value.intValue ?? value.doubleValue ?? null);
 
 const LogRecord = z.object({
-  timeUnixNano: Digits.optional(),
+  timeUnixNano: Digits.pipe(
+    z
+      .number()
+      .min(0)
+      .max(2 ** 64),
+  ).optional(),
   severityNumber: z.number().optional(),
   body: Value,
   attributes: z.array(z.object({ key: z.string(), value: Value })).default([]),

@@ -42,7 +42,9 @@ function storedPath(packet: Packet | undefined): string | undefined {
 function uploadLimit(c: AppContext, caller: Caller): number {
   const limit = c.var.settings.PACKET_MAXIMUM_SIZE;
   if (!caller.claims) return limit;
-  const canTrigger = caller.claims.scopes.some((scope) => /^(trigger|batchTrigger):/.test(scope));
+  const canTrigger = caller.claims.scopes.some((scope) =>
+    /^(trigger|batchTrigger|\*):(tasks|all)(:|$)/.test(scope),
+  );
   if (!canTrigger) requireScope(caller, "trigger", [["tasks"]]);
   return Math.min(limit, MAX_TRIGGER_BODY_BYTES);
 }
