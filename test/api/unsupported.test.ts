@@ -1,6 +1,7 @@
 import { apiClientManager } from "@trigger.dev/core/v3";
-import { deployments, envvars, prompts, query, runs, webhooks } from "@trigger.dev/sdk";
+import { auth, deployments, envvars, prompts, query, runs, webhooks } from "@trigger.dev/sdk";
 import { expect, test } from "vitest";
+import { createEnvironment } from "../support/server.ts";
 import { inEnvironment } from "./support.ts";
 
 test(
@@ -25,3 +26,18 @@ test(
     }
   }),
 );
+
+test.for([
+  { slug: "dev", outcome: "422 Tideway does not support branches. Create an environment for each instead." },
+  { slug: "prod", outcome: "listed" },
+])("a branch, as the SDK finds one on Vercel, with a $slug key", async ({ slug, outcome }) => {
+  const { apiUrl, secretKey } = await createEnvironment({ slug });
+  const client = { baseURL: apiUrl, accessToken: secretKey, previewBranch: "main" };
+  const answer = await auth
+    .withAuth(client, async () => runs.list())
+    .then(
+      () => "listed",
+      (error) => `${error.status} ${error.error?.error ?? error.message}`,
+    );
+  expect(answer).toBe(outcome);
+});
