@@ -1,6 +1,8 @@
 export { type ClientOptions, configure } from "./core/config.ts";
 export { ApiError, type RequestOptions } from "./core/http.ts";
+export * from "./core/status-errors.ts";
 export type * from "./core/task-types.ts";
+export type * from "./exports/aliases.ts";
 export * from "./exports/batches.ts";
 export * from "./exports/client.ts";
 export * from "./exports/sessions.ts";

@@ -1,13 +1,11 @@
-import superjson, { type SuperJSONResult } from "superjson";
+import type { SuperJSONResult } from "superjson";
 import type { ListedRun, RunDetails } from "../../shared/api-objects.ts";
 import type { MachineName } from "../../shared/machines.ts";
-import { SUPERJSON_TYPE } from "../../shared/packets.ts";
 import type { PublicRunStatus } from "../../shared/run.ts";
 import { SKIPPABLE_COLUMNS, type SkippableColumn } from "../../shared/run-row.ts";
-import { resolveClient } from "../core/config.ts";
+import { callingRun, resolveClient } from "../core/config.ts";
 import type { RequestOptions } from "../core/http.ts";
-import { fromPacket, transferPacket } from "../core/packets.ts";
-import { activeRun } from "../core/run-context.ts";
+import { fromPacket, restoreTypes, toPacket, transferPacket } from "../core/packets.ts";
 import type { AnyTask, TriggerOptions } from "../core/task-types.ts";
 import type { AsyncIterableStream } from "../streams/iterable-stream.ts";
 import { readStream } from "../streams/output.ts";
@@ -49,7 +47,7 @@ type WireRun = RunDetails & Partial<Record<"payloadMeta" | "outputMeta", SuperJS
 
 async function restore(json: unknown, meta: SuperJSONResult["meta"], url?: string): Promise<unknown> {
   if (url) return fromPacket(await transferPacket(url));
-  return meta ? superjson.deserialize({ json, meta } as SuperJSONResult) : json;
+  return meta ? restoreTypes({ json, meta } as SuperJSONResult) : json;
 }
 
 async function runOf({ payloadMeta, outputMeta, ...run }: WireRun): Promise<RunDetails> {
@@ -64,7 +62,7 @@ function idOf(run: string | { id: string }): string {
   return typeof run === "string" ? run : run.id;
 }
 
-async function retrieve<Source extends RunSource>(
+export async function retrieve<Source extends RunSource>(
   run: RunReference<Source>,
   options?: RequestOptions,
 ): Promise<RetrieveRunResult<Source>> {
@@ -114,12 +112,14 @@ async function replay(
   { payload, idempotencyKey, ...changes }: ReplayOptions = {},
   options?: RequestOptions,
 ): Promise<{ id: string }> {
+  const headers = callingRun(options?.clientConfig)?.stepHeader("replay");
+  const packet = payload === undefined ? undefined : toPacket(payload);
   const json = {
     ...changes,
     ...(await resolveIdempotencyKey(idempotencyKey)),
-    ...(payload !== undefined && { payload: superjson.stringify(payload), payloadType: SUPERJSON_TYPE }),
+    payload: packet?.data,
+    payloadType: packet?.type,
   };
-  const headers = activeRun()?.stepHeader("replay");
   return callApi("POST", `/api/v1/runs/${idSegment(run)}/replay`, { ...options, headers, json });
 }
 

@@ -1,8 +1,8 @@
 import type { TokenItem } from "../../shared/api-objects.ts";
 import { JSON_TYPE } from "../../shared/packets.ts";
+import { callingRun } from "../core/config.ts";
 import { type RequestOptions, request } from "../core/http.ts";
 import { loadPacket } from "../core/packets.ts";
-import { activeRun } from "../core/run-context.ts";
 import { WaitpointTimeoutError } from "../tasks/errors.ts";
 import { callApi, idSegment } from "./call.ts";
 import { type CursorOptions, type CursorPages, cursorPages } from "./pages.ts";
@@ -40,7 +40,7 @@ export async function createToken(
 ): Promise<CreatedToken> {
   const { data, headers } = await request<CreatedToken>("POST", PATH, {
     ...options,
-    headers: activeRun()?.stepHeader("token"),
+    headers: callingRun(options?.clientConfig)?.stepHeader("token"),
     json: token,
   });
   return { ...data, publicAccessToken: headers.get("x-trigger-jwt") ?? "" };

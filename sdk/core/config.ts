@@ -1,4 +1,5 @@
-import { activeRun } from "./run-context.ts";
+import type { RetryOptions } from "../../shared/backoff.ts";
+import { type ActiveRun, activeRun } from "./run-context.ts";
 
 export interface ClientOptions {
   /** Tideway's address. Defaults to `TRIGGER_API_URL`. */
@@ -9,9 +10,13 @@ export interface ClientOptions {
   secretKey?: string;
   /** Gives a new public token when a subscription's has expired. */
   refreshAccessToken?: () => Promise<string>;
+  /** How calls made outside a run are retried. */
+  requestOptions?: { retry?: RetryOptions };
+  /** Has no effect: Tideway has one version of streams. */
+  future?: { v2RealtimeStreams?: boolean };
 }
 
-export interface Client {
+export interface Client extends Pick<ClientOptions, "requestOptions"> {
   baseURL: string;
   accessToken: string;
   refreshAccessToken?: () => Promise<string>;
@@ -39,10 +44,17 @@ let scope: Scope | undefined;
 
 /** Runs `work` with another address or credential. Calls made elsewhere meanwhile keep their own. */
 export async function withClient<T>(options: ClientOptions, work: () => T | Promise<T>): Promise<T> {
+  return inClientScope(options, work);
+}
+
+/** `withClient` for work whose result is more than a promise, such as a list or a subscription. */
+export function inClientScope<T>(options: ClientOptions, work: () => T): T {
   // Looked up rather than imported, so that browser bundles can include this module.
   const hooks = host.process?.getBuiltinModule?.("node:async_hooks");
   if (!hooks)
-    throw new Error("auth.withAuth needs AsyncLocalStorage; in a browser, use configure or clientConfig");
+    throw new Error(
+      "auth.withAuth and TriggerClient need AsyncLocalStorage; in a browser, use configure or clientConfig",
+    );
   scope ??= new hooks.AsyncLocalStorage();
   const outer = scope.getStore();
   const bringsCredential = options.accessToken ?? options.secretKey;
@@ -65,5 +77,12 @@ export function resolveClient(options: ClientOptions = {}): Client {
     baseURL: baseURL.replace(/\/+$/, ""),
     accessToken,
     refreshAccessToken: holder?.refreshAccessToken,
+    requestOptions: sources.find((source) => source.requestOptions)?.requestOptions,
   };
+}
+
+/** The current run, unless a call has another credential: that may be for an environment without this run. */
+export function callingRun(options?: ClientOptions): ActiveRun | undefined {
+  const run = activeRun();
+  return run && resolveClient(options).accessToken === run.client.accessToken ? run : undefined;
 }

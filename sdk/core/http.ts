@@ -1,4 +1,4 @@
-import { backoffMs, sleep } from "../../shared/backoff.ts";
+import { backoffMs, type RetryOptions, sleep } from "../../shared/backoff.ts";
 import { randomText } from "../../shared/ids.ts";
 import { type ClientOptions, resolveClient } from "./config.ts";
 import { activeRun } from "./run-context.ts";
@@ -29,7 +29,8 @@ export class ApiError extends Error {
 
 export interface RequestOptions {
   clientConfig?: ClientOptions;
-  retry?: { maxAttempts?: number };
+  /** The wait always doubles, with jitter, whatever `factor` and `randomize` say. */
+  retry?: RetryOptions;
   signal?: AbortSignal;
 }
 
@@ -54,9 +55,10 @@ export async function errorOfResponse(response: Response): Promise<ApiError> {
 }
 
 /** How long to wait after a number of failures in a row. A rate limit names its own time. */
-export function retryWaitMs(error: ApiError, failures: number): number {
+export function retryWaitMs(error: ApiError, failures: number, retry: RetryOptions = {}): number {
   const resetAt = error.status === 429 ? Number(error.headers?.get("x-ratelimit-reset")) : 0;
-  return Math.max(resetAt - Date.now(), 0) + backoffMs(failures, 250, LONGEST_BACKOFF_MS, Math.random);
+  const { minTimeoutInMs = 250, maxTimeoutInMs = LONGEST_BACKOFF_MS } = retry;
+  return Math.max(resetAt - Date.now(), 0) + backoffMs(failures, minTimeoutInMs, maxTimeoutInMs, Math.random);
 }
 
 /**
@@ -68,8 +70,9 @@ export async function request<T>(
   path: string,
   call: ApiCall = {},
 ): Promise<{ data: T; status: number; headers: Headers }> {
-  const { baseURL, accessToken } = resolveClient(call.clientConfig);
-  const maxAttempts = call.retry?.maxAttempts ?? (activeRun() ? ATTEMPTS_INSIDE_RUN : ATTEMPTS);
+  const { baseURL, accessToken, requestOptions } = resolveClient(call.clientConfig);
+  const usual = activeRun() ? { maxAttempts: ATTEMPTS_INSIDE_RUN } : requestOptions?.retry;
+  const maxAttempts = call.retry?.maxAttempts ?? usual?.maxAttempts ?? ATTEMPTS;
   const body = call.json === undefined ? call.body : JSON.stringify(call.json);
   const headers = {
     authorization: `Bearer ${accessToken}`,
@@ -108,6 +111,6 @@ export async function request<T>(
       call.signal?.removeEventListener("abort", abort);
     }
     if (!error.retryable || attempt >= maxAttempts) throw error;
-    await sleep(retryWaitMs(error, attempt), call.signal);
+    await sleep(retryWaitMs(error, attempt, { ...usual, ...call.retry }), call.signal);
   }
 }

@@ -13,3 +13,4 @@ export { queues } from "../client/queues.ts";
 export type { RealtimeRun, RetrieveRunResult } from "../client/run-types.ts";
 export { type ListRunsOptions, type ReplayOptions, runs } from "../client/runs.ts";
 export type { RunSubscription } from "../client/subscription.ts";
+export { TriggerClient } from "../client/trigger-client.ts";

@@ -6,7 +6,8 @@ import { type Loader, type Plugin, transform } from "esbuild";
 
 const SDK_IMPORT = /^(?:tideway|@trigger\.dev\/sdk)(?:\/(.*))?$/;
 const SDK_ROOT_NAMES = ["", "sdk", "v3"];
-const INSTALLED_SCRIPT = /[\\/]node_modules[\\/].*\.[cm]?js$/;
+const INSTALLED = /[\\/]node_modules[\\/]/;
+const LOADABLE = /\.([cm]?js|node)$/;
 const OWN_LOCATION = /\b(import\.meta\.(url|dirname|filename)|__dirname|__filename)\b/;
 const COMMONJS = "commonjs-package";
 
@@ -38,9 +39,10 @@ function isEsModule(path: string): boolean {
 
 /**
  * Leaves installed packages where they are, so that native modules and their data files work, and names them
- * by absolute path, so that the bundle can be anywhere. The project's own packages are bundled.
+ * by absolute path, so that the bundle can be anywhere. The project's own packages are bundled, unless
+ * `external` names them.
  */
-export function installedPackages(): Plugin {
+export function installedPackages(external: string[] = []): Plugin {
   return {
     name: "installed-packages",
     setup(build) {
@@ -49,7 +51,9 @@ export function installedPackages(): Plugin {
         async ({ path, kind, resolveDir, importer, namespace, pluginData }) => {
           if (namespace === COMMONJS || pluginData === "resolving") return undefined;
           const found = await build.resolve(path, { kind, resolveDir, importer, pluginData: "resolving" });
-          if (found.errors.length > 0 || !INSTALLED_SCRIPT.test(found.path)) return undefined;
+          if (found.errors.length > 0 || !LOADABLE.test(found.path)) return undefined;
+          const isNamed = external.some((name) => path === name || path.startsWith(`${name}/`));
+          if (!isNamed && !INSTALLED.test(found.path)) return undefined;
           if (!isEsModule(found.path)) return { path: found.path, namespace: COMMONJS };
           return kind === "require-call"
             ? undefined

@@ -61,7 +61,7 @@ async function compile(
       banner: {
         js: `import { createRequire as __requireFrom } from "node:module"; const require = __requireFrom(${base});`,
       },
-      plugins: [sdkAlias(options.distDir), installedPackages(), ownLocations()],
+      plugins: [sdkAlias(options.distDir), installedPackages(config.build?.external), ownLocations()],
     });
     const inputs = Object.keys(metafile.inputs).map((path) => resolve(root, path));
     return inputs.filter((path) => existsSync(path));

@@ -25,6 +25,7 @@ export async function importBundle(url: URL): Promise<{ config: TidewayConfig; f
   process.setSourceMapsEnabled(true);
   // Tasks that a config imports are defined once when it is read alone, and again in the full bundle.
   registry().tasks.clear();
+  registry().redefined.clear();
   registry().hooks = {};
   const bundle = await loading("The tasks", () => import(url.href) as Promise<BundleModule>);
   return { config: await loading("The config", () => bundle.loadConfig()), files: bundle.files ?? [] };
@@ -36,7 +37,13 @@ export async function loadBundle(path: string, sourceHash: string): Promise<Buil
   const { tasks, redefined } = registry();
   const exporters = new Map<string, string>();
   for (const [filePath, load] of files) {
+    const earlier = new Map(tasks);
     const exported = definitionsOf(await loading(filePath, load));
+    const [id] = redefined;
+    if (id !== undefined) {
+      const paths = new Set([earlier.get(id)?.manifest.filePath ?? filePath, filePath]);
+      throw new ProjectError(`More than one task has the id ${id}: see ${[...paths].join(" and ")}`);
+    }
     for (const { manifest } of exported)
       if (!exporters.has(manifest.id)) exporters.set(manifest.id, filePath);
     // A task that no file exports is put down to the first that loaded it.
@@ -44,9 +51,11 @@ export async function loadBundle(path: string, sourceHash: string): Promise<Buil
       manifest.filePath = exporters.get(manifest.id) ?? manifest.filePath ?? filePath;
     }
   }
-  if (redefined.size > 0)
-    throw new ProjectError(`More than one task has the id ${[...redefined].join(", ")}`);
-  if (tasks.size === 0)
-    throw new ProjectError(`No task is defined in the ${files.length} files that were found`);
+  if (tasks.size === 0) {
+    const loaded = files.map(([filePath]) => filePath).join(", ");
+    throw new ProjectError(
+      `No task is defined in ${loaded || "the folder, which has no source files but tests"}`,
+    );
+  }
   return createBuild([...tasks.values()], config, sourceHash);
 }

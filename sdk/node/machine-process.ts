@@ -9,6 +9,7 @@ import { DEFAULT_MACHINE, MACHINES } from "../../shared/machines.ts";
 import { internalError, type RunError } from "../../shared/run.ts";
 import type { AttemptResult } from "../../shared/runner-protocol.ts";
 import type { Assignment, Execution, ExecutionEvents } from "../runner/execution.ts";
+import { HAS_PROCESS_GROUPS, killProcessGroup } from "./process-group.ts";
 import { type ChildMessage, forkTaskProcess, type TaskProcess } from "./process-messages.ts";
 
 export interface MachineSource {
@@ -26,7 +27,10 @@ function errorOfExit(code: number | null, signal: string | null, stderr: string)
   return internalError("TASK_PROCESS_EXITED_WITH_NON_ZERO_CODE", `The run's process ${how}`);
 }
 
-/** An attempt in a process of its own, with a heap the size of its machine. It is killed when it ends. */
+/**
+ * An attempt in a process of its own, with a heap the size of its machine. When the attempt ends, the
+ * process is killed together with the programs that it started.
+ */
 export class MachineProcess implements Execution {
   readonly #events: ExecutionEvents;
   readonly #process: TaskProcess;
@@ -49,6 +53,7 @@ export class MachineProcess implements Execution {
       {
         execArgv: [`--max-old-space-size=${Math.floor(heapMegabytes)}`],
         stdio: ["ignore", "inherit", "pipe", "ipc"],
+        detached: HAS_PROCESS_GROUPS,
       },
       (message) => this.#receive(message),
     );
@@ -62,8 +67,11 @@ export class MachineProcess implements Execution {
         resolve(internalError("TASK_PROCESS_EXITED_WITH_NON_ZERO_CODE", error.message)),
       );
       child.on("close", (code, signal) => resolve(errorOfExit(code, signal, this.#stderr)));
-      // A program that the task started may hold the pipe open, which would put off `close` for ever.
-      child.on("exit", () => setTimeout(() => child.stderr?.destroy(), SECOND).unref());
+      child.on("exit", () => {
+        this.#kill();
+        // A program that left the group may hold the pipe open, which would put off `close` for ever.
+        setTimeout(() => child.stderr?.destroy(), SECOND).unref();
+      });
     }).then((error) => {
       clearTimeout(this.#killTimer);
       const { id, attempt } = assignment.start;
@@ -94,7 +102,12 @@ export class MachineProcess implements Execution {
     if (message.type === "log") this.#events.onLog(message.line);
     if (message.type !== "result") return;
     this.#report(message.result);
-    this.#process.child.kill("SIGKILL");
+    this.#kill();
+  }
+
+  #kill(): void {
+    const { pid } = this.#process.child;
+    if (pid !== undefined) killProcessGroup(pid);
   }
 
   #report(result: AttemptResult): void {
@@ -105,6 +118,6 @@ export class MachineProcess implements Execution {
   /** For a process too busy to hear a message. */
   #killAfter(delayMs: number): void {
     clearTimeout(this.#killTimer);
-    this.#killTimer = setTimeout(() => this.#process.child.kill("SIGKILL"), delayMs);
+    this.#killTimer = setTimeout(() => this.#kill(), delayMs);
   }
 }

@@ -4,13 +4,14 @@ import { internalError } from "../../shared/run.ts";
 import { Attempt } from "../runner/attempt.ts";
 import { captureConsole } from "../runner/capture-console.ts";
 import { loadBundle } from "./load-bundle.ts";
+import { dieWithParent, killProcessGroup } from "./process-group.ts";
 import type { ChildMessage, ParentMessage } from "./process-messages.ts";
 import type { Service } from "./serve.ts";
 
 type Message<Type> = Extract<ParentMessage, { type: Type }>;
 
 let attempt: Promise<Attempt | undefined> | undefined;
-let service: Promise<Service | undefined> | undefined;
+let service: Service | undefined;
 
 function tell(message: ChildMessage): void {
   if (process.connected) process.send?.(message, () => {});
@@ -22,6 +23,7 @@ async function execute({
   assignment,
 }: Message<"execute">): Promise<Attempt | undefined> {
   const { start } = assignment;
+  dieWithParent();
   const crash = (error: unknown): void => {
     void attempt?.then((running) => running?.crash("TASK_RUN_UNCAUGHT_EXCEPTION", error));
   };
@@ -43,20 +45,20 @@ async function execute({
   }
 }
 
-async function serveVersion({ options, runningHash }: Message<"serve">): Promise<Service | undefined> {
+async function serveVersion({ options, runningHash }: Message<"serve">): Promise<void> {
   const fail = (error: unknown): never => {
     process.stderr.write(`error: ${messageOf(error)}\n`);
     return process.exit(1);
   };
   // Loaded here, so that a machine's process does without the bundler.
   const { serve } = await import("./serve.ts");
-  const started = await serve(options, {
+  service = await serve(options, {
     runningHash,
     onDirectories: (directories) => tell({ type: "directories", directories }),
     onReady: (sourceHash) => tell({ type: "ready", sourceHash }),
   }).catch(fail);
-  Promise.resolve(started?.stopped).then(() => process.exit(0), fail);
-  return started;
+  await service?.stopped.catch(fail);
+  process.exit(0);
 }
 
 async function handle(message: ParentMessage): Promise<void> {
@@ -65,14 +67,14 @@ async function handle(message: ParentMessage): Promise<void> {
       attempt = execute(message);
       return;
     case "serve":
-      service = serveVersion(message);
-      return;
+      return serveVersion(message);
     case "resume":
     case "cancel":
       return (await attempt)?.[message.type]();
     case "drain":
     case "stop":
-      return (await service)?.[message.type]();
+      // A version that is still starting holds no runs, and may be waiting for a server that never comes.
+      return service ? service[message.type]() : process.exit(0);
     case "abandon":
       await (await attempt)?.abandon();
       process.exit(0);
@@ -82,4 +84,4 @@ async function handle(message: ParentMessage): Promise<void> {
 process.on("message", (message: ParentMessage) => void handle(message));
 // A terminal signals the whole process group. The parent decides what that means for its children.
 for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => {});
-process.on("disconnect", () => (service ? void handle({ type: "stop" }) : process.exit(1)));
+process.on("disconnect", () => (attempt ? killProcessGroup(process.pid) : void handle({ type: "stop" })));

@@ -1,5 +1,5 @@
 import { type FSWatcher, watch } from "node:fs";
-import { WATCH_SETTLE_MS } from "../../shared/limits.ts";
+import { WATCH_SETTLE_MS, WATCH_STOP_GRACE_MS } from "../../shared/limits.ts";
 import { forkTaskProcess, type TaskProcess } from "./process-messages.ts";
 import type { ServeOptions, Service } from "./serve.ts";
 import { printLine } from "./terminal.ts";
@@ -37,6 +37,10 @@ export class WatchedService implements Service {
 
   stop(): void {
     this.#end("stop");
+    // For a version whose task blocks the event loop, so that it cannot hear the message.
+    setTimeout(() => {
+      for (const { child } of this.#processes) child.kill("SIGKILL");
+    }, WATCH_STOP_GRACE_MS).unref();
   }
 
   #startVersion(): void {
@@ -64,7 +68,7 @@ export class WatchedService implements Service {
     if (this.#isEnding) {
       if (this.#processes.size === 0) this.#settleStopped();
     } else if (this.#watchers.size === 0) {
-      this.#settleStopped(Promise.reject(new Error("There is nothing to watch")));
+      this.#settleStopped(Promise.reject(new Error("The runner could not start")));
     } else if (wasServing) {
       printLine("The runner's process ended; starting another");
       this.#startVersion();

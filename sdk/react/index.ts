@@ -15,6 +15,15 @@ export {
   useRealtimeBatch,
   useRealtimeRunsWithTag,
 } from "./use-realtime-runs.ts";
+export { type UseRunOptions, type UseRunResult, useRun } from "./use-run.ts";
+export {
+  type UseRealtimeTaskTriggerResult,
+  type UseTaskTriggerResult,
+  useRealtimeTaskTrigger,
+  useRealtimeTaskTriggerWithStreams,
+  useTaskTrigger,
+} from "./use-task-trigger.ts";
+export { type UseWaitTokenResult, useWaitToken } from "./use-wait-token.ts";
 export {
   type StreamPart,
   type UseRealtimeStreamOptions,

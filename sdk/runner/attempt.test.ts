@@ -17,6 +17,7 @@ import {
 } from "../index.ts";
 import { definitionOf, registry } from "../tasks/registry.ts";
 import { Attempt } from "./attempt.ts";
+import { createBuild } from "./build.ts";
 
 const environment = {
   id: "env",
@@ -91,15 +92,20 @@ describe("hook order", () => {
     ["init", "before init catchError cleanup after", { error: thrown, retryDelayMs: 7 }],
     ["onStart", "before init onStart catchError cleanup after", { error: thrown, retryDelayMs: 7 }],
     ["onStartAttempt", `${START} catchError cleanup after`, { error: thrown, retryDelayMs: 7 }],
-    ["before", "before", { error: { code: "TASK_MIDDLEWARE_ERROR" }, retryDelayMs: 7 }],
+    ["before", "before catchError", { error: thrown, retryDelayMs: 7 }],
     [
       "after",
-      `${START} run onSuccess onComplete cleanup after`,
-      { error: { code: "TASK_MIDDLEWARE_ERROR" }, retryDelayMs: 7 },
+      `${START} run onSuccess onComplete cleanup after catchError`,
+      { error: thrown, retryDelayMs: 7 },
+    ],
+    [
+      "run after",
+      `${START} run catchError cleanup after`,
+      { error: { message: "run threw" }, retryDelayMs: 7 },
     ],
     [
       "run catchError",
-      `${START} run catchError after`,
+      `${START} run catchError cleanup after`,
       { error: { code: "HANDLE_ERROR_ERROR" }, retryDelayMs: undefined },
     ],
     [
@@ -141,10 +147,7 @@ describe("hook order", () => {
 
   it("fails an attempt whose middleware never calls next", async () => {
     const result = await begin(task({ id: "skipped", middleware: () => {}, run: () => 1 }));
-    expect(result.error).toMatchObject({
-      code: "TASK_MIDDLEWARE_ERROR",
-      message: expect.stringContaining("awaiting next"),
-    });
+    expect(result.error.message).toContain("awaiting next");
   });
 
   it("keeps locals, init and hooks registered inside a run apart from other runs'", async () => {
@@ -189,6 +192,24 @@ describe("retry decisions", () => {
     expect((await begin(failing({ handleError: positional }), { payload: "p" })).error.raw).toBe("p no true");
     const named = ({ payload }) => ({ error: payload });
     expect((await begin(failing({ handleError: named }), { payload: "q" })).error.raw).toBe("q");
+  });
+
+  it("reads handleError from the config too", async () => {
+    const { config } = await createBuild([], {
+      handleError: (_payload, error) => ({ error: `saw ${String(error)}` }),
+    });
+    expect((await begin(failing({}), { config })).error.raw).toBe("saw Error: no");
+  });
+
+  it.each([
+    ["catchError asks for an attempt too many", { catchError: () => ({ retryDelayInMs: 5 }) }, 2],
+    ["memory ran out, with no larger machine", { run: () => Promise.reject(new OutOfMemoryError()) }, 1],
+    ["middleware aborts the run", { middleware: () => Promise.reject(new AbortTaskRunError()) }, 1],
+  ])("calls onFailure and proposes no retry when %s", async (_, options, countedAttempts) => {
+    const onFailure = vi.fn();
+    const result = await begin(failing({ ...options, onFailure }), { countedAttempts });
+    expect(result).toMatchObject({ ok: false, retryDelayMs: undefined });
+    expect(onFailure).toHaveBeenCalledOnce();
   });
 
   it("does not retry an aborted run, a run without options, or in dev when that is turned off", async () => {

@@ -2,7 +2,7 @@ import type { BuildManifest, TaskManifest } from "../../shared/tasks.ts";
 import { sha256Hex } from "../../shared/text.ts";
 import type { TaskDefaults } from "../tasks/config.ts";
 import { definitionOf, registry, type TaskDefinition } from "../tasks/registry.ts";
-import { withDefaultAttempts } from "../tasks/task.ts";
+import { catchErrorOf, withDefaultAttempts } from "../tasks/task.ts";
 
 /** The tasks that one runner executes, with the config's defaults filled in. */
 export interface Build {
@@ -42,5 +42,9 @@ export async function createBuild(
     concurrencyLimits: [...registry().concurrencyLimits.values()],
   };
   const contentHash = await sha256Hex(JSON.stringify([declared, source]));
-  return { tasks, config, manifest: { ...declared, contentHash } };
+  return {
+    tasks,
+    config: { ...config, catchError: catchErrorOf(config) },
+    manifest: { ...declared, contentHash },
+  };
 }

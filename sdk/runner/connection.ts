@@ -34,8 +34,8 @@ export interface ConnectionEvents {
   /** The first message on each socket. */
   hello(): RunnerMessage;
   onMessage(message: Exclude<EngineMessage, { type: "refused" }>): void;
-  /** Once for each outage. */
-  onLost(reason: string): void;
+  /** A socket closed, or failed to open. The first of an outage has `failures` of 1. */
+  onLost(reason: string, failures: number): void;
   /** Trying again would not help. */
   onRefused(reason: string): void;
 }
@@ -111,7 +111,7 @@ export class Connection {
     this.#discardSocket();
     const delayMs = backoffMs(++this.#failures, 100, LONGEST_RECONNECT_DELAY_MS, Math.random);
     this.#retryTimer = setTimeout(() => this.#connect(), delayMs);
-    if (this.#failures === 1) this.#events.onLost(messageOf(cause));
+    this.#events.onLost(messageOf(cause), this.#failures);
   }
 
   #refuse(reason: string): void {

@@ -5,6 +5,8 @@
  *     init, onStart (first attempt), onStartAttempt, run
  *     on success:  onSuccess, onComplete, cleanup
  *     on a throw:  catchError, then onFailure and onComplete if no retry follows, cleanup
+ *
+ * A throw from the middleware is treated as one from run, which Trigger.dev documents but does not do.
  */
 import { messageOf } from "../../shared/failure.ts";
 import type { Packet } from "../../shared/packets.ts";
@@ -18,10 +20,17 @@ import { type CompleteTaskWithOutput, isErrorNamed, TaskPayloadParsedError } fro
 import type { HookName, HookParams, Hooks } from "../tasks/hook-types.ts";
 import { registry, type TaskDefinition } from "../tasks/registry.ts";
 import { toInternalError, toRunError } from "../tasks/run-errors.ts";
-import { delayOfAnswer, isFinalError, nextDelayMs, retryOptionsFor } from "./retry-policy.ts";
+import {
+  delayOfAnswer,
+  isFinalError,
+  nextDelayMs,
+  retryOptionsFor,
+  willEngineRetry,
+} from "./retry-policy.ts";
 
 type Extra<Name extends HookName> = Omit<Parameters<Hooks[Name]>[0], keyof HookParams | "init">;
 type Settled = { ok: true; data: unknown } | { ok: false; error: unknown };
+type RetryDecision = { error: unknown; delayMs?: number };
 
 function failed(error: RunError, retryDelayMs?: number): AttemptOutcome {
   return { ok: false, error, retryDelayMs };
@@ -66,7 +75,12 @@ export class Lifecycle {
       if (!outcome) throw new Error("A middleware returned without awaiting next()");
       return outcome;
     } catch (error) {
-      return this.retriedFailure(toInternalError("TASK_MIDDLEWARE_ERROR", error));
+      if (outcome?.ok === false || this.#attempt.signal.aborted) {
+        // The attempt had failed already, and its hooks have been told why.
+        this.#logThrow("middleware", error);
+        return outcome ?? failed(toRunError(this.#attempt.signal.reason));
+      }
+      return this.#fail(error);
     }
   }
 
@@ -99,14 +113,8 @@ export class Lifecycle {
     if (this.#attempt.signal.aborted) {
       // Whatever stopped the attempt has decided its result. Only the release of resources remains.
       outcome = failed(toRunError(this.#attempt.signal.reason));
-    } else if (result.ok) {
-      outcome = await this.#succeed(result.data);
     } else {
-      try {
-        outcome = await this.#fail(result.error);
-      } catch (error) {
-        return failed(toInternalError("HANDLE_ERROR_ERROR", error));
-      }
+      outcome = await (result.ok ? this.#succeed(result.data) : this.#fail(result.error));
     }
     try {
       await this.#call("cleanup", {});
@@ -151,15 +159,22 @@ export class Lifecycle {
   }
 
   async #fail(thrown: unknown): Promise<AttemptOutcome> {
-    const { error, delayMs } = await this.#decideRetry(thrown);
-    if (delayMs === undefined) {
-      await this.#notify("onFailure", { error });
-      await this.#notify("onComplete", { result: { ok: false, error } });
+    let decision: RetryDecision;
+    try {
+      decision = await this.#decideRetry(thrown);
+    } catch (error) {
+      return failed(toInternalError("HANDLE_ERROR_ERROR", error));
     }
-    return failed(toRunError(error), delayMs);
+    const { error, delayMs } = decision;
+    if (delayMs !== undefined && willEngineRetry(this.#start, this.#task.manifest.retry, error)) {
+      return failed(toRunError(error), delayMs);
+    }
+    await this.#notify("onFailure", { error });
+    await this.#notify("onComplete", { result: { ok: false, error } });
+    return failed(toRunError(error));
   }
 
-  async #decideRetry(error: unknown): Promise<{ error: unknown; delayMs?: number }> {
+  async #decideRetry(error: unknown): Promise<RetryDecision> {
     if (isFinalError(error) || this.#retriesAreOff()) return { error };
     const retry = retryOptionsFor(this.#start, this.#task.manifest.retry);
     const delayMs = nextDelayMs(this.#start, retry);

@@ -1,5 +1,7 @@
 import { type RetryOptions, retryDelayMs } from "../../shared/backoff.ts";
+import { MAX_ATTEMPTS } from "../../shared/limits.ts";
 import type { RunStart } from "../../shared/runner-protocol.ts";
+import type { TaskManifest } from "../../shared/tasks.ts";
 import type { ApiError } from "../core/http.ts";
 import { isErrorNamed } from "../tasks/errors.ts";
 import type { CatchErrorAnswer } from "../tasks/hook-types.ts";
@@ -13,6 +15,19 @@ export function retryOptionsFor(start: Counts, own: RetryOptions | undefined): R
 
 export function nextDelayMs(start: Counts, retry: RetryOptions | undefined): number | undefined {
   return retry && retryDelayMs(retry, start.countedAttempts, Math.random);
+}
+
+/** The engine's own rule, which no hook can override. It is repeated here to know when `onFailure` is due. */
+export function willEngineRetry(
+  start: Counts & Pick<RunStart, "machine">,
+  own: TaskManifest["retry"],
+  error: unknown,
+): boolean {
+  const maxAttempts = Math.min(start.maxAttempts ?? own?.maxAttempts ?? 1, MAX_ATTEMPTS);
+  if (start.countedAttempts >= maxAttempts) return false;
+  if (!isErrorNamed(error, "OutOfMemoryError")) return true;
+  const larger = own?.outOfMemory?.machine;
+  return larger !== undefined && larger !== start.machine;
 }
 
 /** Errors that another attempt would only repeat. They bypass `catchError`. */

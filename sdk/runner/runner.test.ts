@@ -23,12 +23,13 @@ const startOf = (id: string) => ({
 const nextTurn = () => new Promise((resolve) => setImmediate(() => setImmediate(resolve)));
 
 /** A runner whose sockets the test opens, feeds and breaks, to force orders that a real server makes rare. */
-function scripted() {
+function scripted(options = {}) {
   const sockets: any[] = [];
   const runner = new Runner({
     client: { baseURL: "http://127.0.0.1:1", accessToken: "unused" },
     build,
     name: "scripted",
+    ...options,
     openSocket(_url, _headers, events) {
       const sent: any[] = [];
       const receive = (message: object) => events.onMessage(JSON.stringify(message));
@@ -98,6 +99,41 @@ it("finishes a run whose start crossed its request to drain", async () => {
   socket.receive({ type: "work", acknowledged: [{ runId: "a", attempt: 1 }] });
   await runner.stopped;
   expect(socket.sent.map((message) => message.type)).toEqual(["hello", "drain", "results", "goodbye"]);
+});
+
+it("finishes the runs that its hello earned it, when it is drained before the welcome", async () => {
+  const { runner, sockets } = scripted();
+  const [socket] = sockets;
+  socket.onOpen();
+  runner.drain();
+  socket.receive(welcome);
+  socket.receive({ type: "work", start: [startOf("a")], drained: true });
+  await nextTurn();
+  expect(socket.sent.at(-1)).toMatchObject({ results: [{ runId: "a", ok: true }] });
+});
+
+it("ends a drain whose second socket is lost before its welcome", async () => {
+  const { runner, sockets, onStopped } = scripted();
+  sockets[0].onClose("refused");
+  await vi.advanceTimersByTimeAsync(100);
+  sockets[1].onOpen();
+  runner.drain();
+  sockets[1].onClose("reset");
+  await nextTurn();
+  expect(onStopped).toHaveBeenCalled();
+});
+
+it("fails a run whose process cannot be started, and starts the others", async () => {
+  const machines = () => {
+    throw new Error("spawn ENOMEM");
+  };
+  const socket = scripted({ machines }).accept();
+  socket.receive({ type: "work", start: [{ ...startOf("a"), machine: "micro" }, startOf("b")] });
+  await nextTurn();
+  expect(socket.sent.flatMap((message) => message.results ?? [])).toMatchObject([
+    { runId: "a", error: { code: "TASK_RUN_CRASHED", message: expect.stringContaining("ENOMEM") } },
+    { runId: "b", ok: true },
+  ]);
 });
 
 it("gives up a drain when the server stays away", async () => {

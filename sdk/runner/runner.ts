@@ -1,5 +1,6 @@
 import { setImmediate } from "node:timers";
 import type { Environment } from "../../shared/environment.ts";
+import { messageOf } from "../../shared/failure.ts";
 import { randomText } from "../../shared/ids.ts";
 import {
   DEFAULT_RUNNER_CONCURRENCY,
@@ -8,7 +9,13 @@ import {
 } from "../../shared/limits.ts";
 import type { LogLine } from "../../shared/log-line.ts";
 import { internalError } from "../../shared/run.ts";
-import type { AttemptRef, AttemptResult, EngineMessage, RunStart } from "../../shared/runner-protocol.ts";
+import type {
+  AttemptRef,
+  AttemptResult,
+  EngineMessage,
+  RunnerMessage,
+  RunStart,
+} from "../../shared/runner-protocol.ts";
 import type { Client } from "../core/config.ts";
 import { Attempt } from "./attempt.ts";
 import type { Build } from "./build.ts";
@@ -63,7 +70,7 @@ export class Runner {
   #welcome: Welcome | undefined;
   #heartbeatTimer: ReturnType<typeof setInterval> | undefined;
   #state: "serving" | "draining" | "stopped" = "serving";
-  /** From a welcome until the engine confirms a drain, or the socket is lost. */
+  /** From a hello until the engine confirms a drain, or the socket is lost. */
   #startsMayArrive = false;
   #lostAt: number | undefined;
   #settleStopped: (ended: Promise<void>) => void = () => {};
@@ -73,21 +80,13 @@ export class Runner {
     this.stopped = new Promise((resolve) => {
       this.#settleStopped = resolve;
     });
-    const { client, openSocket, name, build, concurrency = DEFAULT_RUNNER_CONCURRENCY } = options;
-    this.#connection = new Connection(client, openSocket, {
-      hello: () => ({
-        type: "hello",
-        runnerId: this.#id,
-        name,
-        concurrency: this.#state === "serving" ? concurrency : 0,
-        build: build.manifest,
-        held: [...this.#held.values()].map(({ start }) => ({ runId: start.id, attempt: start.attempt })),
-      }),
+    this.#connection = new Connection(options.client, options.openSocket, {
+      hello: () => this.#hello(),
       onMessage: (message) => (message.type === "welcome" ? this.#onWelcome(message) : this.#onWork(message)),
-      onLost: (reason) => {
+      onLost: (reason, failures) => {
         this.#startsMayArrive = false;
-        this.#lostAt = Date.now();
-        options.onEvent?.({ type: "disconnected", reason });
+        this.#lostAt ??= Date.now();
+        if (failures === 1) options.onEvent?.({ type: "disconnected", reason });
         this.#stopIfDrained();
       },
       onRefused: (reason) => this.#stop(new Error(`Tideway refused this runner: ${reason}`)),
@@ -112,9 +111,22 @@ export class Runner {
     this.#stop();
   }
 
+  #hello(): RunnerMessage {
+    const { name, build, concurrency = DEFAULT_RUNNER_CONCURRENCY } = this.#options;
+    // The engine assigns runs as soon as it has read this, and leaving then would cost them an attempt.
+    this.#startsMayArrive = true;
+    return {
+      type: "hello",
+      runnerId: this.#id,
+      name,
+      concurrency: this.#state === "serving" ? concurrency : 0,
+      build: build.manifest,
+      held: [...this.#held.values()].map(({ start }) => ({ runId: start.id, attempt: start.attempt })),
+    };
+  }
+
   #onWelcome(welcome: Welcome): void {
     this.#welcome = welcome;
-    this.#startsMayArrive = true;
     this.#lostAt = undefined;
     clearInterval(this.#heartbeatTimer);
     this.#heartbeatTimer = setInterval(() => {
@@ -161,10 +173,11 @@ export class Runner {
     this.#held.set(start.id, held);
     const { build, client, machines, onEvent } = this.#options;
     const task = build.tasks.get(start.task);
-    if (!task) {
-      const error = internalError("COULD_NOT_FIND_TASK", `This runner has no task ${start.task}`);
-      return this.#report(held, { runId: start.id, attempt: start.attempt, ok: false, error });
-    }
+    const fail = (code: string, message: string): void => {
+      const error = internalError(code, message);
+      this.#report(held, { runId: start.id, attempt: start.attempt, ok: false, error });
+    };
+    if (!task) return fail("COULD_NOT_FIND_TASK", `This runner has no task ${start.task}`);
     const { environment, maxMetadataBytes } = this.#welcome;
     const assignment = { start, client, environment, maxMetadataBytes };
     const events: ExecutionEvents = {
@@ -175,10 +188,15 @@ export class Runner {
       onLog: (line) => onEvent?.({ type: "log", start, line }),
       onResult: (result) => this.#report(held, result),
     };
-    held.execution =
-      start.machine && machines
-        ? machines(assignment, events)
-        : new Attempt(assignment, task, build.config, events);
+    try {
+      held.execution =
+        start.machine && machines
+          ? machines(assignment, events)
+          : new Attempt(assignment, task, build.config, events);
+    } catch (error) {
+      // Node throws when the system has no memory for another process.
+      fail("TASK_RUN_CRASHED", `The attempt could not start: ${messageOf(error)}`);
+    }
   }
 
   #report(held: Held, result: AttemptResult): void {

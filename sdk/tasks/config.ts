@@ -1,11 +1,12 @@
 import type { LogLevel } from "../../shared/log-line.ts";
 import type { MachineName } from "../../shared/machines.ts";
 import type { TaskManifest } from "../../shared/tasks.ts";
-import type { Hooks } from "./hook-types.ts";
+import type { HandleErrorHook, Hooks } from "./hook-types.ts";
 
 /** What every runner reads of a config: defaults for tasks, and hooks for all of them. */
 export interface TaskDefaults
   extends Partial<Pick<Hooks, "init" | "onStart" | "onSuccess" | "onFailure" | "catchError">> {
+  handleError?: HandleErrorHook;
   /** `enabledInDev: false` turns retries, and `catchError`, off in a development environment. */
   retries?: { enabledInDev?: boolean; default?: TaskManifest["retry"] };
   /** Seconds. */
@@ -21,7 +22,21 @@ export interface TaskDefaults
   enableConsoleLogging?: boolean;
 }
 
-export interface TidewayConfig extends TaskDefaults {
+/** Accepted so that one config serves the official CLI too. A runner warns of those that would be missed. */
+type Ignored<Name extends string> = Partial<Record<Name, unknown>>;
+
+export interface TidewayConfig
+  extends TaskDefaults,
+    Ignored<
+      | "telemetry"
+      | "instrumentations"
+      | "extraCACerts"
+      | "deploy"
+      | "processKeepAlive"
+      | "experimental_processKeepAlive"
+      | "legacyDevProcessCwdBehaviour"
+      | "compatibilityFlags"
+    > {
   /** Read only by the official CLI. To a runner, the secret key names the project. */
   project?: string;
   /** Read only by the official CLI. */
@@ -31,8 +46,12 @@ export interface TidewayConfig extends TaskDefaults {
   /** Globs of files in those folders that are not to be loaded. Defaults to tests. */
   ignorePatterns?: string[];
   tsconfig?: string;
-  /** `conditions` apply to the project's own packages. Installed packages are never bundled. */
-  build?: { conditions?: string[]; external?: string[] };
+  build?: {
+    /** Export conditions with which imports are resolved. */
+    conditions?: string[];
+    /** Packages of the project's own workspace to load as they are. Installed ones always are. */
+    external?: string[];
+  } & Ignored<"extensions" | "autoDetectExternal" | "keepNames" | "minify">;
 }
 
 /** Gives `tideway.config.ts` its types. */

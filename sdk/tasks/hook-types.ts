@@ -24,7 +24,7 @@ export type CatchErrorParams<Payload = unknown, Init = InitOutput> = WithInit<Pa
   retryDelayInMs?: number;
 };
 
-/** An answer that names no time for a retry fails the run. */
+/** An answer that names no time for a retry fails the run. None can add attempts beyond `maxAttempts`. */
 export interface CatchErrorAnswer {
   skipRetrying?: boolean;
   retryAt?: Date;
@@ -36,6 +36,13 @@ export interface CatchErrorAnswer {
 
 export type CatchErrorResult =
   CatchErrorAnswer | undefined | void | Promise<CatchErrorAnswer | undefined | void>;
+
+/** The older name of `catchError`. Takes its one parameter, or `(payload, error, params)`. */
+export type HandleErrorHook<Payload = unknown, Init = InitOutput> = (
+  payloadOrParams: Payload & CatchErrorParams<Payload, Init>,
+  error: unknown,
+  params: CatchErrorParams<Payload, Init>,
+) => CatchErrorResult;
 
 export type CompletionResult<Output> = { ok: true; data: Output } | { ok: false; error: unknown };
 

@@ -22,7 +22,7 @@ interface KeySource {
 const HASH_LENGTH = 64;
 
 /** Lets a trigger report the text behind a hash, for `ctx.run.idempotencyKey` and the dashboard. */
-const sources = new BoundedMap<string, KeySource>(MAX_REMEMBERED_IDEMPOTENCY_KEYS);
+const sources = /* @__PURE__ */ new BoundedMap<string, KeySource>(MAX_REMEMBERED_IDEMPOTENCY_KEYS);
 
 function isHash(key: string | string[]): key is string {
   return typeof key === "string" && key.length === HASH_LENGTH;

@@ -29,7 +29,7 @@ export const locals = {
     if (value === undefined) throw new Error(`The local "${key.id}" has not been set`);
     return value;
   },
-  set<T>(key: LocalsKey<T>, value: NoInfer<T>): T {
+  set<T>(key: LocalsKey<T>, value: T): T {
     values().set(key, value);
     return value;
   },

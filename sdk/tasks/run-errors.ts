@@ -60,7 +60,7 @@ export function toRunError(thrown: unknown): RunError {
   }
 }
 
-/** The stored form of a throw from outside `run`, such as from middleware, under a code that says where. */
+/** The stored form of a throw from outside `run`, such as from `catchError`, under a code that says where. */
 export function toInternalError(code: string, thrown: unknown): RunError {
   const error = toRunError(thrown);
   const stackTrace = "stackTrace" in error ? error.stackTrace : undefined;

@@ -41,4 +41,10 @@ export const usage = {
     const { attempt = 0, earlier = 0 } = currentAttempt()?.usedMs() ?? {};
     return { compute: { attempt: { durationMs: attempt }, total: { durationMs: attempt + earlier } } };
   },
+  async measure<T>(work: () => T | Promise<T>): Promise<{ result: T; compute: { durationMs: number } }> {
+    const usedMs = (): number => currentAttempt()?.usedMs().attempt ?? 0;
+    const before = usedMs();
+    const result = await work();
+    return { result, compute: { durationMs: usedMs() - before } };
+  },
 };

@@ -10,7 +10,7 @@ import type {
 } from "../batches/types.ts";
 import type { RequestOptions } from "../core/http.ts";
 import type { RunHandle, TaskRef, TriggerOptions } from "../core/task-types.ts";
-import type { CatchErrorParams, CatchErrorResult, Hooks, InitOutput } from "./hook-types.ts";
+import type { CatchErrorParams, HandleErrorHook, Hooks, InitOutput } from "./hook-types.ts";
 import { type ConcurrencyOption, declareTaskConcurrency, declareTaskQueue } from "./queues.ts";
 import { type RunParams, registerTask, type TaskDefinition } from "./registry.ts";
 import { parserFor, type SchemaInput, type SchemaOutput, type TaskSchema } from "./schema.ts";
@@ -51,12 +51,7 @@ export interface TaskOptions<
   ttl?: string | number;
   /** `schedule` or `agent`, set by the functions that make those kinds of task. */
   triggerSource?: string;
-  /** The older name of `catchError`. Takes its one parameter, or `(payload, error, params)`. */
-  handleError?: (
-    payloadOrParams: NoInfer<Payload & CatchErrorParams<Payload, Init>>,
-    error: unknown,
-    params: NoInfer<CatchErrorParams<Payload, Init>>,
-  ) => CatchErrorResult;
+  handleError?: HandleErrorHook<NoInfer<Payload>, NoInfer<Init>>;
 }
 
 export interface Task<Id extends string = string, Input = void, Output = unknown, Payload = Input>
@@ -108,7 +103,10 @@ function machineOf({ id, machine }: AnyOptions): TaskManifest["machine"] {
   throw new TypeError(`Task ${id}: machine must be one of ${Object.keys(MACHINES).join(", ")}`);
 }
 
-function catchErrorOf({ catchError, handleError }: AnyOptions): Hooks["catchError"] | undefined {
+export function catchErrorOf({
+  catchError,
+  handleError,
+}: Pick<AnyOptions, "catchError" | "handleError">): Hooks["catchError"] | undefined {
   if (!handleError) return catchError;
   const isPositional = handleError.length > 1;
   return (params) =>

@@ -1,4 +1,5 @@
 import { runs } from "../client/runs.ts";
+import { callingRun } from "../core/config.ts";
 import { type RequestOptions, request } from "../core/http.ts";
 import { offloadPacket, toPacket } from "../core/packets.ts";
 import { activeRun, requireActiveRun } from "../core/run-context.ts";
@@ -29,9 +30,7 @@ export interface TriggerCall<Options = TriggerOptions> {
 
 async function createRun(call: TriggerCall, blocksParent: boolean): Promise<RunHandle> {
   const { task, requestOptions } = call;
-  const run = activeRun();
-  // A call with its own credential may be for another environment, where this run does not exist.
-  const parent = requestOptions?.clientConfig && !blocksParent ? undefined : run;
+  const parent = blocksParent ? activeRun() : callingRun(requestOptions?.clientConfig);
   // Named before the first await, so that parallel triggers get the same names when they are replayed.
   const headers = parent?.stepHeader(`trigger/${task}`);
   const payload = await checkedPayload(call.payload, call.parse);

@@ -10,6 +10,9 @@ export const DRAIN_OUTAGE_TIMEOUT_MS = 60_000;
 export const MAX_RESULT_CHARACTERS_PER_MESSAGE = 1_000_000;
 export const MAX_UNPRINTED_BYTES = 8_388_608;
 export const WATCH_SETTLE_MS = 100;
+export const WATCH_STOP_GRACE_MS = 3000;
+/** `npx` passes on a Ctrl-C that the terminal has also sent, so the same signal this soon is the same request. */
+export const SIGNAL_ECHO_MS = 500;
 
 // An attempt.
 export const CANCEL_HOOKS_TIMEOUT_MS = 30_000;
@@ -39,6 +42,7 @@ export const MAX_UNSENT_LOG_LINES = 10_000;
 /** The rest of its memory is left for buffers and native code. */
 export const MACHINE_HEAP_SHARE = 0.8;
 export const MACHINE_EXIT_GRACE_MS = 2000;
+export const ORPHAN_CHECK_INTERVAL_MS = 500;
 /** Enough of its last output to tell that it ran out of memory. */
 export const KEPT_STDERR_LENGTH = 16_384;
 

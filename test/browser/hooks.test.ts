@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { auth, batch, metadata, runs, streams, task, tasks } from "../../sdk/index.ts";
+import { auth, batch, metadata, runs, streams, task, tasks, wait } from "../../sdk/index.ts";
 import { inEnvironment } from "../api/support.ts";
 import { launchBrowser, servePage } from "../support/browser.ts";
 import { startProxy } from "../support/proxy.ts";
@@ -106,6 +106,32 @@ describe.for(["ours", "official"] as const)("%s hooks", (site) => {
         output: { at: new Date(9) },
       });
       expect(await read("seen.completions")).toEqual(["COMPLETED"]);
+    }),
+  );
+
+  test(
+    "useRealtimeTaskTriggerWithStreams triggers with a one-time token, and follows the run",
+    inPage(site, async ({ env, show, until, read }) => {
+      await env.serve(task({ id: "say", run: (text: string[]) => words.append(text[0]).then(() => "said") }));
+      await show("useRealtimeTaskTriggerWithStreams", ["say"], {
+        accessToken: await auth.createTriggerPublicToken("say"),
+      });
+      await until("seen.result.submit");
+      await read("void seen.result.submit(['hi'], { tags: ['page'] })");
+      await until("seen.result.run?.output === 'said' && seen.result.streams.words?.length");
+      expect(await read("[seen.result.run.tags, seen.result.streams.words]")).toEqual([["page"], ["hi"]]);
+    }),
+  );
+
+  test(
+    "useWaitToken completes a token",
+    inPage(site, async ({ show, until, read }) => {
+      const token = await wait.createToken();
+      await show("useWaitToken", [token.id], { accessToken: token.publicAccessToken });
+      await until("seen.result.isReady && !seen.result.isCompleted");
+      await read("void seen.result.complete({ approved: true })");
+      await until("seen.result.isCompleted");
+      expect((await wait.retrieveToken(token)).output).toEqual({ approved: true });
     }),
   );
 
@@ -289,5 +315,33 @@ test(
     expect((await runs.poll(handle)).output).toEqual([1, 2, 3]);
     await read("seen.result.send(4)");
     await until("seen.result.error?.status === 400 && !seen.result.isLoading");
+  }),
+);
+
+test(
+  "useRealtimeTaskTrigger sends a large payload, and reports a token that is used up",
+  inPage("ours", async ({ env, show, until, read }) => {
+    await env.serve(task({ id: "measure", run: (text: string) => text.length }));
+    await show("useRealtimeTaskTrigger", ["measure"], {
+      accessToken: await auth.createTriggerPublicToken("measure"),
+    });
+    await until("seen.result.submit");
+    await read("seen.result.submit('x'.repeat(200_000))");
+    await until("(seen.result.run?.isCompleted || seen.result.error)");
+    expect(await read("[seen.result.run?.output, seen.result.error?.message]")).toEqual([200_000, undefined]);
+    await read("seen.result.submit('again')");
+    await until("seen.result.error?.status >= 400 && !seen.result.isLoading");
+  }),
+);
+
+test(
+  "useRun fetches a run again when it changes",
+  inPage("ours", async ({ show, until, read }) => {
+    const { id, accessToken } = await openRun();
+    await show("useRun", [id], { accessToken });
+    await until("seen.result.run && !seen.result.isLoading");
+    expect(await read("[seen.result.run.payload, seen.result.run.isCompleted]")).toEqual([1, false]);
+    await runs.cancel(id);
+    await until("seen.result.run.status === 'CANCELED'");
   }),
 );

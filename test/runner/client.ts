@@ -1,8 +1,9 @@
 import { vi } from "vitest";
 import { runs, tasks } from "../../sdk/index.ts";
-import type { RunnerTarget } from "../support/runner.ts";
+import { type RunnerTarget, runTasks } from "../support/runner.ts";
+import { createEnvironment } from "../support/server.ts";
 
-const PATIENCE = { timeout: 60_000, interval: 25 };
+const PATIENCE = { timeout: 60_000, interval: 100 };
 
 /** Calls bound to one environment, since concurrent tests cannot share `configure`. */
 export function clientFor({ apiUrl, secretKey }: RunnerTarget) {
@@ -25,3 +26,11 @@ export function clientFor({ apiUrl, secretKey }: RunnerTarget) {
 }
 
 export const isWaiting = (run: { status: string }) => run.status === "WAITING";
+
+/** A new environment whose tasks execute in this process until the test ends. */
+export async function serveTasks({ onTestFinished }, defined: any[], options = {}) {
+  const environment = await createEnvironment();
+  const runner = await runTasks(environment, defined, options);
+  onTestFinished(() => runner.stop());
+  return { environment, runner, ...clientFor(environment) };
+}

@@ -1,16 +1,24 @@
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, it, vi } from "vitest";
+import { claimPort } from "../../cli/dev/ports.ts";
 import { packagePath } from "../../cli/package.ts";
 import { upsertVariable } from "../../database/variables.ts";
 import { streams, wait } from "../../sdk/index.ts";
 import { readRecords } from "../../sdk/streams/reader.ts";
 import { seal } from "../../shared/secrets.ts";
-import { createProject, spawnRunner, startRunner } from "../support/runner.ts";
+import {
+  createProject,
+  type Project,
+  type RunnerProcess,
+  spawnRunner,
+  startRunner,
+} from "../support/runner.ts";
 import { createEnvironment, startServer, type TestServer } from "../support/server.ts";
 import { clientFor, isWaiting } from "./client.ts";
 
 const TASKS = `
+import { spawn } from "node:child_process";
 import { existsSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { metadata, task, wait } from "tideway/sdk";
@@ -45,9 +53,11 @@ task({ id: "hungry", machine: "micro", retry: { ...retry, outOfMemory: { machine
     return [hoard.length, ctx.machine.name];
   } });
 
-task({ id: "spinning", machine: "micro", run: async (isBusy, { signal }) => {
-  await metadata.set("pid", process.pid).flush();
-  while (isBusy);
+task({ id: "stuck", machine: "micro", run: async (isBlocked) => {
+  const program = spawn("sleep", ["120"]);
+  await metadata.set("pids", [process.pid, program.pid]).flush();
+  // As deaf as an endless loop, without its use of a core.
+  if (isBlocked) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
   await sleep(60_000);
 } });
 `;
@@ -66,34 +76,57 @@ async function setUp({ onTestFinished }, { files = { "tasks.ts": TASKS }, flags 
 
 function isAlive(pid: number): boolean {
   try {
-    return process.kill(pid, 0);
+    // An orphan that has been killed stays a zombie where nothing reaps it, as in a container.
+    const stat = `/proc/${pid}/stat`;
+    return process.kill(pid, 0) && !(existsSync(stat) && readFileSync(stat, "utf8").includes(") Z "));
   } catch {
     return false;
   }
 }
 
-describe.concurrent("tideway run", () => {
-  it("runs a Trigger.dev project as it is: config, init.ts, old imports, paths and CommonJS packages", async (test) => {
-    const files = {
-      "trigger.config.ts": `
+const TRIGGER_DEV_PROJECT = {
+  "trigger.config.ts": `
         import { defineConfig } from "@trigger.dev/sdk/v3";
         export default defineConfig({ project: "proj_1", dirs: ["./src/jobs"], maxDuration: 77,
           ignorePatterns: ["**/{drafts,old}/**"], build: { extensions: [{}] }, init: () => ({ from: "config" }) });`,
-      "tsconfig.json": '{"compilerOptions":{"paths":{"@/*":["./src/*"]}}}',
-      "src/colour.ts": "export enum Colour { Red = 'red' }",
-      "src/jobs/init.ts": `
+  "tsconfig.json": '{"compilerOptions":{"paths":{"@/*":["./src/*"]}}}',
+  "src/colour.ts": "export enum Colour { Red = 'red' }",
+  "src/jobs/init.ts": `
         import { metadata, tasks } from "@trigger.dev/sdk";
         tasks.onStart(() => metadata.set("from", "init.ts"));`,
-      "src/jobs/drafts/broken.ts": "this is not code",
-      "src/jobs/a/where.ts": `import { task } from "@trigger.dev/sdk";
+  "src/jobs/others.ts": `${TASKS} console.log(process.env.STORED, process.env.OWN);`,
+  "src/jobs/drafts/broken.ts": "this is not code",
+  "src/jobs/a/where.ts": `import { task } from "@trigger.dev/sdk";
         import { createElement } from "react";
         import { Colour } from "@/colour";
         export const where = task({ id: "where", run: async (_, { ctx, init }) => {
           console.error("to the log", { n: 1 });
           return { ctx, init, colour: createElement(Colour.Red).type, here: import.meta.dirname, stack: new Error().stack };
         } });`,
-    };
-    const { run, runner, project, options } = await setUp(test, { files });
+};
+
+describe.concurrent("one runner, under the Node that started npm", () => {
+  let project: Project;
+  let runner: RunnerProcess;
+  let client: ReturnType<typeof clientFor>;
+  beforeAll(async () => {
+    const environment = await createEnvironment();
+    const sealedValue = await seal(environment.encryptionKey, "stored");
+    for (const name of ["STORED", "OWN"]) {
+      await environment.query((sql) =>
+        upsertVariable(sql, { environmentId: environment.environmentId, name, sealedValue }, 2),
+      );
+    }
+    project = await createProject(TRIGGER_DEV_PROJECT);
+    // That may be older than the pinned Node which runs the tests, as a user's may be.
+    const nodePath = process.env.npm_node_execpath;
+    runner = await startRunner({ environment, dir: project.dir, env: { OWN: "own" }, nodePath });
+    client = clientFor(environment);
+  });
+  afterAll(() => runner.stop().then(() => project.remove()));
+
+  it("runs a Trigger.dev project as it is: config, init.ts, old imports, paths and CommonJS packages", async () => {
+    const { run, options } = client;
     const { id, output, metadata } = await run("where");
     expect(metadata).toEqual({ from: "init.ts" });
     expect(output).toMatchObject({
@@ -109,6 +142,53 @@ describe.concurrent("tideway run", () => {
     expect(runner.output()).toContain("warning: The config's build.extensions is not supported");
   });
 
+  it("starts with the environment's stored variables, which its own outrank", () => {
+    expect(runner.output()).toContain("stored own");
+  });
+
+  it("fails and retries only the run whose code throws uncaught, or exits", async () => {
+    const { run, trigger, finished } = client;
+    const bystander = await trigger("gated", "open");
+    const strays = await Promise.all(["throw", "reject", "exit"].map((how) => run("stray", how)));
+    expect(strays.map((stray) => [stray.status, stray.attemptCount])).toEqual([
+      ["FAILED", 2],
+      ["FAILED", 2],
+      ["CRASHED", 2],
+    ]);
+    await runner.waitForOutput(/failed after .*from a promise at .*others\.ts/);
+    await project.write({ "src/jobs/open": "" });
+    expect(await finished(bystander)).toMatchObject({ output: runner.pid, attemptCount: 1 });
+  });
+
+  it("gives a run that names a machine its own process, and a larger one after it runs out of memory", async () => {
+    const { run, trigger, until, finished, options } = client;
+    expect(await run("hungry", 280)).toMatchObject({ output: [35, "small-1x"], attemptCount: 2 });
+    const id = await trigger("parked", undefined, { machine: "micro" });
+    await wait.completeToken(
+      (await until(id, (parked) => parked.metadata?.token)).metadata.token,
+      "go",
+      options,
+    );
+    const [answer, pid] = (await finished(id)).output;
+    expect([answer, pid === runner.pid]).toEqual(["go", false]);
+  });
+
+  it("kills a machine's process and its programs when the run is cancelled, or blocks past its maxDuration", async () => {
+    const { trigger, until, cancel, finished } = client;
+    const ids = await Promise.all([trigger("stuck", false), trigger("stuck", true, { maxDuration: 5 })]);
+    const pids = await Promise.all(
+      ids.map(async (id) => (await until(id, (run) => run.metadata?.pids)).metadata.pids),
+    );
+    await cancel(ids[0]);
+    expect((await Promise.all(ids.map(finished))).map((run) => run.status)).toEqual([
+      "CANCELED",
+      "TIMED_OUT",
+    ]);
+    await vi.waitUntil(() => !pids.flat().some(isAlive), 20_000);
+  });
+});
+
+describe.concurrent("tideway run", () => {
   it("runs the examples that npm start serves", async (test) => {
     const environment = await createEnvironment();
     const runner = await startRunner({ environment, dir: packagePath("examples/tasks") });
@@ -133,7 +213,7 @@ describe.concurrent("tideway run", () => {
       { "a.ts": 'throw new Error("no database")' },
       /a\.ts could not be loaded[^]*no database/,
     ],
-    ["a repeated id", { "a.ts": one, "b.ts": one }, /More than one task has the id one/],
+    ["a repeated id", { "a.ts": one, "b.ts": one }, /More than one task has the id one: see a\.ts and b\.ts/],
     ["no tasks", { "a.test.ts": one }, /No task is defined/],
     ["an invalid option", { "a.ts": one.replace("run()", 'ttl: "soon", run()') }, /refused this runner.*ttl/],
     ["a wrong key", { "a.ts": one }, /refused this runner/, { TIDEWAY_SECRET_KEY: "tr_dev_wrong" }],
@@ -143,36 +223,6 @@ describe.concurrent("tideway run", () => {
     const runner = spawnRunner({ environment: await createEnvironment(), dir: project.dir, env });
     expect(await runner.exited).toBe(1);
     expect(runner.output()).toMatch(message);
-  });
-
-  it("starts with the environment's stored variables, which its own outrank", async (test) => {
-    const environment = await createEnvironment();
-    const sealedValue = await seal(environment.encryptionKey, "stored");
-    for (const name of ["STORED", "OWN"]) {
-      await environment.query((sql) =>
-        upsertVariable(sql, { environmentId: environment.environmentId, name, sealedValue }, 2),
-      );
-    }
-    const project = await createProject({
-      "a.ts": `${one} console.log(process.env.STORED, process.env.OWN);`,
-    });
-    const runner = await startRunner({ environment, dir: project.dir, env: { OWN: "own" } });
-    test.onTestFinished(() => runner.stop().then(() => project.remove()));
-    expect(runner.output()).toContain("stored own");
-  });
-
-  it("fails and retries only the run whose code throws uncaught, or exits", async (test) => {
-    const { run, trigger, finished, runner, project } = await setUp(test);
-    const bystander = await trigger("gated", "open");
-    const strays = await Promise.all(["throw", "reject", "exit"].map((how) => run("stray", how)));
-    expect(strays.map((stray) => [stray.status, stray.attemptCount])).toEqual([
-      ["FAILED", 2],
-      ["FAILED", 2],
-      ["CRASHED", 2],
-    ]);
-    await runner.waitForOutput(/failed after .*from a promise at .*tasks\.ts/);
-    await project.write({ open: "" });
-    expect(await finished(bystander)).toMatchObject({ output: runner.pid, attemptCount: 1 });
   });
 
   it("drains on SIGTERM: finishes what is executing, takes nothing new and leaves waiting runs waiting", async (test) => {
@@ -186,36 +236,6 @@ describe.concurrent("tideway run", () => {
     expect(await exited).toBe(0);
     const statuses = (await Promise.all([gated, parked, late].map(retrieve))).map((run) => run.status);
     expect(statuses).toEqual(["COMPLETED", "WAITING", "QUEUED"]);
-  });
-
-  it("gives a run that names a machine its own process, and a larger one after it runs out of memory", async (test) => {
-    const { run, trigger, until, finished, runner, options } = await setUp(test);
-    expect(await run("hungry", 280)).toMatchObject({ output: [35, "small-1x"], attemptCount: 2 });
-    const id = await trigger("parked", undefined, { machine: "micro" });
-    await wait.completeToken(
-      (await until(id, (parked) => parked.metadata?.token)).metadata.token,
-      "go",
-      options,
-    );
-    const [answer, pid] = (await finished(id)).output;
-    expect([answer, pid === runner.pid]).toEqual(["go", false]);
-  });
-
-  it("kills a machine's process when its run is cancelled, or spins past its maxDuration", async (test) => {
-    const { trigger, until, cancel, finished } = await setUp(test);
-    const ids = await Promise.all([
-      trigger("spinning", false),
-      trigger("spinning", true, { maxDuration: 2 }),
-    ]);
-    const pids = await Promise.all(
-      ids.map(async (id) => (await until(id, (run) => run.metadata?.pid)).metadata.pid),
-    );
-    await cancel(ids[0]);
-    expect((await Promise.all(ids.map(finished))).map((run) => run.status)).toEqual([
-      "CANCELED",
-      "TIMED_OUT",
-    ]);
-    await vi.waitUntil(() => !pids.some(isAlive), 20_000);
   });
 
   it("with --watch, serves each version that loads, and lets the old one finish its runs", async (test) => {
@@ -236,21 +256,14 @@ describe.concurrent("tideway run", () => {
     expect(await runner.drain()).toBe(0);
   });
 
-  const systemNode = process.env.NODE_20_PATH;
-  it.runIf(systemNode && existsSync(systemNode))(
-    "works on the Node that NODE_20_PATH names",
-    async (test) => {
-      const [environment, project] = await Promise.all([
-        createEnvironment(),
-        createProject({ "tasks.ts": TASKS }),
-      ]);
-      const runner = await startRunner({ environment, dir: project.dir, nodePath: systemNode });
-      test.onTestFinished(() => runner.stop().then(() => project.remove()));
-      const { run } = clientFor(environment);
-      expect((await run("pid", undefined, { machine: "micro" })).status).toBe("COMPLETED");
-      expect((await run("stray", "reject")).status).toBe("FAILED");
-    },
-  );
+  it("with --watch, stops on a signal while it waits for a server that is down", async (test) => {
+    const project = await createProject({});
+    const environment = { apiUrl: `http://127.0.0.1:${await claimPort(0)}`, secretKey: "tr_dev_unused" };
+    const runner = spawnRunner({ environment, dir: project.dir, flags: ["--watch"] });
+    test.onTestFinished(() => runner.stop().then(() => project.remove()));
+    await runner.waitForOutput(/Could not reach Tideway.*retrying/);
+    expect(await runner.drain()).toBe(0);
+  });
 });
 
 describe("when one side dies", () => {
@@ -275,13 +288,15 @@ describe("when one side dies", () => {
     expect(await finished(parked)).toMatchObject({ output: ["go", runner.pid], attemptCount: 1 });
   });
 
-  it("has a killed runner's runs retried elsewhere, and its waiting runs continued without using an attempt", async (test) => {
+  it("has a killed runner's runs retried elsewhere, its waits continued without using an attempt, and its machines gone", async (test) => {
     const target = await server.createEnvironment();
     const { trigger, until, finished, runner, start, project, options } = await setUp(test, { target });
     const [gated, parked] = await Promise.all([trigger("gated", "open"), trigger("parked")]);
     const { metadata } = await until(parked, (run) => isWaiting(run) && run.metadata?.token);
+    const { pids } = (await until(await trigger("stuck", true), (run) => run.metadata?.pids)).metadata;
     await runner.waitForOutput(/at gate 1/);
     await runner.kill();
+    await vi.waitUntil(() => !pids.some(isAlive), 20_000);
     await project.write({ open: "" });
     const next = await start();
     await wait.completeToken(metadata.token, "go", options);

@@ -9,6 +9,9 @@ import {
   metadata,
   queue,
   runs,
+  NotFoundError,
+  RateLimitError,
+  TriggerClient,
   SubtaskUnwrapError,
   schedules,
   schemaTask,
@@ -17,28 +20,20 @@ import {
   task,
   tasks,
   toolTask,
-  WaitpointTimeoutError,
   wait,
 } from "../../sdk/index.ts";
 import { readRecords } from "../../sdk/streams/reader.ts";
 import { MAX_UNSENT_LOG_LINES } from "../../shared/limits.ts";
 import { runTasks } from "../support/runner.ts";
 import { createEnvironment } from "../support/server.ts";
-import { clientFor, isWaiting } from "./client.ts";
-
-async function setUp({ onTestFinished }, defined: any[], options = {}) {
-  const environment = await createEnvironment();
-  const runner = await runTasks(environment, defined, options);
-  onTestFinished(() => runner.stop());
-  return { environment, runner, ...clientFor(environment) };
-}
+import { serveTasks } from "./client.ts";
 
 const echo = task({ id: "echo", run: (payload: unknown) => payload });
 
 describe.concurrent("tasks on a runner", () => {
   it("keeps Dates, Maps and BigInts, small or stored, from caller to child and back", async (test) => {
     const relay = task({ id: "relay", run: (payload: unknown) => echo.triggerAndWait(payload).unwrap() });
-    const { run } = await setUp(test, [echo, relay]);
+    const { run } = await serveTasks(test, [echo, relay]);
     const rich = { at: new Date(5), map: new Map([[1, new Set([2n])]]), text: "nul\0 lone\ud800" };
     for (const payload of [undefined, "", "text", null, rich, { ...rich, padding: "é".repeat(200_000) }]) {
       expect(await run("relay", payload)).toMatchObject({ status: "COMPLETED", output: payload });
@@ -48,7 +43,7 @@ describe.concurrent("tasks on a runner", () => {
   it("describes the run in ctx, and takes defaults from the config", async (test) => {
     const described = task({ id: "described", queue: queue({ name: "q" }), run: (_, { ctx }) => ctx });
     const config = { maxDuration: 60, retries: { default: { factor: 3 } } };
-    const { run, environment } = await setUp(test, [described], { config });
+    const { run, environment } = await serveTasks(test, [described], { config });
     const { id, output } = await run("described", undefined, { tags: "a", idempotencyKey: "key" });
     expect(output).toMatchObject({
       attempt: { number: 1, startedAt: expect.any(Date) },
@@ -89,7 +84,7 @@ describe.concurrent("tasks on a runner", () => {
         ];
       },
     });
-    const { run } = await setUp(test, [flaky, parent]);
+    const { run } = await serveTasks(test, [flaky, parent]);
     expect((await run("parent")).output).toEqual([3, true, "RangeError: try 3"]);
   });
 
@@ -104,7 +99,7 @@ describe.concurrent("tasks on a runner", () => {
         await once(signal, "abort");
       },
     });
-    const { options, runner } = await setUp(test, [followed]);
+    const { options, runner } = await serveTasks(test, [followed]);
     const follow = (how: string) => followed.triggerAndSubscribe(how, { signal: controller.signal }, options);
     expect(await follow("return").unwrap()).toEqual(new Date(1));
     expect(await follow("throw")).toMatchObject({ ok: false, error: { name: "RangeError", message: "no" } });
@@ -119,86 +114,11 @@ describe.concurrent("tasks on a runner", () => {
       schema: z.object({ name: z.string().default("Ada"), born: z.coerce.date() }),
       run: (person) => person,
     });
-    const { run, finished, options } = await setUp(test, [strict]);
+    const { run, finished, options } = await serveTasks(test, [strict]);
     await expect(strict.trigger({ born: "never" }, {}, options)).rejects.toBeInstanceOf(z.ZodError);
     const handle = await strict.trigger({ born: "2020-01-01" }, {}, options);
     expect((await finished(handle.id)).output).toEqual({ name: "Ada", born: new Date("2020-01-01") });
     expect(await run("strict", { born: "never" })).toMatchObject({ status: "FAILED", attemptCount: 1 });
-  });
-
-  it("holds no slot while waiting, even for several children and a batch at once", async (test) => {
-    const waits: string[] = [];
-    const fanOut = task({
-      id: "fan-out",
-      onWait: ({ wait }) => waits.push(`wait ${wait.type}`),
-      onResume: ({ wait }) => waits.push(`resume ${wait.type}`),
-      run: async () => {
-        const singles = await Promise.all([1, 2].map((n) => echo.triggerAndWait(n).unwrap()));
-        const own = await echo.batchTriggerAndWait([{ payload: 3 }, { payload: 4 }]);
-        const byId = await tasks.batchTriggerAndWait("echo", [{ payload: 5 }]);
-        return [...singles, ...[...own.runs, ...byId.runs].map((result) => result.ok && result.output)];
-      },
-    });
-    const { run } = await setUp(test, [echo, fanOut], { concurrency: 1 });
-    expect((await run("fan-out")).output).toEqual([1, 2, 3, 4, 5]);
-    expect(waits.slice(0, 6)).toEqual([
-      "wait task",
-      "wait task",
-      "resume task",
-      "resume task",
-      "wait batch",
-      "resume batch",
-    ]);
-  });
-
-  it("waits for tokens, their time-outs and long durations, none of which count towards maxDuration", async (test) => {
-    const patient = task({
-      id: "patient",
-      maxDuration: 5,
-      run: async () => {
-        const token = await wait.createToken();
-        metadata.set("token", token.id);
-        const answer = await wait.forToken(token).unwrap();
-        const late = await wait.forToken(await wait.createToken({ timeout: new Date(Date.now() + 50) }));
-        await wait.for({ seconds: 5.2 });
-        return [answer, !late.ok && late.error instanceof WaitpointTimeoutError];
-      },
-    });
-    const { trigger, until, finished, options } = await setUp(test, [patient]);
-    const id = await trigger("patient");
-    const { metadata: seen } = await until(id, (run) => run.metadata?.token);
-    await wait.completeToken(seen.token, { approved: true }, options);
-    expect(await finished(id)).toMatchObject({ output: [{ approved: true }, true], attemptCount: 1 });
-  });
-
-  it("cancels an executing run through its signal, and a waiting one without waking it", async (test) => {
-    const calls: string[] = [];
-    const listening = task({
-      id: "listening",
-      onCancel: async ({ runPromise }) => calls.push(`cancelled with ${String(await runPromise)}`),
-      run: async (_, { signal }) => {
-        calls.push("listening");
-        await once(signal, "abort");
-        return "partial";
-      },
-    });
-    const sleeping = task({
-      id: "sleeping",
-      onCancel: () => calls.push("cancelled asleep"),
-      onFailure: () => calls.push("failed"),
-      run: () => wait.for({ hours: 1 }).finally(() => calls.push("woke")),
-    });
-    const { trigger, until, cancel, runner } = await setUp(test, [listening, sleeping]);
-    for (const [name, isReady] of [
-      ["listening", () => calls.length > 0],
-      ["sleeping", isWaiting],
-    ] as const) {
-      const id = await trigger(name);
-      await until(id, isReady);
-      await cancel(id);
-      await runner.waitForEvent((event) => event.type === "finished" && event.start.id === id);
-    }
-    expect(calls).toEqual(["listening", "cancelled with partial", "cancelled asleep"]);
   });
 
   it("flushes metadata in the background, on demand and at the end, to itself, its parent and its root", async (test) => {
@@ -231,7 +151,7 @@ describe.concurrent("tasks on a runner", () => {
         return [rows, metadata.get("seen")];
       },
     });
-    const { trigger, until, finished } = await setUp(test, [leaf, branch, root]);
+    const { trigger, until, finished } = await serveTasks(test, [leaf, branch, root]);
     const id = await trigger("root", undefined, { metadata: { user: {} } });
     await until(id, (run) => run.metadata.phase === "background");
     gate.resolve();
@@ -261,7 +181,7 @@ describe.concurrent("tasks on a runner", () => {
         return read;
       },
     });
-    const { run, options } = await setUp(test, [streaming]);
+    const { run, options } = await serveTasks(test, [streaming]);
     const { id, output } = await run("streaming");
     expect(output).toEqual(["a", "b"]);
     expect(await Array.fromAsync(await streams.read(id, "unread", { requestOptions: options }))).toEqual([
@@ -278,7 +198,7 @@ describe.concurrent("tasks on a runner", () => {
         for (let line = 1; line < lineCount; line++) logger.warn("line");
       },
     });
-    const { run, options } = await setUp(test, [chatty]);
+    const { run, options } = await serveTasks(test, [chatty]);
     const logOf = async (lineCount: number): Promise<any[]> => {
       const path = `/api/v1/runs/${(await run("chatty", lineCount)).id}/logs`;
       return Array.fromAsync(readRecords({ path, ...options }), (record) => record.data);
@@ -305,7 +225,7 @@ describe.concurrent("tasks on a runner", () => {
         await tags.add(Array.from({ length: 10 }, (_, index) => `over-${index}`));
       },
     });
-    const { run } = await setUp(test, [echo, keyed]);
+    const { run } = await serveTasks(test, [echo, keyed]);
     expect(await run("keyed")).toMatchObject({ status: "COMPLETED", tags: ["kept"] });
     expect(childIds.map((id) => id === childIds[0])).toEqual([true, true, false]);
   });
@@ -329,7 +249,7 @@ describe.concurrent("tasks on a runner", () => {
           ?.output;
       },
     });
-    const { run } = await setUp(test, [weather, agent]);
+    const { run } = await serveTasks(test, [weather, agent]);
     const { id, output } = await run("agent");
     expect(output).toBe(`Oslo: sunny, asked by ${id}`);
   });
@@ -340,7 +260,7 @@ describe.concurrent("tasks on a runner", () => {
       cron: { pattern: "0 3 * * *", timezone: "Asia/Tokyo" },
       run() {},
     });
-    const { options } = await setUp(test, [nightly]);
+    const { options } = await serveTasks(test, [nightly]);
     expect((await schedules.list({}, options)).data).toMatchObject([
       {
         task: "nightly",
@@ -355,7 +275,7 @@ describe.concurrent("tasks on a runner", () => {
     const gate = Promise.withResolvers<void>();
     let executing = 0;
     const held = task({ id: "held", run: () => (executing++, gate.promise) });
-    const { environment, runner, trigger, finished, retrieve } = await setUp(test, [held], {
+    const { environment, runner, trigger, finished, retrieve } = await serveTasks(test, [held], {
       concurrency: 2,
     });
     const other = await runTasks(environment, [held], { concurrency: 3 });
@@ -375,34 +295,23 @@ describe.concurrent("tasks on a runner", () => {
     ]).toContainEqual(counts);
   });
 
-  it("replays a waiting run on another runner, with the results that it had already got", async (test) => {
-    const passes: unknown[] = [];
-    const random = task({ id: "random", run: () => Math.random() });
-    const long = task({
-      id: "long",
-      run: async () => {
-        const children = await Promise.all([random.triggerAndWait(), random.triggerAndWait()]);
-        const fired = await random.trigger();
-        const batch = await random.batchTriggerAndWait([{ payload: undefined }]);
-        const token = await wait.createToken();
-        passes.push([children, fired.id, batch, token.id]);
-        metadata.set("token", token.id);
-        return wait.forToken(token).unwrap();
-      },
-    });
-    const { environment, runner, trigger, until, finished, retrieve, options } = await setUp(test, [
-      random,
-      long,
-    ]);
-    const id = await trigger("long");
-    const { metadata: seen } = await until(id, (run) => isWaiting(run) && run.metadata?.token);
-    await runner.drain();
-    expect((await retrieve(id)).status).toBe("WAITING");
-    const next = await runTasks(environment, [random, long]);
-    test.onTestFinished(() => next.stop());
-    await wait.completeToken(seen.token, "go", options);
-    expect(await finished(id)).toMatchObject({ status: "COMPLETED", output: "go", attemptCount: 2 });
-    expect(passes).toEqual([passes[0], passes[0]]);
-    expect((await runs.list({ taskIdentifier: "random" }, options)).data).toHaveLength(4);
+  it("gives each TriggerClient its own environment, also from inside a run of another", async (test) => {
+    const other = await createEnvironment();
+    const abroad = new TriggerClient({ baseURL: other.apiUrl, accessToken: other.secretKey });
+    const exporter = task({ id: "exporter", run: async () => (await abroad.tasks.trigger("import", 1)).id });
+    const { run, options } = await serveTasks(test, [exporter]);
+    const { output: id } = await run("exporter");
+    expect(await abroad.runs.retrieve(id)).toMatchObject({ taskIdentifier: "import", depth: 0 });
+    const refusal = await new TriggerClient(options.clientConfig).runs.retrieve(id).catch((error) => error);
+    expect([refusal instanceof NotFoundError, refusal instanceof RateLimitError]).toEqual([true, false]);
+  });
+
+  it("retrieves and replays runs that hold Buffers", async (test) => {
+    const { run, finished, options } = await serveTasks(test, [echo]);
+    const { id, output } = await run("echo", { bytes: Buffer.from("one") });
+    expect(output).toEqual({ bytes: Buffer.from("one") });
+    for (const payload of [[Buffer.from("two")], "text"]) {
+      expect((await finished((await runs.replay(id, { payload }, options)).id)).output).toEqual(payload);
+    }
   });
 });
