@@ -2,6 +2,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { request } from "../../sdk/core/http.ts";
 import { batch, runs, streams, tasks } from "../../sdk/index.ts";
+import { CLIENT_ID_HEADER, RESUME_FROM_HEADER } from "../../shared/stream-record.ts";
 import { type Ledger, upTo } from "./ledger.ts";
 
 type Job = (ledger: Ledger, key: string) => Promise<void>;
@@ -12,6 +13,7 @@ const COMPLETED = "COMPLETED_SUCCESSFULLY";
 const BATCH_ITEMS = 150;
 const CHILDREN = 8;
 const CHUNKS = 400;
+const RESENT_CHUNKS = 40;
 const CALLS = 5;
 const BATCH_POLL_MS = 200;
 
@@ -67,6 +69,21 @@ const clientStream: Job = async (ledger, key) => {
       CHUNKS,
     );
   }
+};
+
+/** The SDK's writer asks where to resume. This one just sends again, which leaves repeats to the server. */
+const resentStream: Job = async (ledger, key) => {
+  const runId = await withIdleRun(ledger, key, async (id) => {
+    for (const index of upTo(RESENT_CHUNKS)) {
+      const headers = { [CLIENT_ID_HEADER]: key, [RESUME_FROM_HEADER]: String(index) };
+      await request("POST", `/realtime/v1/streams/${id}/self/chunks`, {
+        ...patiently,
+        headers,
+        body: `${index}\n`,
+      });
+    }
+  });
+  ledger.checkSequence(`${key} (${runId})`, await readAll<number>(runId), RESENT_CHUNKS);
 };
 
 /** An attempt that was killed leaves the beginning of its chunks. The last attempt leaves them all. */
@@ -128,4 +145,4 @@ const family: Job = async (ledger, key) => {
   await runs.poll(runId, {}, patiently);
 };
 
-export const JOBS = { clientStream, taskStream, inputs, metadata, batch: wholeBatch, family };
+export const JOBS = { clientStream, resentStream, taskStream, inputs, metadata, batch: wholeBatch, family };
