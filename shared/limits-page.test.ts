@@ -12,6 +12,7 @@ const UNITS: Record<string, number> = {
   levels: 1,
   KiB: 2 ** 10,
   MiB: 2 ** 20,
+  GB: 1e9,
   s: SECOND,
   min: MINUTE,
   h: HOUR,
