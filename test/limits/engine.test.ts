@@ -80,7 +80,7 @@ test("long polls", ({ onTestFinished }) => {
   const hold = () => void calls.until(() => true, 1000);
   range(limits.MAX_HELD_CALLS).forEach(hold);
   expect(hold).toThrow(refusal(429, limits.MAX_HELD_CALLS));
-  calls.notify({} as never);
+  calls.notify({ revision: 1 } as never);
   expect(hold).not.toThrow();
 });
 
