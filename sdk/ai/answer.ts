@@ -1,6 +1,8 @@
 import { type UIMessage, type UIMessageChunk, validateUIMessages } from "ai";
 import { applyRequest, messageIn } from "../../shared/chat-history.ts";
 import { type ChatWirePayload, TURN_START, turnHeaders } from "../../shared/chat-protocol.ts";
+import { MAX_CHAT_MESSAGE_DEPTH } from "../../shared/limits.ts";
+import { isWithinDepth } from "../../shared/schemas.ts";
 import { isChatChunkTooLargeError } from "../sessions/chunk-too-large.ts";
 import { logger } from "../tasks/logger.ts";
 import { compactIfDue } from "./compaction.ts";
@@ -20,7 +22,9 @@ async function accept(chat: LiveChat, payload: ChatWirePayload): Promise<UIMessa
   const messages = applyRequest(chat.conversation.messages, payload);
   const sentId = (messageIn(payload) as UIMessage | undefined)?.id;
   const changed = messages.find(({ id }) => id === sentId);
-  // A part that the model cannot be given, once saved, would fail every later turn as well.
+  // A message that cannot be saved or given to the model, once kept, would fail every later turn as well.
+  if (!isWithinDepth(changed, MAX_CHAT_MESSAGE_DEPTH))
+    throw new Error(`A chat message must not nest deeper than ${MAX_CHAT_MESSAGE_DEPTH} levels.`);
   if (changed?.role === "user") await validateUIMessages({ messages: [changed] });
   if (changed) await toModelMessages([changed], chat.tools);
   chat.conversation.messages = messages;

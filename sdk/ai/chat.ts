@@ -1,6 +1,7 @@
 import type { InferUIMessageChunk, ModelMessage, PrepareStepFunction, ToolSet, UIMessage } from "ai";
 import { STORE_CHUNK_TYPE } from "../../shared/chat-protocol.ts";
 import { MAX_NAME_LENGTH } from "../../shared/limits.ts";
+import { openSession, type SessionHandle } from "../sessions/handle.ts";
 import { createBuilder } from "./builder.ts";
 import { history } from "./history.ts";
 import { cleanupAbortedParts } from "./response-message.ts";
@@ -11,6 +12,9 @@ import type { ChatPipeSource } from "./turn.ts";
 import type { ChatUIMessageStreamOptions } from "./types.ts";
 
 const { agent, withUIMessage, withClientData } = createBuilder();
+
+const channel: SessionHandle["channel"] = (name) =>
+  openSession(requireChat("chat.channel").chatId).channel(name);
 
 export const chat = {
   /**
@@ -25,6 +29,8 @@ export const chat = {
   createStartSessionAction,
   cleanupAbortedParts,
   history,
+  /** A side channel of this chat's session, for what should stay out of its messages. */
+  channel,
 
   response: {
     /** Sends a chunk and, unless it is `transient`, keeps it in the response. Throws if it is too large. */

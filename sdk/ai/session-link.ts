@@ -8,6 +8,9 @@ import { RecordWriter } from "../sessions/record-writer.ts";
 import { awaitToken } from "../tasks/wait.ts";
 import type { Inbox } from "./inbox.ts";
 
+/** Marks the token on which a suspended chat waits. It is only a signal, so completing it by hand loses nothing. */
+const IDLE_TAG = "chat-idle";
+
 /** An official agent's snapshot is lines of JSON, which `request` would fail to parse. */
 async function fetchAsJsonString(url: string, init: RequestInit): Promise<Response> {
   const response = await fetch(url, init);
@@ -77,7 +80,7 @@ export class SessionLink {
 
   /** Gives up the run's concurrency until `.in` has a record after the cursor. False on a timeout. */
   async suspend(lastSeqNum: number, timeout: string): Promise<boolean> {
-    const json = { session: this.claim.streamKey, io: "in", lastSeqNum, timeout };
+    const json = { session: this.claim.streamKey, io: "in", lastSeqNum, timeout, tags: [IDLE_TAG] };
     const { waitpointId } = await this.#call<{ waitpointId: string }>(
       "POST",
       `/api/v1/runs/${this.#run.id}/session-streams/wait`,

@@ -13,7 +13,7 @@ type Options = Parameters<typeof streamText>[0];
 type PrepareStep = PrepareStepFunction<ToolSet>;
 
 /** Either the AI SDK's own signature, or the same with the prompt left to the agent. */
-export type ManagedStreamText = typeof streamText &
+export type ChatStreamText = typeof streamText &
   ((options: Omit<Options, "prompt" | "messages">) => ReturnType<typeof streamText>);
 
 function listOf(instructions: Instructions | undefined): SystemModelMessage[] {
@@ -43,15 +43,14 @@ export function injectingStep(chat: LiveChat, turn: Turn, own?: PrepareStep): Pr
   };
 }
 
-export function managedStreamText(chat: LiveChat, turn: Turn, messages: ModelMessage[]): ManagedStreamText {
+export function managedStreamText(chat: LiveChat, turn: Turn, messages: ModelMessage[]): ChatStreamText {
   const managed = (options: Options): ReturnType<typeof streamText> =>
     streamText({
       ...(options.prompt === undefined && { messages }),
-
       ...options,
       tools: { ...chat.tools, ...options.tools },
       abortSignal: options.abortSignal ? AbortSignal.any([options.abortSignal, turn.signal]) : turn.signal,
       prepareStep: injectingStep(chat, turn, options.prepareStep as PrepareStep | undefined),
     } as Options);
-  return managed as ManagedStreamText;
+  return managed as ChatStreamText;
 }

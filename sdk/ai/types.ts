@@ -1,17 +1,19 @@
 import type {
   FinishReason,
   InferUIMessageChunk,
+  InferUITools,
   Instructions,
   LanguageModelUsage,
   ModelMessage,
   ToolSet,
+  UIDataTypes,
   UIMessage,
   UIMessageStreamOptions,
 } from "ai";
 import type { ChatWirePayload } from "../../shared/chat-protocol.ts";
 import type { TaskRunContext } from "../tasks/context.ts";
 import type { Task } from "../tasks/task.ts";
-import type { ManagedStreamText } from "./stream-text.ts";
+import type { ChatStreamText } from "./stream-text.ts";
 
 type Awaitable<Value> = Value | Promise<Value>;
 
@@ -145,7 +147,7 @@ export type ChatRunEvent<
     messageId: string | undefined;
     tools: Tools;
     /** The AI SDK's `streamText`, with this turn's messages, tools, signal and injections filled in. */
-    streamText: ManagedStreamText;
+    streamText: ChatStreamText;
     /** Aborts when either of the next two does. */
     signal: AbortSignal;
     stopSignal: AbortSignal;
@@ -195,6 +197,12 @@ export type InferChatUIMessage<Agent> = Agent extends {
 }
   ? Message
   : UIMessage;
+
+export type InferChatUIMessageFromTools<Tools extends ToolSet> = UIMessage<
+  unknown,
+  UIDataTypes,
+  InferUITools<Tools>
+>;
 
 export type InferChatClientData<Agent> = Agent extends {
   readonly [chatTypes]?: { clientData: infer ClientData };

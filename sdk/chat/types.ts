@@ -37,18 +37,26 @@ export interface TriggerChatError {
   error: Error;
 }
 
+export interface AccessTokenParams {
+  chatId: string;
+}
+
+export interface StartSessionParams<ClientData = unknown> {
+  taskId: string;
+  chatId: string;
+  clientData: ClientData;
+}
+
 export interface TriggerChatTransportOptions<Agent extends AnyTask = AnyTask, Store = unknown> {
   task: Agent["id"];
   /** Tideway's address. Defaults to the one given to `configure`, or `TRIGGER_API_URL`. */
   baseURL?: string | ((context: ChatEndpoint) => string);
   /** Asks your server for a token that reads and writes the chat's session. Called again when one expires. */
-  accessToken: string | ((chat: { chatId: string }) => Awaitable<string>);
+  accessToken: string | ((chat: AccessTokenParams) => Awaitable<string>);
   /** Asks your server to create the chat's session; see `chat.createStartSessionAction`. */
-  startSession?(chat: {
-    taskId: string;
-    chatId: string;
-    clientData: InferChatClientData<Agent>;
-  }): Awaitable<{ publicAccessToken: string }>;
+  startSession?(
+    chat: StartSessionParams<InferChatClientData<Agent>>,
+  ): Awaitable<{ publicAccessToken: string }>;
   /** Sent with every message, under the message's own `metadata`. */
   clientData?: InferChatClientData<Agent>;
   headers?: TriggerChatHeadersInput;

@@ -3,7 +3,14 @@ import { randomText } from "../../shared/ids.ts";
 import { CHANNEL_NAME } from "../../shared/session.ts";
 import { resolveClient } from "../core/config.ts";
 import { type RequestOptions, request } from "../core/http.ts";
-import { inputReceiver, type RealtimeDefinedInputStream } from "../streams/input.ts";
+import type { InputHandler } from "../streams/inbox.ts";
+import {
+  type InputStreamIdleWaitOptions,
+  type InputStreamOnceOptions,
+  type InputStreamOnceResult,
+  type InputStreamWaitOptions,
+  inputReceiver,
+} from "../streams/input.ts";
 import type { AsyncIterableStream, StreamSource } from "../streams/iterable-stream.ts";
 import {
   type PipeStreamResult,
@@ -12,6 +19,8 @@ import {
   type WriterStreamOptions,
   writeThrough,
 } from "../streams/output.ts";
+import type { Unwrappable } from "../tasks/results.ts";
+import type { TokenResult } from "../tasks/wait.ts";
 import { sessionStreamPath } from "./paths.ts";
 import { RecordWriter } from "./record-writer.ts";
 
@@ -41,8 +50,13 @@ export interface SessionOutput<T = unknown> {
   read<Value = T>(options?: ReadSessionOptions<Value>): Promise<AsyncIterableStream<Value>>;
 }
 
-/** What clients write and runs read. Each run receives it from its first record. */
-export interface SessionInput<T = unknown> extends Omit<RealtimeDefinedInputStream<T>, "id" | "send"> {
+/** What clients write and runs read, as an input stream. Each run receives it from its first record. */
+export interface SessionInput<T = unknown> {
+  on<Value = T>(handler: InputHandler<Value>): { off: () => void };
+  once<Value = T>(options?: InputStreamOnceOptions): Unwrappable<InputStreamOnceResult<Value>, Value>;
+  peek<Value = T>(): Value | undefined;
+  wait<Value = T>(options?: InputStreamWaitOptions): Unwrappable<TokenResult<Value>, Value>;
+  waitWithIdleTimeout<Value = T>(options: InputStreamIdleWaitOptions): Promise<TokenResult<Value>>;
   /** On the session's own input, this starts a run if none is live. */
   send(value: T, requestOptions?: RequestOptions): Promise<void>;
 }
@@ -136,7 +150,7 @@ function openInput<T>(session: string, channel: string | undefined): SessionInpu
     },
   });
   return {
-    ...receiver,
+    ...(receiver as Omit<SessionInput<T>, "send">),
     async send(value, requestOptions) {
       const headers = { "x-part-id": randomText(24) };
       await request("POST", `${path}/append`, { ...requestOptions, headers, body: JSON.stringify(value) });

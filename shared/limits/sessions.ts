@@ -14,6 +14,7 @@ export const MAX_SESSION_BATCH_BYTES = 1_048_576;
 export const MAX_SESSION_BATCH_BODY_BYTES = 4_194_304;
 /** The record cap less 1 KiB for headers: the most that a writer puts in one record's body. */
 export const MAX_CHAT_CHUNK_BYTES = 1_047_552;
+export const MAX_CHAT_MESSAGE_DEPTH = 256;
 /** The transcript route parses a snapshot whole, in an isolate of 128 MB. */
 export const MAX_SNAPSHOT_BYTES = 8_388_608;
 /** Records on `.in` that a chat's agent has yet to answer, all of which it holds in memory. */

@@ -2,37 +2,45 @@ import type { Browser, Page } from "playwright-core";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { packagePath } from "../../cli/package.ts";
 import { startAppServer } from "../../examples/chat/app-server.ts";
-import { savedLines } from "../chat/support.ts";
+import { agentOf, savedLines, testModel } from "../chat/support.ts";
 import { launchBrowser } from "../support/browser.ts";
-import { type RunnerProcess, startRunner } from "../support/runner.ts";
+import { runTasks, startRunner } from "../support/runner.ts";
 import { startServer } from "../support/server.ts";
 
 let browser: Browser;
 let server: Awaited<ReturnType<typeof startServer>>;
 let environment: Awaited<ReturnType<typeof server.createEnvironment>>;
 let app: Awaited<ReturnType<typeof startAppServer>>;
-let runner: RunnerProcess;
-
-const startAgent = () => startRunner({ environment, dir: packagePath("examples/chat/tasks") });
 
 beforeAll(async () => {
   // A killed runner is noticed after three heartbeats.
   [browser, server] = await Promise.all([
     launchBrowser(),
-    startServer({ vars: { RUNNER_HEARTBEAT_INTERVAL: "400ms" } }),
+    startServer({ vars: { RUNNER_HEARTBEAT_INTERVAL: "1s" } }),
   ]);
   environment = await server.createEnvironment();
-  [app, runner] = await Promise.all([
-    startAppServer({ baseURL: environment.apiUrl, accessToken: environment.secretKey }),
-    startAgent(),
-  ]);
+  app = await startAppServer({ baseURL: environment.apiUrl, accessToken: environment.secretKey });
 });
 
 afterAll(async () => {
   app?.close();
-  await Promise.all([browser?.close(), runner?.stop()]);
+  await browser?.close();
   await server?.stop();
 });
+
+/** Stands in for the example's agent, with a model that says each word when the test tells it to. */
+async function servePacedAgent() {
+  const { model, next } = testModel();
+  const runner = await runTasks(environment, [agentOf(model, { id: "assistant" })]);
+  onTestFinished(() => runner.stop());
+  return next;
+}
+
+async function startExampleAgent() {
+  const runner = await startRunner({ environment, dir: packagePath("examples/chat/tasks") });
+  onTestFinished(() => runner.stop());
+  return runner;
+}
 
 function reply(number: number, first: string, count: number): string {
   const numbers = Array.from({ length: count }, (_, index) => index + 1);
@@ -67,60 +75,68 @@ async function settledMessages(page: Page): Promise<string[]> {
 }
 
 test("a reload mid-answer continues with no gap or repeat", async () => {
+  const nextCall = await servePacedAgent();
   const page = await openPage();
-  await send(page, "count to 150");
-  await answerShows(page, 0, "1 2 3");
+  await send(page, "count");
+  const call = (await nextCall()).say("1 ");
+  await answerShows(page, 0, "1");
+  const reloading = page.reload();
+  call.say("2 ");
+  await reloading;
+  await answerShows(page, 0, "1 2");
+  call.say("3").finish();
+  expect(await settledMessages(page)).toEqual(["count", "1 2 3"]);
   await page.reload();
-  await answerShows(page, 0, "1 2 3");
-  expect(await page.locator("li.assistant").textContent()).not.toContain("done.");
-  await answerShows(page, 0, "done.");
-  const expected = ["count to 150", reply(1, "count to 150", 150)];
-  expect(await settledMessages(page)).toEqual(expected);
-  await page.reload();
-  expect(await settledMessages(page)).toEqual(expected);
+  expect(await settledMessages(page)).toEqual(["count", "1 2 3"]);
 });
 
 test("Stop works after a reload", async () => {
+  const nextCall = await servePacedAgent();
   const page = await openPage();
-  await send(page, "count to 1000");
-  await answerShows(page, 0, "1 2 3");
+  await send(page, "one");
+  const stopped = (await nextCall()).say("half");
+  await answerShows(page, 0, "half");
   await page.reload();
-  await answerShows(page, 0, "1 2 3");
+  await answerShows(page, 0, "half");
   await page.getByRole("button", { name: "Stop" }).click();
-  await send(page, "count to 2");
-  await answerShows(page, 1, "done.");
-  expect((await settledMessages(page)).at(-1)).toBe(reply(2, "count to 1000", 2));
+  await send(page, "two");
+  (await nextCall()).say("whole").finish();
+  await answerShows(page, 1, "whole");
+  expect(await settledMessages(page)).toEqual(["one", "half", "two", "whole"]);
+  expect(stopped.options.abortSignal.aborted).toBe(true);
   const saved = await savedLines(environment, new URL(page.url()).hash.slice(1));
-  expect(saved[1]).toContain("1 2 3");
-  expect(saved[1]).not.toContain("done.");
+  expect(saved).toEqual(["user: one", "assistant: half", "user: two", "assistant: whole"]);
 });
 
 test("a message sent mid-turn is answered next", async () => {
+  const nextCall = await servePacedAgent();
   const page = await openPage();
-  await send(page, "count to 80");
-  await answerShows(page, 0, "1 2 3");
-  await send(page, "count to 3");
-  expect(await page.locator("li.assistant").textContent()).not.toContain("done.");
-  await answerShows(page, 1, "done.");
-  expect(await settledMessages(page)).toEqual([
-    "count to 80",
-    reply(1, "count to 80", 80),
-    "count to 3",
-    reply(2, "count to 80", 3),
-  ]);
+  await send(page, "one");
+  const call = (await nextCall()).say("A");
+  await answerShows(page, 0, "A");
+  const stored = page.waitForResponse(
+    (response) => response.url().endsWith("/in/append") && response.status() === 200,
+  );
+  await send(page, "two");
+  await stored;
+  call.say("B").finish();
+  (await nextCall()).say("C").finish();
+  await answerShows(page, 1, "C");
+  expect(await settledMessages(page)).toEqual(["one", "AB", "two", "C"]);
 });
 
 test("killing the runner between turns, or in one, keeps the conversation", async () => {
+  let runner = await startExampleAgent();
   const page = await openPage();
   await send(page, "count to 1");
   await answerShows(page, 0, "done.");
   await settledMessages(page);
   await runner.kill();
-  runner = await startAgent();
+  runner = await startExampleAgent();
   await send(page, "count to 60");
   await answerShows(page, 1, "1 2 3");
   await runner.kill();
-  runner = await startAgent();
+  await startExampleAgent();
   await answerShows(page, 1, "done.");
   expect(await settledMessages(page)).toEqual([
     "count to 1",

@@ -2,6 +2,7 @@ import { describe, expect } from "vitest";
 import { z } from "zod";
 import { chat } from "../../sdk/ai/index.ts";
 import { sessions } from "../../sdk/index.ts";
+import { firstWhere } from "../api/support.ts";
 import {
   CHAT_ID,
   currentRunId,
@@ -126,6 +127,7 @@ describe("hooks", () => {
         chat.response.write({ type: "data-progress", data: 50, transient: true });
         chat.response.write({ type: "data-kept", data: 2 });
         chat.defer(answered.promise.then(() => (isDeferredDone = true)));
+        chat.defer(chat.channel("frames").out.append("beside"));
         chat.defer(() => Promise.reject(new Error("only logged")));
         return streamText({ model });
       },
@@ -155,5 +157,7 @@ describe("hooks", () => {
     });
     const session = await env.as(event.chatAccessToken, () => sessions.retrieve(CHAT_ID));
     expect(session.id).toBe(event.sessionId);
+    const frames = await sessions.open(CHAT_ID).channel("frames").out.read();
+    expect(await firstWhere(frames, () => true)).toBe("beside");
   });
 });

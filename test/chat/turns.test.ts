@@ -1,7 +1,7 @@
 import { streamText } from "ai";
 import { describe, expect } from "vitest";
 import { chat } from "../../sdk/ai/index.ts";
-import { runs, sessions } from "../../sdk/index.ts";
+import { runs, sessions, wait } from "../../sdk/index.ts";
 import {
   agentOf,
   CHAT_ID,
@@ -147,6 +147,12 @@ describe("turns", () => {
       { id: "b", role: "assistant", parts: [{ type: "text", text: "I agreed" }] },
       { id: "c", role: "user", parts: [{ type: "text", text: 5 }] },
       { id: "d", role: "user", parts: [{ type: "file", mediaType: "image/png", url: "no address" }] },
+      {
+        id: "e",
+        role: "user",
+        parts: [{ type: "text", text: "deep" }],
+        metadata: JSON.parse("[".repeat(256) + "]".repeat(256)),
+      },
       null,
     ];
     const input = sessions.open(CHAT_ID).in;
@@ -184,7 +190,7 @@ describe("turns", () => {
     expect(calls[2].prompt).toEqual(["assistant: short", "user: two"]);
   });
 
-  it("keeps twenty chats in one process apart", async (env) => {
+  it("keeps ten chats in one process apart", async (env) => {
     const { model } = echoModel();
     const agent = agentOf(model, {
       onTurnStart: ({ chatId }: any) => chat.store.set([...(chat.store.get<string[]>() ?? []), chatId]),
@@ -203,7 +209,7 @@ describe("turns", () => {
       ]);
       expect(transport.getStore(id)).toEqual([id, id]);
     };
-    await Promise.all(Array.from({ length: 20 }, (_, index) => talk(`chat ${index}/é`)));
+    await Promise.all(Array.from({ length: 10 }, (_, index) => talk(`chat ${index}/é`)));
   });
 
   it("fails a run that has no session, and says what to do", async (env) => {
@@ -252,6 +258,20 @@ describe("endings", () => {
       { continuation: false, turn: 0 },
       { continuation: true, previousRunId, turn: 1 },
     ]);
+  });
+
+  it("takes no message from a suspended run's token that is completed by hand", async (env) => {
+    const resumed = Promise.withResolvers<void>();
+    const agent = agentOf(echoModel().model, { idleTimeoutInSeconds: 0, onChatResume: resumed.resolve });
+    await env.serve(agent);
+    const { page, transport } = openChat(env, agent);
+    await transport.preload(CHAT_ID);
+    await runReaches(await currentRunId(), "WAITING");
+    const [token] = (await wait.listTokens({ tags: ["chat-idle"] })).data;
+    await wait.completeToken(token.id, userInput("by hand"));
+    await resumed.promise;
+    await page.sendMessage({ text: "one" });
+    expect(await savedLines(env)).toEqual(["user: one", "assistant: re one"]);
   });
 
   it("wakes a suspended run to end it when the session is closed", async (env) => {

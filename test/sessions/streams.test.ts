@@ -49,6 +49,17 @@ describe("appending", () => {
     expect((await append(env, "a/channels/no%20spaces/in", "x")).status).toBe(400);
   });
 
+  it("still reads a session that holds JSON too deep to write out", async (env) => {
+    await startSession("a");
+    const deep = `${'{"0":'.repeat(20_000)}1${"}".repeat(20_000)}`;
+    const body = `{"data":${deep}}`;
+    await env.fetch(`${STREAMS}/a/out/records`, { json: { records: [{ body }, record("next")] } });
+    expect((await recordsOf(env, "a/out")).map(({ data }) => data)).toEqual([body, "next"]);
+    const snapshot = `{"version":2,"messages":[],"state":{"store":${deep}}}`;
+    await env.fetch("/api/v1/sessions/a/snapshot", { method: "PUT", body: snapshot });
+    expect((await env.fetch("/api/v1/sessions/a/transcript")).status).toBe(422);
+  });
+
   it("holds a chat to a hundred unanswered inputs, but always takes a stop", async (env) => {
     const { model, next } = testModel();
     await env.serve(agentOf(model));
@@ -56,10 +67,9 @@ describe("appending", () => {
     const send = async (input: object) => (await append(env, "a/in", JSON.stringify(input))).status;
     await send(userInput("first"));
     await next();
-    const statuses = await Promise.all(
-      Array.from({ length: 99 }, (_, index) => send(userInput(`m${index}`))),
-    );
-    expect(new Set(statuses)).toEqual(new Set([200]));
+    const records = Array(98).fill({ body: JSON.stringify({ data: userInput("queued") }) });
+    await env.fetch(`${STREAMS}/a/in/records`, { json: { records } });
+    expect(await send(userInput("hundredth"))).toBe(200);
     expect([await send(userInput("over")), await send({ kind: "stop", throughSeq: -1 })]).toEqual([429, 200]);
   });
 });

@@ -90,5 +90,9 @@ export const sessionSnapshotRoutes = new Hono<AppEnv>()
     const object = await fetchSnapshot(c, caller.environment.id, ref);
     const snapshot = object ? parseSnapshot(await object.text()) : { messages: [], state: {} };
     if (!snapshot) throw new Failure(422, "The session's snapshot is not a chat transcript");
-    return c.json(pageOfTranscript(snapshot, page), 200, { "cache-control": "no-store" });
+    try {
+      return c.json(pageOfTranscript(snapshot, page), 200, { "cache-control": "no-store" });
+    } catch {
+      throw new Failure(422, "The session's snapshot is nested too deeply");
+    }
   });

@@ -40,6 +40,13 @@ test("decodes any records", () => {
   );
 });
 
+test("takes a record with 100 headers, and stops decoding at the next", () => {
+  const parse = (count: number) =>
+    parseProtobufBatch(encode([{ body: "", headers: Array(count).fill(["a", "b"]) }]));
+  expect(parse(100).records[0].headers).toHaveLength(100);
+  expect(() => parse(101)).toThrow("at most 100 headers");
+});
+
 test("gives a 4xx or records for any damage", () => {
   const damaged = fc.tuple(records, fc.nat(), fc.nat(255), fc.nat(3)).map(([given, place, byte, cut]) => {
     const bytes = encode(given);

@@ -5,6 +5,7 @@ import { Failure, tooLarge, unsupported } from "../../shared/failure.ts";
 import {
   MAX_PART_ID_LENGTH,
   MAX_RECORD_BYTES,
+  MAX_RECORD_HEADERS,
   MAX_SESSION_BATCH_BYTES,
   MAX_SESSION_BATCH_RECORDS,
 } from "../../shared/limits.ts";
@@ -25,10 +26,16 @@ export interface Batch {
 
 const Text = z.string().refine((text) => text.isWellFormed(), "must not contain a lone surrogate");
 
+const JsonRecord = z.object({
+  body: Text.default(""),
+  headers: z
+    .array(z.tuple([Text.min(1), Text]))
+    .max(MAX_RECORD_HEADERS)
+    .optional(),
+});
+
 export const JsonBatch = z.object({
-  records: z.array(
-    z.object({ body: Text.default(""), headers: z.array(z.tuple([Text.min(1), Text])).optional() }),
-  ),
+  records: z.array(JsonRecord).max(MAX_SESSION_BATCH_RECORDS),
   /** Ours, in place of a trim command. */
   trimBefore: z.int().min(0).optional(),
   match_seq_num: z.null("is not supported").optional(),

@@ -1,5 +1,6 @@
 /** The two Protocol Buffers messages of S2's append call: `AppendInput` in, `AppendAck` out. */
 import { Failure } from "../../shared/failure.ts";
+import { MAX_RECORD_HEADERS } from "../../shared/limits.ts";
 
 export type BinaryRecord = { headers: [name: Uint8Array, value: Uint8Array][]; body: Uint8Array };
 type Position = { seq_num: number; timestamp: number };
@@ -32,11 +33,18 @@ function decodeRecord(bytes: Uint8Array): BinaryRecord {
   for (const [number, value] of fields(bytes)) {
     if (number === 3) record.body = value;
     if (number === 2) {
-      const header = new Map(fields(value));
-      record.headers.push([header.get(1) ?? NOTHING, header.get(2) ?? NOTHING]);
+      if (record.headers.length === MAX_RECORD_HEADERS)
+        throw new Failure(400, `A record may have at most ${MAX_RECORD_HEADERS} headers`);
+      record.headers.push(decodeHeader(value));
     }
   }
   return record;
+}
+
+function decodeHeader(bytes: Uint8Array): BinaryRecord["headers"][number] {
+  const header: BinaryRecord["headers"][number] = [NOTHING, NOTHING];
+  for (const [number, value] of fields(bytes)) if (number === 1 || number === 2) header[number - 1] = value;
+  return header;
 }
 
 /** Each field's number and bytes. No numeric field matters to us, so those come out empty. */

@@ -3,7 +3,12 @@ import { isCommand, isJson, openEnvelope, type StreamRecord } from "../../shared
 
 function listed({ seq, body, headers }: StreamRecord): string {
   const { data = "", id = "" } = isJson(body) ? openEnvelope(body) : { data: body };
-  return JSON.stringify({ data, id, seqNum: seq, headers });
+  try {
+    return JSON.stringify({ data, id, seqNum: seq, headers });
+  } catch {
+    // Nested too deeply to write out again. As text, it does not keep readers from the other records.
+    return JSON.stringify({ data: body, id, seqNum: seq, headers });
+  }
 }
 
 /** `{"records":[…]}` up to the stream's present end, a page at a time so that its size costs no memory. */
