@@ -107,6 +107,19 @@ describe("managing sessions", () => {
     });
   }
 
+  it("lets a run answer what was sent before the close, and takes no output once it has ended", async (env) => {
+    const { runId } = await startSession("a");
+    const session = sessions.open<string>("a");
+    await session.in.send("last words");
+    await sessions.close("a");
+    await env.serve(
+      task({ id: "worker", run: async () => session.out.append(await session.in.once().unwrap()) }),
+    );
+    expect((await runs.poll(runId)).status).toBe("COMPLETED");
+    expect((await recordsOf(env, "a/out"))[0].data).toBe("last words");
+    await expect(session.out.append("late")).rejects.toMatchObject({ code: "session_closed" });
+  });
+
   it("takes a configuration of exactly the limit", async (env) => {
     const room = 262_144 - JSON.stringify([{ basePayload: { text: "" } }, null]).length;
     const create = (length: number) =>

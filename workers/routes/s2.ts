@@ -11,7 +11,7 @@ import { signGrant, verifyGrant } from "../auth/signing.ts";
 import { readBytes, readJson } from "../http/body.ts";
 import { type AppContext, type AppEnv, originOf } from "../http/context.ts";
 import { errorResponse } from "../http/errors.ts";
-import { appendToSession } from "../sessions/append.ts";
+import { appendToSession, type SessionAppend } from "../sessions/append.ts";
 import { acknowledgement, checkBatch, JsonBatch, keyOfBatch, parseProtobufBatch } from "../sessions/batch.ts";
 import { encodeAppendAck } from "../sessions/protobuf.ts";
 
@@ -59,7 +59,12 @@ export const s2Routes = new Hono<AppEnv>()
       ? parseProtobufBatch(await readBytes(c, MAX_SESSION_BATCH_BODY_BYTES))
       : await readJson(c, JsonBatch, MAX_SESSION_BATCH_BODY_BYTES);
     checkBatch({ records });
-    const append = { records, trimBefore, key: keyOfBatch({ records }), needsOpenSession: false };
+    const append: SessionAppend = {
+      records,
+      trimBefore,
+      key: keyOfBatch({ records }),
+      sender: "admitted-writer",
+    };
     const ack = acknowledgement(await appendToSession(c.env, environment, stream, append));
     return isProtobuf ? c.body(encodeAppendAck(ack), 200, { "content-type": PROTOBUF }) : c.json(ack);
   })

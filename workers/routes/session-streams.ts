@@ -18,7 +18,7 @@ import type { AppEnv } from "../http/context.ts";
 import { findRunOutline } from "../http/find-run.ts";
 import { requestIdentity } from "../http/identity.ts";
 import { authorizeSession, authorizeStream } from "../sessions/access.ts";
-import { appendToSession } from "../sessions/append.ts";
+import { appendToSession, type SessionAppend } from "../sessions/append.ts";
 import { acknowledgement, checkBatch, JsonBatch } from "../sessions/batch.ts";
 import { listRecords } from "../sessions/record-list.ts";
 import { ClaimSessionBody, Digits, WaitForRecordBody } from "../sessions/schemas.ts";
@@ -74,7 +74,7 @@ const streamRoutes = new Hono<AppEnv>()
       JSON.stringify(stream.direction === "in" ? withoutWebhookClaim(text) : text),
       partId,
     );
-    const append = { records: [{ body }], key: `part/${partId}`, needsOpenSession: true };
+    const append: SessionAppend = { records: [{ body }], key: `part/${partId}`, sender: "client" };
     const { seqs, settledSeq } = await appendToSession(c.env, caller.environment, stream, append);
     return c.json({ ok: true, seq: seqs[0], settledSeq });
   })
@@ -93,12 +93,12 @@ const streamRoutes = new Hono<AppEnv>()
     const { records, trimBefore } = await readJson(c, JsonBatch, MAX_SESSION_BATCH_BODY_BYTES);
     checkBatch({ records });
     const epoch = writerEpochOf(c);
-    const append = {
+    const append: SessionAppend = {
       records,
       trimBefore,
       epoch,
       key: `request/${requestIdentity(c).requestKey}`,
-      needsOpenSession: epoch === undefined,
+      sender: epoch === undefined ? "run" : "admitted-writer",
     };
     return c.json(acknowledgement(await appendToSession(c.env, caller.environment, stream, append)));
   });

@@ -15,8 +15,11 @@ import { openEnvelope, type RecordContent } from "../../shared/stream-record.ts"
 
 export interface SessionAppend extends AppendOptions {
   records: RecordContent[];
-  /** False for a run's own output, which was admitted when it began and may outlast the session. */
-  needsOpenSession: boolean;
+  /**
+   * A client needs an open session. A run's output may outlast the session while the run lives, and an
+   * admitted writer was checked when it began.
+   */
+  sender: "client" | "run" | "admitted-writer";
 }
 
 export interface SessionAppendResult extends AppendResult {
@@ -35,14 +38,15 @@ export async function appendToSession(
   env: Bindings,
   environment: Environment,
   stream: SessionStream,
-  { records, needsOpenSession, ...options }: SessionAppend,
+  { records, sender, ...options }: SessionAppend,
 ): Promise<SessionAppendResult> {
   const engine = engineFor(env, environment);
   const ref = stream.key;
   const isMain = stream.channel === undefined;
   const kinds = isMain && stream.direction === "in" ? records.map(kindOf) : [];
   const kind = (["message", "other", "stop"] as const).find((candidate) => kinds.includes(candidate));
-  if (needsOpenSession || kind) await engine.admitSessionAppend({ ref, kind });
+  const isRunOutput = sender === "run" && stream.direction === "out";
+  if (sender !== "admitted-writer" || kind) await engine.admitSessionAppend({ ref, kind, isRunOutput });
 
   const result = await sessionLog(env, environment, stream).append(records, options);
 

@@ -22,8 +22,13 @@ import { startRun } from "./session-runs.ts";
 /** A chat message is owed a `turn-complete`; a chat stop means nothing unless a run is live. */
 export type InputKind = "message" | "stop" | "other";
 
-export function admitSessionAppend(tx: Transaction, { ref, kind }: { ref: string; kind?: InputKind }): void {
+export function admitSessionAppend(
+  tx: Transaction,
+  { ref, kind, isRunOutput }: { ref: string; kind?: InputKind; isRunOutput?: boolean },
+): void {
   const { session, progress } = requireSession(tx, ref);
+  // The run may still be answering what was sent before the close.
+  if (isRunOutput && hasLiveRun(tx, session)) return;
   if (session.closedAt !== null) throw sessionClosed(session.closedReason);
   if (hasExpired(tx, session)) throw sessionExpired(400);
   const backlog = (progress.askedSeq ?? -1) - (progress.lastTurn?.inputSeq ?? -1);
