@@ -5,6 +5,7 @@ export type {
   SessionHandle,
   SessionInput,
   SessionOutput,
+  SessionStreams,
 } from "../sessions/handle.ts";
 export {
   type ListSessionsOptions,

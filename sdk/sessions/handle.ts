@@ -61,7 +61,7 @@ export interface SessionInput<T = unknown> {
   send(value: T, requestOptions?: RequestOptions): Promise<void>;
 }
 
-interface SessionStreams<In = unknown, Out = unknown> {
+export interface SessionStreams<In = unknown, Out = unknown> {
   in: SessionInput<In>;
   out: SessionOutput<Out>;
 }
