@@ -4,11 +4,16 @@ import type { RequestOptions } from "../../sdk/core/http.ts";
 import { endpoints } from "../../sdk/worker/endpoints.ts";
 import { clientFromEnvironment } from "../client.ts";
 import { CommandFailure } from "../failure.ts";
+import { formatTable, printable, printJson } from "../output.ts";
 
-async function report(call: (options: RequestOptions) => Promise<string>): Promise<void> {
+interface OutputFlags {
+  json?: boolean;
+}
+
+async function callServer<T>(call: (options: RequestOptions) => Promise<T>): Promise<T> {
   const clientConfig = await clientFromEnvironment();
   try {
-    console.log(await call({ clientConfig }));
+    return await call({ clientConfig });
   } catch (cause) {
     throw new CommandFailure(messageOf(cause), { cause });
   }
@@ -21,28 +26,37 @@ export function addEndpointCommand(program: Command): void {
   endpoint
     .command("add <url>")
     .description("register a Worker's tasks; run it again after each deploy")
-    .action((url: string) =>
-      report(async (options) => {
-        const { version, tasks } = await endpoints.add(url, options);
-        return `Registered ${url} as version ${version}, with ${tasks.join(", ")}`;
-      }),
-    );
+    .option("--json", "print JSON")
+    .action(async (url: string, { json }: OutputFlags) => {
+      const added = await callServer((options) => endpoints.add(url, options));
+      if (json) printJson(added);
+      else
+        console.log(
+          printable(`Registered ${url} as version ${added.version}, with ${added.tasks.join(", ")}`),
+        );
+    });
   endpoint
     .command("list")
     .description("show each Worker, and how many wake-ups it has left unanswered")
-    .action(() =>
-      report(async (options) => {
-        const lines = (await endpoints.list(options)).map(
-          ({ url, version, unansweredWakeUps }) =>
-            `${url}  version ${version}, ${unansweredWakeUps} unanswered wake-ups`,
-        );
-        return lines.join("\n") || "No Worker is registered";
-      }),
-    );
+    .option("--json", "print JSON")
+    .action(async ({ json }: OutputFlags) => {
+      const list = await callServer((options) => endpoints.list(options));
+      if (json) return printJson(list);
+      console.log(
+        formatTable(
+          list.map(({ url, version, unansweredWakeUps }) => ({
+            url,
+            version,
+            unanswered: unansweredWakeUps,
+          })),
+        ),
+      );
+    });
   endpoint
     .command("remove <url>")
     .description("stop waking a Worker")
-    .action((url: string) =>
-      report((options) => endpoints.remove(url, options).then(() => `Removed ${url}`)),
-    );
+    .action(async (url: string) => {
+      await callServer((options) => endpoints.remove(url, options));
+      console.log(`Removed ${url}`);
+    });
 }

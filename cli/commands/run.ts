@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import type { ServeOptions, Service } from "../../sdk/node/serve.ts";
-import { printLine } from "../../sdk/node/terminal.ts";
+import { stopOnSignals } from "../../sdk/node/signals.ts";
 import { messageOf } from "../../shared/failure.ts";
-import { DEFAULT_RUNNER_CONCURRENCY, MAX_RUNNER_CONCURRENCY, SIGNAL_ECHO_MS } from "../../shared/limits.ts";
+import { DEFAULT_RUNNER_CONCURRENCY, MAX_RUNNER_CONCURRENCY } from "../../shared/limits.ts";
 import { clientFromEnvironment } from "../client.ts";
 import { CommandFailure } from "../failure.ts";
 import { wholeNumber } from "../options.ts";
@@ -19,18 +19,6 @@ interface RunFlags {
 async function start(options: ServeOptions, isWatched = false): Promise<Service | undefined> {
   if (isWatched) return new (await import("../../sdk/node/watch.ts")).WatchedService(options);
   return (await import("../../sdk/node/serve.ts")).serve(options);
-}
-
-function stopOnSignals(service: Service): void {
-  let first: { signal: NodeJS.Signals; at: number } | undefined;
-  const onSignal = (signal: NodeJS.Signals): void => {
-    if (first?.signal === signal && Date.now() - first.at < SIGNAL_ECHO_MS) return;
-    if (first) return service.stop();
-    first = { signal, at: Date.now() };
-    printLine("Finishing the runs in progress. Signal again to hand them back and stop now");
-    service.drain();
-  };
-  process.on("SIGINT", onSignal).on("SIGTERM", onSignal);
 }
 
 async function run(dir: string | undefined, { concurrency, quiet, config, watch }: RunFlags): Promise<void> {

@@ -42,9 +42,8 @@ export function startRunnerProcess(
   tether(child, "KILL");
   return {
     stop() {
-      // One signal lets the runs finish. A second hands them back, to continue after the next start.
-      child.kill("SIGINT");
-      return stopChild(child, "SIGTERM", STOP_TIMEOUT_MS);
+      // SIGHUP hands the runs back, to continue after the next start. Windows cannot send it.
+      return stopChild(child, hasProcessGroups ? "SIGHUP" : "SIGTERM", STOP_TIMEOUT_MS);
     },
   };
 }

@@ -3,6 +3,7 @@ import { AbortTaskRunError, logger, metadata, task, wait } from "tideway/sdk";
 /** Fails its first attempt, to show a retry. */
 export const charge = task({
   id: "charge",
+  description: 'Fails once, then succeeds. Try {"cents":500}',
   retry: { maxAttempts: 3, minTimeoutInMs: 500 },
   queue: { concurrencyLimit: 5 },
   run: async ({ cents }: { cents: number }, { ctx }) => {
@@ -15,6 +16,7 @@ export const charge = task({
 /** Waits for a person, then for a child run. POST `{"approved":true}` to the `approvalUrl` in its metadata. */
 export const order = task({
   id: "order",
+  description: 'Waits for approval, then charges. Try {"cents":500}',
   run: async ({ cents }: { cents: number }) => {
     const token = await wait.createToken({ timeout: "1h" });
     metadata.set("approvalUrl", token.url);

@@ -11,6 +11,7 @@ export const words = streams.define<string>({ id: "words" });
 /** Streams its output as a language model would, and reports its progress. */
 export const story = schemaTask({
   id: "story",
+  description: "Streams a text word by word. Try {}",
   schema: z.object({
     text: z.string().max(10_000).default(TEXT),
     wordDelayMs: z.number().min(0).max(1000).default(150),

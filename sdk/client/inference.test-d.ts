@@ -6,6 +6,8 @@ import {
   useRealtimeRun,
   useRealtimeRunWithStreams,
   useRealtimeStream,
+  useRealtimeTaskTrigger,
+  useRun,
 } from "../react/index.ts";
 
 const count = task({ id: "count", run: async (payload: { text: string }) => payload.text.length });
@@ -32,3 +34,7 @@ expectTypeOf(useRealtimeStream(streams.define<number>({ id: "n" }), "run_1").par
 expectTypeOf(useRealtimeRunWithStreams<typeof count, { words: string }>("run_1").streams.words).toEqualTypeOf<
   string[] | undefined
 >();
+expectTypeOf(useRun<typeof count>("run_1").run?.output).toEqualTypeOf<number | undefined>();
+const counting = useRealtimeTaskTrigger<typeof count>("count");
+expectTypeOf(counting.submit).parameter(0).toEqualTypeOf<{ text: string }>();
+expectTypeOf(counting.run?.output).toEqualTypeOf<number | undefined>();

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { dirname, extname, join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { type Loader, type Plugin, transform } from "esbuild";
+import type { BuildFailure, Plugin } from "esbuild";
 
 const SDK_IMPORT = /^(?:tideway|@trigger\.dev\/sdk)(?:\/(.*))?$/;
 const SDK_ROOT_NAMES = ["", "sdk", "v3"];
@@ -75,16 +75,22 @@ export function ownLocations(): Plugin {
     name: "own-locations",
     setup(build) {
       build.onLoad({ filter: /\.([cm]?[jt]s|[jt]sx)$/, namespace: "file" }, async ({ path }) => {
-        const source = await readFile(path, "utf8");
-        if (!OWN_LOCATION.test(source)) return undefined;
+        if (!OWN_LOCATION.test(await readFile(path, "utf8"))) return undefined;
         const [file, directory, url] = [path, dirname(path), pathToFileURL(path).href].map((text) =>
           JSON.stringify(text),
         ) as [string, string, string];
-        const { code } = await transform(source, {
-          loader: extname(path).replace(/^\.[cm]?/, "") as Loader,
-          jsx: "preserve",
-          sourcefile: path,
+        const { absWorkingDir, platform, tsconfig, jsx } = build.initialOptions;
+        // A build, since a mere transform would not read the file's tsconfig.json.
+        const compiled = build.esbuild.build({
+          entryPoints: [path],
+          outfile: `${path}.js`,
+          write: false,
+          absWorkingDir,
+          platform,
+          tsconfig,
+          jsx,
           sourcemap: "inline",
+          logLevel: "silent",
           define: {
             "import.meta.url": url,
             "import.meta.filename": file,
@@ -93,7 +99,10 @@ export function ownLocations(): Plugin {
             __dirname: directory,
           },
         });
-        return { contents: code, loader: "jsx" };
+        return compiled.then(
+          ({ outputFiles }) => ({ contents: outputFiles[0]?.text, loader: "js" }),
+          ({ errors }: BuildFailure) => ({ errors }),
+        );
       });
     },
   };

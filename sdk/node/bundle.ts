@@ -4,6 +4,7 @@ import { dirname, join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { type BuildFailure, build, formatMessages, stop } from "esbuild";
 import type { TidewayConfig } from "../tasks/config.ts";
+import { folderSeeingPackagesOf } from "./bundle-folder.ts";
 import { installedPackages, ownLocations, sdkAlias } from "./bundle-plugins.ts";
 import { findConfigFile, findTaskFiles, isDirectory, portablePath, USUAL_FOLDERS } from "./find-files.ts";
 import { importBundle } from "./load-bundle.ts";
@@ -123,7 +124,7 @@ export async function bundleProject(options: BundleOptions): Promise<Bundle> {
     const loaders = files.map(
       (file) => `[${JSON.stringify(portablePath(root, file))}, () => import(${JSON.stringify(file)})]`,
     );
-    const path = join(options.outDir, "tasks.mjs");
+    const path = join(folderSeeingPackagesOf(root, options.outDir), "tasks.mjs");
     const entry = `${configLoader(configFile)}\nexport const files = [${loaders.join(",\n")}];`;
     const inputs = await compile(entry, root, path, options, config);
     options.onDirectories?.(inputs.map((input) => dirname(input)));

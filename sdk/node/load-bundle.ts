@@ -12,11 +12,24 @@ interface BundleModule {
   files?: TaskFile[];
 }
 
+/** Frames of Node's loader and of the bundle's wrappers, and every frame from `loading` down. */
+const LOADER_FRAMES =
+  /\n +at async loading [^]*|\n +at .*(node:internal\/|[\\/](tasks\.mjs|config\.mjs|<stdin>):).*/g;
+const MISSING_EXPORT = /'file:.*\/dist\/sdk\/.*' does not provide an export named '(\w+)'/;
+
+function describeLoadError(error: unknown): string {
+  if (!(error instanceof Error)) return inspect(error);
+  const missing = MISSING_EXPORT.exec(error.message)?.[1];
+  if (missing) return `Tideway's SDK has no ${missing}. Its docs/compatibility.md lists what is unsupported`;
+  Reflect.set(error, "stack", error.stack?.replace(LOADER_FRAMES, ""));
+  return inspect(error);
+}
+
 async function loading<T>(what: string, load: () => Promise<T>): Promise<T> {
   try {
     return await load();
   } catch (error) {
-    throw new ProjectError(`${what} could not be loaded\n\n${inspect(error)}`);
+    throw new ProjectError(`${what} could not be loaded\n\n${describeLoadError(error)}`);
   }
 }
 

@@ -83,5 +83,5 @@ async function handle(message: ParentMessage): Promise<void> {
 
 process.on("message", (message: ParentMessage) => void handle(message));
 // A terminal signals the whole process group. The parent decides what that means for its children.
-for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => {});
+for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => {});
 process.on("disconnect", () => (attempt ? killProcessGroup(process.pid) : void handle({ type: "stop" })));

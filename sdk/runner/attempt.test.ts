@@ -12,6 +12,7 @@ import {
   schemaTask,
   task,
   tasks,
+  usage,
   wait,
   waitUntil,
 } from "../index.ts";
@@ -312,6 +313,16 @@ describe("stopping", () => {
     const running = begin(task({ id: "background", run: () => waitUntil(work) })).then(() => isDone);
     await vi.advanceTimersByTimeAsync(70_000);
     expect(await running).toBe(isHeld);
+  });
+
+  it("measures the time that a piece of work executes", async () => {
+    vi.useFakeTimers();
+    const run = () => {
+      vi.advanceTimersByTime(5);
+      return usage.measure(() => void vi.advanceTimersByTime(30));
+    };
+    const { output } = await begin(task({ id: "measured", run }));
+    expect(fromPacket(output)).toEqual({ result: undefined, compute: { durationMs: 30 } });
   });
 
   it("sets no timer for a run that needs none", async () => {

@@ -88,13 +88,20 @@ const TRIGGER_DEV_PROJECT = {
   "trigger.config.ts": `
         import { defineConfig } from "@trigger.dev/sdk/v3";
         export default defineConfig({ project: "proj_1", dirs: ["./src/jobs"], maxDuration: 77,
-          ignorePatterns: ["**/{drafts,old}/**"], build: { extensions: [{}] }, init: () => ({ from: "config" }) });`,
-  "tsconfig.json": '{"compilerOptions":{"paths":{"@/*":["./src/*"]}}}',
+          ignorePatterns: ["**/{drafts,old}/**"], build: { extensions: [{}], external: ["own"] }, init: () => ({ from: "config" }) });`,
+  "tsconfig.json":
+    '{"compilerOptions":{"experimentalDecorators":true,"paths":{"@/*":["./src/*"],"own":["./own.cjs"]}}}',
+  "own.cjs": "exports.isLoadedByNode = module.filename === __filename;",
   "src/colour.ts": "export enum Colour { Red = 'red' }",
   "src/jobs/init.ts": `
         import { metadata, tasks } from "@trigger.dev/sdk";
         tasks.onStart(() => metadata.set("from", "init.ts"));`,
   "src/jobs/others.ts": `${TASKS} console.log(process.env.STORED, process.env.OWN);`,
+  "src/jobs/extras.ts": `import { task } from "@trigger.dev/sdk";
+        import { isLoadedByNode } from "own";
+        let decorated;
+        class Row { @((_, key) => void (decorated = key)) column = import.meta.url }
+        task({ id: "extras", run: async (name) => [decorated, typeof (await import(name)).z, isLoadedByNode, process.env.NODE_ENV] });`,
   "src/jobs/drafts/broken.ts": "this is not code",
   "src/jobs/a/where.ts": `import { task } from "@trigger.dev/sdk";
         import { createElement } from "react";
@@ -140,6 +147,15 @@ describe.concurrent("one runner, under the Node that started npm", () => {
     expect(log).toMatchObject([{ data: { level: "error", message: "to the log { n: 1 }" } }]);
     await runner.waitForOutput(new RegExp(`where ${id} completed in \\d`));
     expect(runner.output()).toContain("warning: The config's build.extensions is not supported");
+  });
+
+  it("keeps decorators beside import.meta, imports by a computed name, and leaves build.external to Node", async () => {
+    expect((await client.run("extras", "zod")).output).toEqual([
+      "column",
+      "object",
+      true,
+      process.env.NODE_ENV,
+    ]);
   });
 
   it("starts with the environment's stored variables, which its own outrank", () => {
@@ -207,13 +223,18 @@ describe.concurrent("tideway run", () => {
 
   const one = 'import { task } from "tideway/sdk"; task({ id: "one", run() {} });';
   it.for([
-    ["a syntax error", { "a.ts": "const = 1" }, /could not be built[^]*a\.ts:1/],
+    ["a syntax error", { "a.ts": "const = import.meta.url" }, /could not be built[^]*a\.ts:1/],
     [
       "a file that throws",
       { "a.ts": 'throw new Error("no database")' },
-      /a\.ts could not be loaded[^]*no database/,
+      /a\.ts could not be loaded\n\nError: no database\n +at .*a\.ts:1:7\)?\n$/,
     ],
     ["a repeated id", { "a.ts": one, "b.ts": one }, /More than one task has the id one: see a\.ts and b\.ts/],
+    [
+      "an unsupported import",
+      { "a.ts": 'import { otel } from "@trigger.dev/sdk"; otel();' },
+      /SDK has no otel/,
+    ],
     ["no tasks", { "a.test.ts": one }, /No task is defined/],
     ["an invalid option", { "a.ts": one.replace("run()", 'ttl: "soon", run()') }, /refused this runner.*ttl/],
     ["a wrong key", { "a.ts": one }, /refused this runner/, { TIDEWAY_SECRET_KEY: "tr_dev_wrong" }],
@@ -238,7 +259,7 @@ describe.concurrent("tideway run", () => {
     expect(statuses).toEqual(["COMPLETED", "WAITING", "QUEUED"]);
   });
 
-  it("with --watch, serves each version that loads, and lets the old one finish its runs", async (test) => {
+  it("with --watch, serves each version that loads, lets the old one finish its runs, and stops at once on SIGHUP", async (test) => {
     const version = (text: string) =>
       `import { task } from "tideway/sdk"; task({ id: "version", run: () => "${text}" });`;
     const files = { "tasks.ts": TASKS, "version.ts": version("one") };
@@ -253,7 +274,11 @@ describe.concurrent("tideway run", () => {
     await vi.waitUntil(async () => (await run("version")).output === "two", 20_000);
     await project.write({ open: "" });
     expect(await finished(gated)).toMatchObject({ status: "COMPLETED", attemptCount: 1 });
-    expect(await runner.drain()).toBe(0);
+    const unfinished = await trigger("gated", "never");
+    await runner.waitForOutput(new RegExp(`${unfinished} \\| at gate`));
+    process.kill(runner.pid, "SIGHUP");
+    expect(await runner.exited).toBe(0);
+    expect(runner.output()).toContain(`${unfinished} left this runner`);
   });
 
   it("with --watch, stops on a signal while it waits for a server that is down", async (test) => {

@@ -89,7 +89,9 @@ describe("the example Worker", () => {
 describe("the runner routes", () => {
   it("list and remove endpoints, within one environment", async () => {
     expect(await endpoints.list(clientFor(await server.createEnvironment()).options)).toEqual([]);
-    expect(await tideway("endpoint", "list")).toContain(workerUrl);
+    expect(JSON.parse(await tideway("endpoint", "list", "--json"))).toMatchObject([
+      { url: expect.stringContaining(workerUrl) },
+    ]);
     await endpoints.remove(workerUrl, client.options);
     await expect(endpoints.remove(workerUrl, client.options)).rejects.toMatchObject({ status: 404 });
   });

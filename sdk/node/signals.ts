@@ -1,0 +1,21 @@
+import type { EventEmitter } from "node:events";
+import { SIGNAL_ECHO_MS } from "../../shared/limits.ts";
+import type { Service } from "./serve.ts";
+import { printLine } from "./terminal.ts";
+
+/** SIGINT or SIGTERM drains. A second one, or SIGHUP, stops at once. */
+export function stopOnSignals(
+  service: Pick<Service, "drain" | "stop">,
+  source: EventEmitter = process,
+): void {
+  let first: { signal: NodeJS.Signals; at: number } | undefined;
+  const onSignal = (signal: NodeJS.Signals): void => {
+    if (first?.signal === signal && Date.now() - first.at < SIGNAL_ECHO_MS) return;
+    if (first) return service.stop();
+    first = { signal, at: Date.now() };
+    printLine("Finishing the runs in progress. Signal again to hand them back and stop now");
+    service.drain();
+  };
+  source.on("SIGINT", onSignal).on("SIGTERM", onSignal);
+  source.on("SIGHUP", () => service.stop());
+}
