@@ -1,0 +1,31 @@
+import { Command } from "commander";
+import { addAdminCommand } from "./commands/admin.ts";
+import { addBatchCommand } from "./commands/batch.ts";
+import { addDashboardCommand } from "./commands/dashboard.ts";
+import { addDevCommand } from "./commands/dev.ts";
+import { addDoctorCommand } from "./commands/doctor.ts";
+import { addEndpointCommand } from "./commands/endpoint.ts";
+import { addInitCommand } from "./commands/init.ts";
+import { addMigrateCommand } from "./commands/migrate.ts";
+import { addRunCommand } from "./commands/run.ts";
+import { addTailCommand } from "./commands/tail.ts";
+import { manifest } from "./package.ts";
+
+export function createProgram(): Command {
+  const program = new Command("tideway")
+    .description("Background tasks with realtime streams, on Cloudflare Workers and Postgres.")
+    .version(manifest.version)
+    .showHelpAfterError("Add --help for usage.");
+
+  addInitCommand(program);
+  addDevCommand(program);
+  addRunCommand(program);
+  addEndpointCommand(program);
+  addBatchCommand(program);
+  addTailCommand(program);
+  addDashboardCommand(program);
+  addAdminCommand(program);
+  addMigrateCommand(program);
+  addDoctorCommand(program);
+  return program;
+}
