@@ -2,7 +2,6 @@ import { describe, expect } from "vitest";
 import { z } from "zod";
 import { chat } from "../../sdk/ai/index.ts";
 import { sessions } from "../../sdk/index.ts";
-import { firstWhere } from "../api/support.ts";
 import {
   CHAT_ID,
   currentRunId,
@@ -157,7 +156,8 @@ describe("hooks", () => {
     });
     const session = await env.as(event.chatAccessToken, () => sessions.retrieve(CHAT_ID));
     expect(session.id).toBe(event.sessionId);
-    const frames = await sessions.open(CHAT_ID).channel("frames").out.read();
-    expect(await firstWhere(frames, () => true)).toBe("beside");
+    const frames = (await sessions.open(CHAT_ID).channel("frames").out.read()).getReader();
+    expect((await frames.read()).value).toBe("beside");
+    await frames.cancel();
   });
 });

@@ -6,6 +6,7 @@ import { expect } from "vitest";
 import { packagePath } from "../../cli/package.ts";
 import { chat } from "../../sdk/ai/index.ts";
 import { runs, sessions } from "../../sdk/index.ts";
+import { it } from "../sessions/support.ts";
 import { startOfficialCli } from "../support/official-cli.ts";
 import {
   agentOf,
@@ -13,7 +14,6 @@ import {
   ChatPage,
   currentRunId,
   echoModel,
-  it,
   openChat,
   reloadChat,
   runReaches,

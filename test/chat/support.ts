@@ -6,8 +6,9 @@ import { test } from "vitest";
 import { chat } from "../../sdk/ai/index.ts";
 import { TriggerChatTransport, type TriggerChatTransportOptions } from "../../sdk/chat/index.ts";
 import { auth, runs, sessions } from "../../sdk/index.ts";
-import { firstWhere, inEnvironment } from "../api/support.ts";
-import type { TestEnvironment } from "../support/server.ts";
+import type { Scene } from "../api/support.ts";
+import { runTasks } from "../support/runner.ts";
+import { createEnvironment, type TestEnvironment } from "../support/server.ts";
 
 export const CHAT_ID = "chat-1";
 
@@ -166,7 +167,8 @@ export async function currentRunId(chatId = CHAT_ID): Promise<string> {
 }
 
 export async function runReaches(runId: string, status: string) {
-  return firstWhere(runs.subscribeToRun(runId), (run) => run.status === status);
+  for await (const run of runs.subscribeToRun(runId)) if (run.status === status) return run;
+  throw new Error(`The run ended without being ${status}`);
 }
 
 export async function runStatuses(): Promise<string[]> {
@@ -196,7 +198,9 @@ export async function inputArrives(env: TestEnvironment, seq: number): Promise<v
   const response = await env.fetch(`/realtime/v1/sessions/${CHAT_ID}/in`, {
     headers: { "last-event-id": String(seq - 1) },
   });
-  await firstWhere(response.body!.pipeThrough(new TextDecoderStream()), (text) => text.includes("records"));
+  for await (const text of response.body!.pipeThrough(new TextDecoderStream()))
+    if (text.includes("records")) return;
+  throw new Error("The input did not arrive");
 }
 
 export function agentOf(model: any, options: object = {}) {
@@ -207,7 +211,16 @@ export function agentOf(model: any, options: object = {}) {
   });
 }
 
-/** A test in an environment of its own. */
-export function it(name: string, body: Parameters<typeof inEnvironment>[0]): void {
-  test.concurrent(name, inEnvironment(body));
+/** A test in an environment of its own. Unlike `inEnvironment` it leaves out the official SDK, which is slow to load. */
+export function it(name: string, body: (scene: Scene) => Promise<unknown>): void {
+  test.concurrent(name, async ({ onTestFinished }) => {
+    const env = await createEnvironment();
+    const as: Scene["as"] = (accessToken, work) => auth.withAuth({ baseURL: env.apiUrl, accessToken }, work);
+    const serve: Scene["serve"] = async (...tasks) => {
+      const runner = await runTasks(env, tasks);
+      onTestFinished(() => runner.stop());
+      return runner;
+    };
+    await as(env.secretKey, () => body({ ...env, as, serve }));
+  });
 }

@@ -1,7 +1,14 @@
+import { test } from "vitest";
 import { sessions } from "../../sdk/index.ts";
+import { inEnvironment } from "../api/support.ts";
 import type { TestEnvironment } from "../support/server.ts";
 
-export { it, runStatuses } from "../chat/support.ts";
+export { runStatuses } from "../chat/support.ts";
+
+/** A test in an environment of its own, at which both SDKs point. */
+export function it(name: string, body: Parameters<typeof inEnvironment>[0]): void {
+  test.concurrent(name, inEnvironment(body));
+}
 
 export const STREAMS = "/realtime/v1/sessions";
 
