@@ -8,6 +8,12 @@ const LARGEST_READ_BYTES = 256 * 1024;
 const BULK_CHUNK_BYTES = 16 * 1024;
 const GATHER_WAIT_MS = 1;
 const MAX_GATHERED_BYTES = 1024 * 1024;
+const MAX_GATHERED_CHUNKS = 250;
+/**
+ * A read gives one HTTP chunk however many are waiting, and the official writer sends one for each value. Only
+ * a wait shows such a backlog, so one small chunk in this many waits, and a live writer is rarely delayed.
+ */
+const CHUNKS_PER_PROBE = 8;
 
 /** One request body, read as the values of its complete lines. A last line with no newline is dropped. */
 export class Upload {
@@ -35,6 +41,8 @@ export class Upload {
     const splitter = new ValueSplitter();
     let gathered: Piece[] = [];
     let gatheredBytes = 0;
+    let gatheredChunks = 0;
+    let chunksUntilProbe = CHUNKS_PER_PROBE;
     let reading = this.#read(new ArrayBuffer(SMALLEST_READ_BYTES));
     for (let read = await reading; read; read = await reading) {
       if (read instanceof Failure) throw read;
@@ -47,10 +55,14 @@ export class Upload {
         throw refusal;
       }
       reading = this.#read(nextBuffer(read));
-      const mayGather = chunk.length >= BULK_CHUNK_BYTES && gatheredBytes < MAX_GATHERED_BYTES;
-      if (mayGather && (await soon(reading)) instanceof Uint8Array) continue;
+      const hasRoom = gatheredBytes < MAX_GATHERED_BYTES && ++gatheredChunks < MAX_GATHERED_CHUNKS;
+      if (hasRoom && (--chunksUntilProbe <= 0 || chunk.length >= BULK_CHUNK_BYTES)) {
+        if ((await soon(reading)) instanceof Uint8Array) continue;
+        // A backlog that only paused is likely to go on.
+        if (gatheredChunks === 1) chunksUntilProbe = CHUNKS_PER_PROBE;
+      }
       if (gathered.length > 0) yield gathered;
-      [gathered, gatheredBytes] = [[], 0];
+      [gathered, gatheredBytes, gatheredChunks] = [[], 0, 0];
     }
     const refusal = splitter.end();
     if (refusal) throw refusal;
