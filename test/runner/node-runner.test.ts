@@ -229,13 +229,6 @@ describe.concurrent("tideway run", () => {
       { "a.ts": 'throw new Error("no database")' },
       /a\.ts could not be loaded\n\nError: no database\n +at .*a\.ts:1:7\)?\n$/,
     ],
-    ["a repeated id", { "a.ts": one, "b.ts": one }, /More than one task has the id one: see a\.ts and b\.ts/],
-    [
-      "an unsupported import",
-      { "a.ts": 'import { otel } from "@trigger.dev/sdk"; otel();' },
-      /SDK has no otel/,
-    ],
-    ["no tasks", { "a.test.ts": one }, /No task is defined/],
     ["an invalid option", { "a.ts": one.replace("run()", 'ttl: "soon", run()') }, /refused this runner.*ttl/],
     ["a wrong key", { "a.ts": one }, /refused this runner/, { TIDEWAY_SECRET_KEY: "tr_dev_wrong" }],
   ] as const)("explains %s and exits with 1", async ([, files, message, env], { onTestFinished }) => {

@@ -1,0 +1,31 @@
+import { createRequire } from "node:module";
+import { expect, it } from "vitest";
+import { packagePath } from "../../cli/package.ts";
+import { bundleProject } from "../../sdk/node/bundle.ts";
+import { createProject } from "../support/runner.ts";
+
+// Through Vite, the bundle would not be loaded by Node, whose errors are the subject here.
+const { loadBundle } = createRequire(import.meta.url)(
+  "../../sdk/node/load-bundle.ts",
+) as typeof import("../../sdk/node/load-bundle.ts");
+
+const one = 'import { task } from "tideway/sdk"; task({ id: "one", run() {} });';
+
+it.for([
+  ["a repeated id", { "a.ts": one, "b.ts": one }, /More than one task has the id one: see a\.ts and b\.ts/],
+  [
+    "an unsupported import",
+    { "a.ts": 'import { otel } from "@trigger.dev/sdk"; otel();' },
+    /SDK has no otel/,
+  ],
+  ["no tasks", { "a.test.ts": one }, /No task is defined/],
+] as const)("explains %s", async ([, files, message], { onTestFinished }) => {
+  const [project, output] = await Promise.all([createProject(files), createProject({})]);
+  onTestFinished(() => Promise.all([project.remove(), output.remove()]).then(() => {}));
+  const { path } = await bundleProject({
+    dir: project.dir,
+    outDir: output.dir,
+    distDir: packagePath("dist"),
+  });
+  await expect(loadBundle(path, "unused")).rejects.toThrow(message);
+});
