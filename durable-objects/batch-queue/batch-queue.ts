@@ -12,6 +12,7 @@ import { migrateObject } from "../support/sql.ts";
 import { deliverSlice } from "./delivery.ts";
 import { Dispatcher } from "./dispatcher.ts";
 import { saveHistory } from "./history.ts";
+import { requireRoom } from "./ingest.ts";
 import { OPERATIONS } from "./operations.ts";
 import { type Queue, type QueueHost, transact } from "./queue.ts";
 import { releaseAllClaims } from "./slices.ts";
@@ -52,6 +53,7 @@ export class BatchQueue extends DurableObject<Bindings> {
       const operation = operations.get(name);
       if (!operation) throw new Failure(503, "Tideway is being upgraded; try again shortly");
       const { host, dispatcher } = this.#parts;
+      if (operation === OPERATIONS.addItems) requireRoom(this.ctx.storage.sql.databaseSize, Date.now());
       const result = transact(host, (queue) => operation(queue, input as never));
       dispatcher.wake();
       if (result instanceof Failure) throw result;

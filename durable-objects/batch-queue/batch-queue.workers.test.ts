@@ -1,10 +1,12 @@
-import { evictDurableObject, runInDurableObject } from "cloudflare:test";
+import { evictDurableObject, runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
 import { exports } from "cloudflare:workers";
 import { describe, expect, it, vi } from "vitest";
 import { selectBatch, selectRunIds } from "../../database/batches.ts";
 import { withDatabase } from "../../database/connect.ts";
+import { HOUR } from "../../shared/durations.ts";
 import type { Environment } from "../../shared/environment.ts";
 import { newId } from "../../shared/ids.ts";
+import { MAX_BATCH_QUEUE_BYTES } from "../../shared/limits.ts";
 import { bindings, createStoredEnvironment } from "../../test/support/workers.ts";
 import { engineFor } from "../run-engine/client.ts";
 import { stubFor } from "../support/rpc.ts";
@@ -135,4 +137,36 @@ it("answers the same from Postgres once a batch has left its queue", async () =>
     sealed: true,
   });
   expect(await call(`v3/batches/${id}/resend`, { method: "POST" })).toMatchObject({ runCount: COUNT });
+});
+
+it("asks uploads to wait while its storage is nearly full, and takes them afterwards", async () => {
+  const environment = await createStoredEnvironment();
+  const queue = batchQueueFor(bindings, environment);
+  const id = newId("batch");
+  await queue.createBatch({ environment, id, runCount: 1, tasks: ["t"] });
+  const upload = () =>
+    queue.addItems({ batchId: id, indexes: [0], items: ['{"task":"t","payload":{"type":"text/plain"}}'] });
+  const pretendSize = (value: number) =>
+    runInDurableObject(stubFor(bindings.BATCH_QUEUE, environment), (_, { storage }) => {
+      Object.defineProperty(storage.sql, "databaseSize", { value, configurable: true });
+    });
+  await pretendSize(MAX_BATCH_QUEUE_BYTES + 1);
+  await expect(upload()).rejects.toMatchObject({ status: 429, details: { code: "batch_queue_full" } });
+  await pretendSize(MAX_BATCH_QUEUE_BYTES);
+  expect(await upload()).toMatchObject({ accepted: 1 });
+});
+
+it("keeps its alarm while it cannot load, as after a rollback", async () => {
+  const environment = await createStoredEnvironment();
+  const stub = () => stubFor(bindings.BATCH_QUEUE, environment);
+  await batchQueueFor(bindings, environment).readStats();
+  await runInDurableObject(stub(), async (_, { storage }) => {
+    storage.sql.exec("INSERT INTO schema_version VALUES (999)");
+    await storage.setAlarm(Date.now() + HOUR);
+  });
+  await evictDurableObject(stub());
+  expect(await runDurableObjectAlarm(stub())).toBe(true);
+  expect(await runInDurableObject(stub(), (_, { storage }) => storage.getAlarm())).toBeLessThan(
+    Date.now() + HOUR / 2,
+  );
 });
