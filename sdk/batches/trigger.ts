@@ -1,3 +1,4 @@
+import { callingRun } from "../core/config.ts";
 import type { RequestOptions } from "../core/http.ts";
 import { activeRun, requireActiveRun } from "../core/run-context.ts";
 import type { AnyTask, TaskRunResult } from "../core/task-types.ts";
@@ -31,8 +32,7 @@ function itemCall(call: BatchCall, item: AnyItem): ItemCall {
 
 async function prepare(call: BatchCall, waits: boolean): Promise<[BatchLines, SendOptions]> {
   const { items, options = {}, requestOptions } = call;
-  // A call with its own credential may be for another environment, where this run does not exist.
-  const run = requestOptions?.clientConfig && !waits ? undefined : activeRun();
+  const run = waits ? activeRun() : callingRun(requestOptions?.clientConfig);
   // Named before the first await, so that parallel batches get the same names when they are replayed.
   const parent = run && { runId: run.id, waits, stepHeader: run.stepHeader(`batch/${call.task ?? ""}`) };
   const lines = await serializeItems(items, (item) => itemCall(call, item), options, requestOptions);

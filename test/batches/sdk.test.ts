@@ -1,6 +1,15 @@
 import { describe, expect, expectTypeOf, it } from "vitest";
 import { z } from "zod";
-import { BatchTriggerError, batch, runs as runApi, schemaTask, task, tasks, wait } from "../../sdk/index.ts";
+import {
+  BatchTriggerError,
+  batch,
+  idempotencyKeys,
+  runs as runApi,
+  schemaTask,
+  task,
+  tasks,
+  wait,
+} from "../../sdk/index.ts";
 import { inEnvironment } from "../api/support.ts";
 import { batchApi, eventually, NO_RATE_LIMIT, range } from "../support/batches.ts";
 import { startProxy } from "../support/proxy.ts";
@@ -183,6 +192,33 @@ describe.concurrent("waiting on a batch", () => {
         { status: "COMPLETED", output: "stream" },
         { status: "FAILED", error: { message: expect.stringContaining("Line 2") } },
       ]);
+    }),
+  );
+
+  it(
+    "fails an item whose key leads back to the waiting run, rather than wait for ever",
+    inEnvironment(async (scene) => {
+      const options = { idempotencyKey: await idempotencyKeys.create("page", { scope: "global" }) };
+      const crawl = task({
+        id: "crawl",
+        run: async (): Promise<unknown> =>
+          (await tasks.batchTriggerAndWait("crawl", [{ payload: {}, options }])).runs,
+      });
+      await scene.serve(crawl);
+      const { id } = await crawl.trigger(undefined, options);
+      expect((await runApi.poll(id, { pollIntervalMs: 100 })).output).toMatchObject([{ ok: false }]);
+    }),
+  );
+
+  it(
+    "names no parent for a batch that a run sends to another environment",
+    inEnvironment(async (scene) => {
+      const { secretKey } = scene.environments.prod;
+      const { batchId } = await insideRun(scene, () =>
+        scene.as(secretKey, () => double.batchTrigger(numbers(1))),
+      );
+      const { body } = await batchApi(scene, secretKey).call(`/api/v3/batches/${batchId}`);
+      expect([body.runCount, body.parentRunId]).toEqual([1, undefined]);
     }),
   );
 

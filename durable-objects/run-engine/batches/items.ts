@@ -7,6 +7,7 @@ import { PARENT_CANCELLED } from "../runs/cancel.ts";
 import { addRun, createRun, type RunOrigin } from "../runs/create.ts";
 import { finishRun } from "../runs/finish.ts";
 import type { Transaction } from "../transaction.ts";
+import { refuseCycle } from "../waits/cycles.ts";
 import type { EngineBatch } from "../waits/records.ts";
 import { settleWaiters } from "../waits/settle.ts";
 import { awaitTarget } from "../waits/targets.ts";
@@ -83,6 +84,7 @@ function runOfItem(tx: Transaction, batch: EngineBatch, item: BatchItem, origin:
   }
   try {
     const { id, isCached, isNew } = createRun(tx, item.request, origin);
+    if (!isNew && batch.isAwaited) refuseCycle(tx, batch.id, id);
     // A run that existed already belongs to another batch or index, and does not hold this one up.
     if (!isNew) batch.finished++;
     return isCached ? { runId: id, isCached } : { runId: id };
