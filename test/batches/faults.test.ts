@@ -10,7 +10,8 @@ const RATE = 400;
 let server: TestServer;
 
 beforeAll(async () => {
-  const vars = { BATCH_SEAL_TIMEOUT_MS: "3000", BATCH_QUEUE_GLOBAL_RATE_LIMIT: String(RATE) };
+  // Every upload here has to beat the seal timeout, on a slow machine too.
+  const vars = { BATCH_SEAL_TIMEOUT_MS: "8000", BATCH_QUEUE_GLOBAL_RATE_LIMIT: String(RATE) };
   server = await startServer({ vars });
 });
 afterAll(() => server.stop());
@@ -26,23 +27,24 @@ describe.concurrent("with a global rate limit and a short seal timeout", () => {
     const [one, four] = (await Promise.all([server.createEnvironment(), server.createEnvironment()])).map(
       (e) => batchApi(e),
     );
-    const startedAt = Date.now();
-    const [single, ...several] = await Promise.all([
-      send(one!, 400),
-      ...range(4).map(() => send(four!, 250)),
-    ]);
-    await one!.processed(single!);
-    const counts = await Promise.all(
-      several.map(async (id) => (await four!.call(`/api/v3/batches/${id}`)).body.counts),
+    const senders = [{ api: one!, count: 400 }, ...range(4).map(() => ({ api: four!, count: 250 }))];
+    const ids = await Promise.all(senders.map(({ api, count }) => api.open(count)));
+    await Promise.all(senders.map(({ api, count }, n) => api.upload(ids[n]!, lines(range(count)))));
+    // Judged by when the runs were made, which does not depend on how soon this test gets to look.
+    const [single = [], ...several] = await Promise.all(
+      senders.map(
+        async ({ api }, n): Promise<number[]> => (await api.storedRuns(ids[n]!)).map((run) => run.createdAt),
+      ),
     );
+    const others = several.flat();
     // An even share is 400. A share for each batch would have been all 1,000.
-    const othersMeanwhile = counts.reduce((sum, { processed }) => sum + processed, 0);
+    const othersMeanwhile = others.filter((createdAt) => createdAt <= Math.max(...single)).length;
     expect(othersMeanwhile).toBeGreaterThan(150);
     expect(othersMeanwhile).toBeLessThan(850);
 
-    for (const id of several) await four!.processed(id);
     // The governor may have held one second's worth at the start.
-    expect(Date.now() - startedAt).toBeGreaterThanOrEqual(((1400 - RATE) / RATE) * 1000);
+    const spanMs = Math.max(...single, ...others) - Math.min(...single, ...others);
+    expect(spanMs).toBeGreaterThanOrEqual(((1400 - RATE) / RATE) * 1000);
   });
 
   it("aborts a batch that is never sealed, and releases the parent that waits on it", async ({
