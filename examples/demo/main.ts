@@ -1,6 +1,6 @@
 /** `npm run demo -- FILE`: the main job, end to end. */
 import { resolve } from "node:path";
-import { parseArgs } from "node:util";
+import { parseArgs, stripVTControlCharacters } from "node:util";
 import { configure } from "tideway/sdk";
 import { readTextFile, splitLines } from "../../cli/batch/text-file.ts";
 import { packagePath } from "../../cli/package.ts";
@@ -18,7 +18,8 @@ async function readLines(): Promise<string[]> {
   const text = await readTextFile(file, values.encoding).catch((error: unknown) => {
     throw new Error(`${file}: ${messageOf(error)}`);
   });
-  const lines = splitLines(text).filter((line) => line.trim() !== "");
+  // A saved log's colour codes would be cut apart with its words.
+  const lines = splitLines(stripVTControlCharacters(text)).filter((line) => line.trim() !== "");
   if (lines.length === 0) throw new Error(`${file} has no text`);
   return lines;
 }

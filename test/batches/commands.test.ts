@@ -83,7 +83,7 @@ it.concurrent(
   "the demo prints a file's lines as its runs stream them back",
   inEnvironment(async (scene) => {
     const project = await createProject({
-      "poem.txt": 'The tide  \u0007rises,\r\n\r\n{"the":"tide falls"} 🌊',
+      "poem.txt": 'The tide  \u0007\u001B[32mrises\u001B[0m,\r\n\r\n{"the":"tide falls"} 🌊',
     });
     const { code, stdout, stderr } = await execute(scene, "examples/demo/main.ts", [
       `${project.dir}/poem.txt`,

@@ -2,7 +2,6 @@ import { batchQueueFor } from "../../durable-objects/batch-queue/client.ts";
 import { abortedBatch, unknownBatch } from "../../durable-objects/batch-queue/ingest.ts";
 import type { Batch } from "../../shared/batches.ts";
 import { Failure } from "../../shared/failure.ts";
-import { MAX_DISCARD_IDLE_MS, MAX_DISCARD_MS } from "../../shared/limits.ts";
 import { type Line, LineSplitter } from "../../shared/line-splitter.ts";
 import { sha256Hex } from "../../shared/text.ts";
 import { type Caller, isAllowed, requireScope } from "../auth/authenticate.ts";
@@ -88,21 +87,4 @@ async function* readLines(body: ReadableStream | null, maxLineBytes: number): As
   }
   const last = splitter.end();
   if (last !== undefined) yield [last];
-}
-
-/**
- * Reads and drops what is left of the body, for a short while. Node's fetch reports a broken pipe instead
- * of an answer that comes while it is still sending, and the client would then send it all again.
- */
-export async function discardRest(body: ReadableStream | null): Promise<void> {
-  if (!body) return;
-  const reader = body.getReader({ mode: "byob" });
-  const stopAt = Date.now() + MAX_DISCARD_MS;
-  for (let buffer = new ArrayBuffer(READ_BYTES); Date.now() < stopAt; ) {
-    const idle = setTimeout(() => void reader.cancel().catch(() => {}), MAX_DISCARD_IDLE_MS);
-    const next = await reader.read(new Uint8Array(buffer)).catch(() => undefined);
-    clearTimeout(idle);
-    if (!next || next.done) return;
-    buffer = next.value.buffer as ArrayBuffer;
-  }
 }

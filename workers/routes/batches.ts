@@ -19,9 +19,10 @@ import { createOneShotBatch } from "../batches/one-shot.ts";
 import { resendFailures } from "../batches/resend.ts";
 import { streamResults } from "../batches/results.ts";
 import { itemErrorOf } from "../batches/summary.ts";
-import { batchForUpload, discardRest, requireNdjson, uploadItems } from "../batches/upload.ts";
+import { batchForUpload, requireNdjson, uploadItems } from "../batches/upload.ts";
 import { readJson } from "../http/body.ts";
 import type { AppContext, AppEnv } from "../http/context.ts";
+import { discardRest } from "../http/discard.ts";
 
 const FromIndex = z
   .string()
