@@ -84,11 +84,10 @@ export class StreamLogClient {
   }
 
   /** Safe to repeat, since a named writer's overlap is ignored. */
-  async write(uploads: WholeUpload[]): Promise<UploadResult[]> {
-    const outcomes = await callObject(async () => ({
-      value: (await this.#stub().write(this.#address, uploads)) as UploadOutcome[],
+  write(upload: WholeUpload): Promise<UploadResult> {
+    return callObject(async () => ({
+      value: resultOf((await this.#stub().write(this.#address, upload)) as UploadOutcome),
     }));
-    return outcomes.map(resultOf);
   }
 
   position(clientId: string): Promise<WriterPosition | undefined> {

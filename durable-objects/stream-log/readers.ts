@@ -7,11 +7,13 @@ interface Rendered {
   nextSeq: number;
 }
 
-/** Sending costs time for each reader, so a round of it is followed by a pause in proportion. */
-const PAUSE_MS_PER_READER = 0.05;
-const LONGEST_PAUSE_MS = 500;
-/** Below this a timer would cost more than it saves. */
-const SHORTEST_PAUSE_MS = 2;
+/**
+ * A crowd is served a group at a time, with a pause between. So a writer never waits for more than one group,
+ * and each group gets all that has been written by its turn.
+ */
+const READERS_PER_TURN = 50;
+const MAX_TURNS_PER_ROUND = 200;
+const PAUSE_MS = 2;
 
 const NOTHING = new Uint8Array(0);
 
@@ -25,14 +27,22 @@ function send(socket: WebSocket, frame: Frame): boolean {
   }
 }
 
+/** Rounded, so that readers with different amounts left can still share a rendering. */
+function roundedBytes({ bytes }: Grant): number {
+  return 2 ** Math.ceil(Math.log2(bytes));
+}
+
+function sharingKey(grant: Grant): string {
+  return `${grant.format} ${grant.fromSeq} ${grant.endSeq} ${roundedBytes(grant)}`;
+}
+
 /** Feeds each reader's socket as far as its grant allows. See `feed-protocol.ts`. */
 export class Readers {
   readonly #store: StreamStore;
   readonly #hasEnded: () => boolean;
-  /** What is left of each grant. Readers whose grant is spent are not here. */
+  /** What is left of each grant. Those served longest ago come first, and spent ones are not here. */
   readonly #live = new Map<WebSocket, Grant>();
   #isPausing = false;
-  #hasNews = false;
 
   /** `survivors` are sockets that were accepted before the object last hibernated. */
   constructor(store: StreamStore, hasEnded: () => boolean, survivors: readonly WebSocket[]) {
@@ -44,7 +54,6 @@ export class Readers {
   }
 
   grant(socket: WebSocket, grant: Grant): void {
-    this.#live.set(socket, grant);
     this.#feed(socket, grant, this.#render(grant));
   }
 
@@ -54,35 +63,33 @@ export class Readers {
 
   /** Call when there are new records, or the stream may have ended. */
   notify(): void {
-    this.#hasNews = true;
-    if (!this.#isPausing) this.#sendRound();
-  }
-
-  #sendRound(): void {
-    this.#hasNews = false;
-    const groups = new Map<string, { grant: Grant; readers: [WebSocket, Grant][] }>();
-    const hasEnded = this.#hasEnded();
-    for (const [socket, grant] of this.#live) {
-      if (grant.fromSeq >= this.#store.nextSeq && !hasEnded) continue;
-      // Sizes are rounded so that readers with different amounts left can still share.
-      const bytes = 2 ** Math.ceil(Math.log2(grant.bytes));
-      const key = `${grant.format} ${grant.fromSeq} ${grant.endSeq} ${bytes}`;
-      const group = groups.get(key) ?? { grant: { ...grant, bytes }, readers: [] };
-      groups.set(key, group);
-      group.readers.push([socket, grant]);
+    if (this.#isPausing) return;
+    const turnSize = Math.max(READERS_PER_TURN, Math.ceil(this.#live.size / MAX_TURNS_PER_ROUND));
+    const due = this.#longestWaiting(turnSize);
+    // A rendering is valid only until the next, so readers who can share one are served together.
+    for (const readers of Map.groupBy(due, ([, grant]) => sharingKey(grant)).values()) {
+      let rendered: Rendered | undefined;
+      for (const [socket, grant] of readers) {
+        rendered ??= this.#render({ ...grant, bytes: roundedBytes(grant) });
+        this.#feed(socket, grant, rendered);
+      }
     }
-    for (const group of groups.values()) {
-      const rendered = this.#render(group.grant);
-      for (const [socket, grant] of group.readers) this.#feed(socket, grant, rendered);
-    }
-
-    const pauseMs = Math.min(this.#live.size * PAUSE_MS_PER_READER, LONGEST_PAUSE_MS);
-    this.#isPausing = pauseMs >= SHORTEST_PAUSE_MS;
-    if (!this.#isPausing) return;
+    if (due.length < turnSize) return;
+    this.#isPausing = true;
     setTimeout(() => {
       this.#isPausing = false;
-      if (this.#hasNews) this.#sendRound();
-    }, pauseMs);
+      this.notify();
+    }, PAUSE_MS);
+  }
+
+  #longestWaiting(count: number): [WebSocket, Grant][] {
+    const hasEnded = this.#hasEnded();
+    const due: [WebSocket, Grant][] = [];
+    for (const [socket, grant] of this.#live) {
+      if (grant.fromSeq >= this.#store.nextSeq && !hasEnded) continue;
+      if (due.push([socket, grant]) === count) break;
+    }
+    return due;
   }
 
   #render({ fromSeq, endSeq = Infinity, bytes, format }: Grant): Rendered {
@@ -100,7 +107,8 @@ export class Readers {
     grant.bytes -= payload.length;
     const state = this.#stateOf(grant);
     const isSent = send(socket, { grantId: grant.id, state, nextSeq, payload });
-    if (!isSent || state !== "live") this.#live.delete(socket);
+    this.#live.delete(socket);
+    if (isSent && state === "live") this.#live.set(socket, grant);
   }
 
   #stateOf({ fromSeq, endSeq = Infinity, bytes }: Grant): FeedState {

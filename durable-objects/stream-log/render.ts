@@ -1,83 +1,32 @@
 /** Records as SSE. The object renders them, once for all the readers at one cursor. */
 import { derivedEnvelope, isCommand, openEnvelope } from "../../shared/stream-record.ts";
-import { NEWLINE, type StoredPiece, textsOf } from "./piece.ts";
+import { ByteWriter, fragmentOf } from "./byte-writer.ts";
+import { type StoredPiece, textsOf } from "./piece.ts";
 
 /** A client's cursor moves only at the end of an event, so small events make progress over a poor link. */
 const EVENT_BYTES = 16 * 1024;
 /** More than the text around any one record, its event's opening and closing included. */
 const MAX_FRAMING_BYTES = 256;
 
-const QUOTE = 0x22;
-const BACKSLASH = 0x5c;
-const TAB = 0x09;
-const LETTER_T = 0x74;
-
 const encoder = new TextEncoder();
-const DIGITS = encoder.encode("0123456789abcdefghijklmnopqrstuvwxyz");
 
 // What surrounds a value once its derived envelope is itself a JSON string.
-const [BODY_OPENING = "", BEFORE_ID = "", BODY_CLOSING = ""] = JSON.stringify(derivedEnvelope("|", 0)).split(
+const [bodyOpening = "", beforeId = "", bodyClosing = ""] = JSON.stringify(derivedEnvelope("|", 0)).split(
   /\||0+/,
 );
+const BEFORE_ID = fragmentOf(beforeId);
 const ID_DIGITS = 6;
+const AFTER_ID = fragmentOf(`${bodyClosing}}`);
+const FIRST_RECORD = fragmentOf('event: batch\ndata: {"records":[{"seq_num":');
+const NEXT_RECORD = fragmentOf(',{"seq_num":');
+const EVENT_END = fragmentOf("\n\n");
 
 /** Shared, since rendering never waits. It grows to the size of a grant and one record at most. */
-let output = new Uint8Array(64 * 1024);
-
-function reserve(usedBytes: number, moreBytes: number): void {
-  if (usedBytes + moreBytes <= output.length) return;
-  const grown = new Uint8Array(usedBytes + moreBytes + 64 * 1024);
-  grown.set(output.subarray(0, usedBytes));
-  output = grown;
-}
-
-// Each of these writes to the output at an index, and returns the index after what it wrote.
-
-function writeAscii(start: number, text: string): number {
-  const target = output;
-  for (let index = 0; index < text.length; index++) target[start + index] = text.charCodeAt(index);
-  return start + text.length;
-}
-
-function writeBytes(start: number, bytes: Uint8Array): number {
-  output.set(bytes, start);
-  return start + bytes.length;
-}
-
-function writeDigits(start: number, value: number, radix: number, width: number): number {
-  const target = output;
-  for (let index = width - 1, rest = value; index >= 0; index--) {
-    const higher = Math.floor(rest / radix);
-    target[start + index] = DIGITS[rest - higher * radix] as number;
-    rest = higher;
-  }
-  return start + width;
-}
-
-function writeDecimal(start: number, value: number): number {
-  let width = 1;
-  for (let bound = 10; value >= bound; bound *= 10) width++;
-  return writeDigits(start, value, 10, width);
-}
-
-/** The only characters in a line of JSON that a JSON string must escape are these three. */
-function writeEscaped(start: number, bytes: Uint8Array, cursor: { at: number }): number {
-  const target = output;
-  let end = start;
-  let at = cursor.at;
-  for (let byte = bytes[at++] as number; byte !== NEWLINE; byte = bytes[at++] as number) {
-    if (byte === QUOTE || byte === BACKSLASH || byte === TAB) {
-      target[end++] = BACKSLASH;
-      target[end++] = byte === TAB ? LETTER_T : byte;
-    } else target[end++] = byte;
-  }
-  cursor.at = at;
-  return end;
-}
+const output = new ByteWriter();
 
 function prebuiltFields(piece: StoredPiece): Uint8Array {
   const headers = piece.headers?.length ? `,"headers":${JSON.stringify(piece.headers)}` : "";
-  return encoder.encode(JSON.stringify(textsOf(piece)[0]) + headers);
+  return encoder.encode(`${JSON.stringify(textsOf(piece)[0])}${headers}}`);
 }
 
 /**
@@ -88,37 +37,39 @@ export function renderBatches(
   pieces: readonly StoredPiece[],
   tail: { seq_num: number; timestamp: number },
 ): Uint8Array {
-  const closeEvent = (start: number, lastSeq: number): number =>
-    writeAscii(
-      start,
-      `],"tail":{"seq_num":${tail.seq_num},"timestamp":${tail.timestamp}}}\nid: ${lastSeq}\n\n`,
-    );
-  let end = 0;
+  const beforeEventId = fragmentOf(`],"tail":${JSON.stringify(tail)}}\nid: `);
+  const closeEvent = (lastSeq: number): number => {
+    output.fragment(beforeEventId);
+    output.decimal(lastSeq);
+    output.fragment(EVENT_END);
+    return output.length;
+  };
+  output.length = 0;
   let eventStart = 0;
   let seq = 0;
   for (const piece of pieces) {
     const { bytes, count, firstSeq, timestamp } = piece;
     const prebuilt = piece.headers && prebuiltFields(piece);
-    const afterSeq = encoder.encode(`,"timestamp":${timestamp},"body":${prebuilt ? "" : BODY_OPENING}`);
-    const cursor = { at: 0 };
-    reserve(end, (prebuilt?.length ?? 2 * bytes.length) + count * MAX_FRAMING_BYTES);
+    const afterSeq = fragmentOf(`,"timestamp":${timestamp},"body":${prebuilt ? "" : bodyOpening}`);
+    const lines = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    let lineStart = 0;
+    output.reserve((prebuilt?.length ?? 2 * bytes.length) + count * MAX_FRAMING_BYTES);
     for (seq = firstSeq; seq < firstSeq + count; seq++) {
-      end = writeAscii(
-        end,
-        end === eventStart ? 'event: batch\ndata: {"records":[{"seq_num":' : ',{"seq_num":',
-      );
-      end = writeBytes(writeDecimal(end, seq), afterSeq);
-      if (prebuilt) end = writeBytes(end, prebuilt);
+      output.fragment(output.length === eventStart ? FIRST_RECORD : NEXT_RECORD);
+      output.decimal(seq);
+      output.fragment(afterSeq);
+      if (prebuilt) output.bytes(prebuilt);
       else {
-        end = writeAscii(writeEscaped(end, bytes, cursor), BEFORE_ID);
-        end = writeAscii(writeDigits(end, seq, 36, ID_DIGITS), BODY_CLOSING);
+        lineStart = output.escapedLine(lines, lineStart);
+        output.fragment(BEFORE_ID);
+        output.digits(seq, 36, ID_DIGITS);
+        output.fragment(AFTER_ID);
       }
-      end = writeAscii(end, "}");
-      if (end - eventStart >= EVENT_BYTES) eventStart = end = closeEvent(end, seq);
+      if (output.length - eventStart >= EVENT_BYTES) eventStart = closeEvent(seq);
     }
   }
-  if (end > eventStart) end = closeEvent(end, seq - 1);
-  return output.subarray(0, end);
+  if (output.length > eventStart) closeEvent(seq - 1);
+  return output.written;
 }
 
 /** One event for each record, for a plain `EventSource`. */

@@ -44,13 +44,8 @@ export class StreamLog extends DurableObject<Bindings> {
     return this.#use(address, "writer", (stream) => stream.append(records, options));
   }
 
-  /** Uploads whose bodies are whole. They share a commit, but each has its own outcome. */
-  write(address: StreamAddress, uploads: WholeUpload[]): Promise<UploadOutcome[]> {
-    return Promise.all(
-      uploads.map(async (upload) =>
-        this.#withPosition(await this.#use(address, "writer", (stream) => stream.write(upload)), upload),
-      ),
-    );
+  async write(address: StreamAddress, upload: WholeUpload): Promise<UploadOutcome> {
+    return this.#withPosition(await this.#use(address, "writer", (stream) => stream.write(upload)), upload);
   }
 
   position(address: StreamAddress, clientId: string): Promise<Outcome<WriterPosition | undefined>> {

@@ -1,3 +1,4 @@
+import { within } from "../../shared/backoff.ts";
 import { Failure } from "../../shared/failure.ts";
 import type { Piece } from "./piece.ts";
 import { ValueSplitter } from "./value-splitter.ts";
@@ -57,7 +58,7 @@ export class Upload {
       reading = this.#read(nextBuffer(read));
       const hasRoom = gatheredBytes < MAX_GATHERED_BYTES && ++gatheredChunks < MAX_GATHERED_CHUNKS;
       if (hasRoom && (--chunksUntilProbe <= 0 || chunk.length >= BULK_CHUNK_BYTES)) {
-        if ((await soon(reading)) instanceof Uint8Array) continue;
+        if ((await within(reading, GATHER_WAIT_MS)) instanceof Uint8Array) continue;
         // A backlog that only paused is likely to go on.
         if (gatheredChunks === 1) chunksUntilProbe = CHUNKS_PER_PROBE;
       }
@@ -100,14 +101,6 @@ export class Upload {
       this.#giveUp?.(new Failure(408, message, { code: "upload_idle" }));
     }, this.#idleTimeoutMs);
   }
-}
-
-/** What the promise gives, or undefined if it takes longer than a moment. */
-function soon<T>(promise: Promise<T>): Promise<T | undefined> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(() => resolve(undefined), GATHER_WAIT_MS);
-    void promise.then(resolve).finally(() => clearTimeout(timer));
-  });
 }
 
 /** A fast writer gets a large buffer, and the many slow ones keep small ones. */

@@ -44,7 +44,7 @@ export async function loadTenant(c: AppContext, lookup: EnvironmentLookup): Prom
 export async function tenantById(c: AppContext, id: string): Promise<Tenant | undefined> {
   const cached = tenants.get(id);
   if (!cached) return loadTenant(c, { id });
-  if (Date.now() - cached.checkedAt < c.var.settings.KEY_CACHE_TTL) return cached;
+  if (Date.now() - cached.checkedAt < c.get("settings").KEY_CACHE_TTL) return cached;
   // Requests that arrive meanwhile use the entry as it is, rather than each opening a connection.
   cached.checkedAt = Date.now();
   const refresh = loadTenant(c, { id }).catch((error: unknown) => {

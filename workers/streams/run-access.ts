@@ -1,5 +1,5 @@
 /** Who may use a run's streams, decided without a call to the engine for each append or reader. */
-import { sleep } from "../../shared/backoff.ts";
+import { within } from "../../shared/backoff.ts";
 import { BoundedMap } from "../../shared/bounded-map.ts";
 import { MINUTE, SECOND } from "../../shared/durations.ts";
 import type { Environment } from "../../shared/environment.ts";
@@ -34,7 +34,7 @@ async function lookUp(c: AppContext, environment: Environment, runId: string): P
 export async function runFacts(c: AppContext, environment: Environment, runId: string): Promise<RunFacts> {
   const key = `${environment.id}/${runId}`;
   const shared = lookups.get(key);
-  if (shared) await Promise.race([shared, sleep(SHARED_LOOKUP_PATIENCE_MS)]);
+  if (shared) await within(shared, SHARED_LOOKUP_PATIENCE_MS);
   const cached = cache.get(key);
   if (cached && cached.expiresAt > Date.now()) return cached.facts;
 

@@ -51,8 +51,7 @@ async function store(c: AppContext, log: StreamLogClient, start: UploadStart): P
   const { clientId, firstIndex } = start;
   const isSmall = Number(c.req.header("content-length")) <= MAX_WHOLE_UPLOAD_BYTES;
   if (clientId === undefined || !isSmall) return log.upload(start, c.req.raw.body);
-  const body = await readBytes(c, MAX_WHOLE_UPLOAD_BYTES);
-  return (await log.write([{ clientId, firstIndex, body }]))[0] as UploadResult;
+  return log.write({ clientId, firstIndex, body: await readBytes(c, MAX_WHOLE_UPLOAD_BYTES) });
 }
 
 /** Answers once the body has ended and all of its lines are durable. */
