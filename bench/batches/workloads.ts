@@ -1,10 +1,15 @@
 import type { RequestOptions } from "../../sdk/core/http.ts";
-import { batch, tasks } from "../../sdk/index.ts";
+import { batch, task, tasks } from "../../sdk/index.ts";
 import { sleep } from "../../shared/backoff.ts";
 import { runNumberOf } from "../../shared/ids.ts";
+import { runTasks } from "../../test/support/runner.ts";
 import type { TestEnvironment, TestServer } from "../../test/support/server.ts";
 
 const POLL_MS = 10;
+/** Each reading costs the server as much as dozens of items, so a distant goal is polled less often. */
+const ITEMS_PER_SKIPPED_POLL = 2000;
+
+const item = task({ id: "item", run: async () => {} });
 
 export function payloadOf(index: number): object {
   return {
@@ -26,6 +31,8 @@ export async function createUnlimitedEnvironment(server: TestServer): Promise<Te
     slug: "prod",
     limits: { batchRateLimitMax: 1_000_000 },
   });
+  // Runs of a task that no runner has ever declared would be put aside rather than queued.
+  await (await runTasks(environment, [item])).stop();
   await untilQueued(environment, await sendItems(environment, 1), 1);
   return environment;
 }
@@ -41,10 +48,11 @@ export async function untilQueued(
   batchId: string,
   count: number,
 ): Promise<number> {
-  for (; ; await sleep(POLL_MS)) {
+  for (;;) {
     const { counts } = await batch.progress(batchId, via(environment));
     if (counts.itemErrors > 0) throw new Error(`${counts.itemErrors} items failed`);
     if (counts.processed >= count) return counts.processed;
+    await sleep(POLL_MS * Math.ceil((count - counts.processed) / ITEMS_PER_SKIPPED_POLL));
   }
 }
 

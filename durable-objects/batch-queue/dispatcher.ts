@@ -74,8 +74,6 @@ export class Dispatcher {
         dueAt = transact(this.#host, (queue) => this.#nextDueAt(queue));
         if (slicesInFlight === 0 || step === MAX_BATCH_STEPS_PER_ALARM || clock() >= leaveAt) break;
         await this.#pause(Math.min(dueAt, leaveAt) - clock());
-        // Objects on one thread, as all are locally, would otherwise answer each other and never a request.
-        await sleep(0);
       }
     } catch (error) {
       log("error", "batch_alarm_failed", errorFields(error));
@@ -147,7 +145,8 @@ export class Dispatcher {
 
   async #deliver(environment: Environment, slice: Slice): Promise<void> {
     try {
-      const outcomes = await this.#ports.deliver(environment, slice);
+      // Without a timer, objects on one thread, as all are locally, would answer each other and never a request.
+      const [outcomes] = await Promise.all([this.#ports.deliver(environment, slice), sleep(0)]);
       transact(this.#host, (queue) => settleSlice(queue, slice, outcomes));
     } catch (error) {
       log("warn", "batch_slice_failed", { batchId: slice.batch.id, ...errorFields(error) });

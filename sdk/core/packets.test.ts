@@ -21,3 +21,13 @@ it("keeps any JSON whole, keys that name a prototype included", () => {
   fc.assert(fc.property(fc.json(), keys, check), { seed: 6 });
   expect(() => toPacket({ prototype: new Date(1) })).toThrow("prototype");
 });
+
+it("keeps what plain JSON would lose: a shared object, a cycle and minus zero", () => {
+  const shared = { n: 1 };
+  const cycle = { self: {} };
+  cycle.self = cycle;
+  const [pair, loop, zero] = [[shared, shared], cycle, [-0]].map((value) => fromPacket(toPacket(value)));
+  expect(pair[0]).toBe(pair[1]);
+  expect(loop.self).toBe(loop);
+  expect(zero).toEqual([-0]);
+});

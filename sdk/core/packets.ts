@@ -26,15 +26,20 @@ function superjson(): SuperJSON {
   return shared;
 }
 
-function isPlainJson(value: unknown): boolean {
-  if (typeof value === "number") return Number.isFinite(value);
+/** With `seen`, an object that occurs twice is not plain, since superjson would keep its identity. */
+function isPlainJson(value: unknown, seen?: Set<object>): boolean {
+  if (typeof value === "number") return Number.isFinite(value) && !Object.is(value, -0);
   if (typeof value !== "object") return typeof value === "string" || typeof value === "boolean";
   if (value === null) return true;
+  if (seen?.has(value)) return false;
+  seen?.add(value);
   const isContainer = Array.isArray(value) || Object.getPrototypeOf(value) === Object.prototype;
-  return isContainer && Object.values(value).every(isPlainJson);
+  return isContainer && Object.values(value).every((item) => isPlainJson(item, seen));
 }
 
 function stringify(value: unknown): string {
+  // Most values need no notes on their types, and superjson takes several times as long to find that out.
+  if (isPlainJson(value, new Set())) return JSON.stringify({ json: value });
   try {
     return superjson().stringify(value);
   } catch (error) {

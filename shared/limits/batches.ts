@@ -101,7 +101,7 @@ export const batchSettings = {
   },
   BATCH_QUEUE_DRR_QUANTUM: {
     kind: "integer",
-    default: 200,
+    default: 300,
     min: 1,
     about: "Items that a batch may send in its turn. A slice holds at most 500.",
   },

@@ -206,7 +206,8 @@ function columnsOf(run: EngineRun): SqlValue[] {
     state.slot ?? null,
     state.dueAt ?? null,
     JSON.stringify(state),
-    JSON.stringify(recordOf(run)),
+    // As `recordOf`, but a spread keeps the object's shape, which makes it much faster to serialize.
+    JSON.stringify({ ...run, state: undefined }),
     run.number,
   ];
 }
