@@ -1,16 +1,31 @@
 import { availableParallelism } from "node:os";
+import { join } from "node:path";
 import { cloudflareTest } from "@cloudflare/vitest-plugin";
 import { defineConfig } from "vitest/config";
 import type { ServerAddress } from "./test/support/server.ts";
 
 process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
 process.env.WRANGLER_SEND_METRICS = "false";
+// The tests start many Node processes, which would each compile the same packages.
+process.env.NODE_COMPILE_CACHE ??= join(import.meta.dirname, "node_modules/.cache/compiled");
 
 const BESIDE_SOURCE = "{shared,database,durable-objects,workers,sdk,cli}/**";
+/** These drive `tideway` and `trigger.dev` as processes, which takes too long for `npm test`. */
+const COMMAND_LINE_TESTS = [
+  "test/compat/{official-cli,dev-session}.test.ts",
+  "test/chat/official.test.ts",
+  "test/operations/{admin,deployment,dev}.test.ts",
+  "test/runner/node-runner.test.ts",
+];
 const withServer = {
   globalSetup: "test/support/global-setup.ts",
   testTimeout: 120_000,
   hookTimeout: 120_000,
+};
+const sharingProcesses = {
+  isolate: false,
+  setupFiles: "test/support/fresh-modules.ts",
+  execArgv: ["--disable-warning=ExperimentalWarning"],
 };
 
 const workersPool = cloudflareTest(({ inject }) => {
@@ -27,7 +42,7 @@ const workersPool = cloudflareTest(({ inject }) => {
 export default defineConfig({
   test: {
     // Most tests wait on a server, so more files than cores can run at once.
-    maxWorkers: Math.min(availableParallelism() + 1, 8),
+    maxWorkers: Math.min(availableParallelism() + 2, 8),
     silent: "passed-only",
     projects: [
       {
@@ -36,6 +51,7 @@ export default defineConfig({
           include: [`${BESIDE_SOURCE}/*.test.ts`],
           exclude: ["**/*.workers.test.ts"],
           testTimeout: 60_000,
+          ...sharingProcesses,
         },
       },
       {
@@ -46,10 +62,12 @@ export default defineConfig({
         test: {
           name: "e2e",
           include: ["test/**/*.test.ts"],
-          exclude: ["test/browser/**", "test/install/**"],
+          exclude: ["test/browser/**", "test/install/**", ...COMMAND_LINE_TESTS],
+          ...sharingProcesses,
           ...withServer,
         },
       },
+      { test: { name: "cli", include: COMMAND_LINE_TESTS, ...withServer } },
       { test: { name: "browser", include: ["test/browser/**/*.test.ts"], ...withServer } },
       {
         test: {

@@ -1,5 +1,8 @@
-import { expect, test, vi } from "vitest";
-import { simulate } from "./simulate.ts";
+import { createRequire } from "node:module";
+import { expect, onTestFinished, test, vi } from "vitest";
+
+// Loaded by Node itself, where it runs much faster than through the test runner's module wrappers.
+const { simulate } = createRequire(import.meta.url)("./simulate.ts");
 
 // SIMULATION_SEEDS=5000 plays more seeds; SIMULATION_FIRST_SEED=17 SIMULATION_SEEDS=1 replays one.
 const first = Number(process.env.SIMULATION_FIRST_SEED ?? 1);
@@ -8,6 +11,7 @@ const seeds = Number(process.env.SIMULATION_SEEDS ?? 300);
 test(`keeps every promise through ${seeds} seeded storms`, { timeout: 60_000 + seeds * 1000 }, () => {
   // The engine logs a timer that throws and carries on, which here must count as a failure.
   const logged = vi.spyOn(console, "error");
+  onTestFinished(() => logged.mockRestore());
   const seen = new Set();
   for (let seed = first; seed < first + seeds; seed++) {
     try {

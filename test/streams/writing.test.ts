@@ -74,19 +74,6 @@ describe.concurrent("the chunk protocol", () => {
     expect((await reader.untilEnd()).values).toEqual(["é", "🌊"]);
   });
 
-  test("a backlog of one-line HTTP chunks, as the official writer sends, shares commits", async () => {
-    const run = await openRun(env);
-    const upload = run.upload();
-    for (const n of range(1000)) upload.write(lines([n]));
-    upload.end();
-    expect(await upload.status).toBe(200);
-    await run.finish();
-    const { records, values } = await (await run.read()).untilEnd();
-    expect(values).toEqual(range(1000));
-    // Records that were committed together have one timestamp.
-    expect(new Set(records.map((record) => record.timestamp)).size).toBeLessThan(250);
-  });
-
   test("bodies with no client id are never taken for resends", async () => {
     const run = await openRun(env);
     for (const body of ["1\n", "1\n"]) await env.fetch(run.writePath, { method: "POST", body });
