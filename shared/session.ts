@@ -1,3 +1,4 @@
+import { MAX_CHANNEL_NAME_LENGTH } from "./limits.ts";
 import type { MachineName } from "./machines.ts";
 import type { RecordHeaders } from "./stream-record.ts";
 
@@ -42,7 +43,7 @@ export type Direction = "in" | "out";
 
 export const SESSION_ID_PREFIX = "session_";
 /** A URL would resolve "." and ".." away. */
-export const CHANNEL_NAME = /^(?!\.\.?$)[\w.-]{1,128}$/;
+export const CHANNEL_NAME = new RegExp(String.raw`^(?!\.\.?$)[\w.-]{1,${MAX_CHANNEL_NAME_LENGTH}}$`);
 
 /** What names a session's streams. The external id comes first, since readers may use it before creation. */
 export function streamKeyOf(session: Pick<Session, "id" | "externalId">): string {

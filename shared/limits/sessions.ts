@@ -5,6 +5,7 @@ import type { SettingsTable } from "../setting.ts";
 export const MAX_SESSION_BYTES = 262_144;
 export const MAX_SESSION_TYPE_LENGTH = 64;
 export const MAX_SESSION_IDLE_SECONDS = 3600;
+export const MAX_CHANNEL_NAME_LENGTH = 128;
 export const MAX_PART_ID_LENGTH = 128;
 export const MAX_SESSION_APPEND_BYTES = 1_048_576;
 /** One batch of records, counted as S2 counts them. */

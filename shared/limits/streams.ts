@@ -6,6 +6,7 @@ export const MAX_RECORD_HEADERS = 100;
 export const MAX_RECORD_HEADER_BYTES = 64 * 1024;
 /** An oversize line is read this far so that the refusal can give its size. */
 export const MAX_MEASURED_LINE_BYTES = 8 * 1024 * 1024;
+export const MAX_CLIENT_ID_LENGTH = 128;
 export const MAX_STREAM_WATCHERS = 1000;
 /** The body of one send to an input stream. */
 export const MAX_INPUT_BYTES = 1024 * 1024;

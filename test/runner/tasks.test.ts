@@ -18,7 +18,6 @@ import {
   streams,
   tags,
   task,
-  tasks,
   toolTask,
   wait,
 } from "../../sdk/index.ts";

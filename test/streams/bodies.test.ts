@@ -17,6 +17,12 @@ test("a writer with no id is told that its last line was torn", async () => {
   expect(await run.finishAndRead()).toEqual([1]);
 });
 
+test("a client id may have 128 characters", async () => {
+  const run = await openRun(env);
+  expect((await run.post("1\n", 0, "x".repeat(128))).status).toBe(200);
+  expect((await run.post("1\n", 0, "x".repeat(129))).status).toBe(400);
+});
+
 test("a compressed upload is refused", async () => {
   const run = await openRun(env);
   const init = { method: "POST", body: gzipSync("1\n"), headers: { "content-encoding": "gzip" } };

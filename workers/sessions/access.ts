@@ -1,6 +1,7 @@
 import { engineFor } from "../../durable-objects/run-engine/client.ts";
 import type { SessionStream } from "../../durable-objects/run-engine/sessions/storage.ts";
 import { Failure, notFound } from "../../shared/failure.ts";
+import { MAX_CHANNEL_NAME_LENGTH } from "../../shared/limits.ts";
 import { Name, parseWith } from "../../shared/schemas.ts";
 import type { Action, Resource } from "../../shared/scopes.ts";
 import { CHANNEL_NAME, type Direction, SESSION_ID_PREFIX, streamKeyOf } from "../../shared/session.ts";
@@ -37,7 +38,10 @@ export async function authorizeStream(c: AppContext, caller: Caller, action: Act
   if (direction !== "in" && direction !== "out")
     throw new Failure(404, 'A session\'s streams are "in" and "out"');
   if (channel !== undefined && !CHANNEL_NAME.test(channel)) {
-    throw new Failure(400, "A channel's name is 1 to 128 letters, digits, dots, hyphens and underscores");
+    throw new Failure(
+      400,
+      `A channel's name is 1 to ${MAX_CHANNEL_NAME_LENGTH} letters, digits, dots, hyphens and underscores`,
+    );
   }
   const part = channel === undefined ? direction : `channels:${channel}`;
   return { key: await authorizeSession(c, caller, action, { part }), direction, channel };

@@ -2,7 +2,7 @@
 import type { StreamLogClient, UploadResult } from "../../durable-objects/stream-log/client.ts";
 import type { UploadStart, WriterPosition } from "../../durable-objects/stream-log/types.ts";
 import { Failure } from "../../shared/failure.ts";
-import { MAX_WHOLE_UPLOAD_BYTES } from "../../shared/limits.ts";
+import { MAX_CLIENT_ID_LENGTH, MAX_WHOLE_UPLOAD_BYTES } from "../../shared/limits.ts";
 import {
   CLIENT_ID_HEADER,
   LAST_CHUNK_HEADER,
@@ -13,11 +13,13 @@ import { readBytes } from "../http/body.ts";
 import type { AppContext } from "../http/context.ts";
 import { invalid, parseWholeNumber } from "./read-request.ts";
 
-const CLIENT_ID = /^[ -~]{1,128}$/;
+const CLIENT_ID = new RegExp(`^[ -~]{1,${MAX_CLIENT_ID_LENGTH}}$`);
 
 function clientIdOf(c: AppContext): string {
   const clientId = c.req.header(CLIENT_ID_HEADER) ?? "default";
-  if (!CLIENT_ID.test(clientId)) throw invalid("X-Client-Id must be 1 to 128 printable ASCII characters");
+  if (!CLIENT_ID.test(clientId)) {
+    throw invalid(`X-Client-Id must be 1 to ${MAX_CLIENT_ID_LENGTH} printable ASCII characters`);
+  }
   return clientId;
 }
 
