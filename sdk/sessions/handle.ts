@@ -1,5 +1,6 @@
 import { CONTROL_HEADER, controlOf, type Header } from "../../shared/chat-protocol.ts";
 import { randomText } from "../../shared/ids.ts";
+import { MAX_CHANNEL_NAME_LENGTH } from "../../shared/limits.ts";
 import { CHANNEL_NAME } from "../../shared/session.ts";
 import { resolveClient } from "../core/config.ts";
 import { type RequestOptions, request } from "../core/http.ts";
@@ -163,7 +164,7 @@ export function defineChannel<Types extends { in?: unknown; out?: unknown } = ob
 ): SessionChannel<Types["in"], Types["out"]> {
   if (CHANNEL_NAME.test(name)) return { name };
   throw new TypeError(
-    `"${name}" cannot name a channel: use 1 to 128 letters, digits, dots, hyphens and underscores`,
+    `"${name}" cannot name a channel: use 1 to ${MAX_CHANNEL_NAME_LENGTH} letters, digits, dots, hyphens and underscores`,
   );
 }
 
