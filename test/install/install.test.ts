@@ -4,7 +4,7 @@ import { cp, mkdir, mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { basename, delimiter, dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { afterAll, beforeAll, expect, type TestContext, test, vi } from "vitest";
+import { afterAll, beforeAll, expect, type TestContext, test } from "vitest";
 import { readLocalFile } from "../../cli/local-file.ts";
 import { packagePath, packageRoot } from "../../cli/package.ts";
 import { runs, tasks } from "../../sdk/index.ts";
@@ -152,17 +152,19 @@ test("on a fresh clone under Node 20, npm start installs, builds and runs the ex
     "0",
   );
   await expectHelloToRun(clone);
+  // A list waits until Postgres has the run, which is where the next test looks for it.
+  expect((await runs.list({}, await localClient(clone))).data).toHaveLength(1);
   // Its children share its output, so this ends only when they have all stopped too.
   await started.signal("SIGKILL");
 });
 
-test("plain wrangler dev serves the same data", async (context) => {
+test("plain wrangler dev serves the same history", async (context) => {
   const shell = shellIn(clone, process.execPath);
   const storage = await shell.start(context, /npx .*\n/, "npm", "start", "--", "--no-worker", "--port", "0");
   const command = /npx (.*)\n/.exec(storage.output)![1]!.split(" ");
   await shell.start(context, /Ready on/, "npx", ...command, "--inspector-port", "0");
   const client = await localClient(clone);
-  await vi.waitFor(async () => expect((await runs.list({}, client)).data).toHaveLength(1), 30_000);
+  expect((await runs.list({}, client)).data).toHaveLength(1);
   await shell.start(context, /Ready for runs/, "npx", "tideway", "run", "examples/tasks");
   await expectHelloToRun(clone);
 });
