@@ -6,6 +6,7 @@ import { type Line, LineSplitter } from "../../shared/line-splitter.ts";
 import { sha256Hex } from "../../shared/text.ts";
 import { type Caller, isAllowed, requireScope } from "../auth/authenticate.ts";
 import { requireOptionAccess } from "../auth/trigger-access.ts";
+import { requireUncompressed } from "../http/body.ts";
 import type { AppContext } from "../http/context.ts";
 import { findBatch } from "./find.ts";
 import { ItemWriter, type WriteTotals } from "./item-writer.ts";
@@ -36,9 +37,7 @@ export function requireNdjson(c: AppContext): void {
   if (!NDJSON.test(c.req.header("content-type") ?? "")) {
     throw new Failure(415, "Send items as Content-Type: application/x-ndjson", { code: "invalid_request" });
   }
-  if ((c.req.header("content-encoding") ?? "identity") !== "identity") {
-    throw new Failure(415, "Send items without a Content-Encoding", { code: "unsupported" });
-  }
+  requireUncompressed(c, "items");
 }
 
 /** Stores the body's items as they arrive. Those before a bad line are kept. */

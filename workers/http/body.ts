@@ -6,6 +6,12 @@ import type { AppContext } from "./context.ts";
 
 const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: false });
 
+/** For routes that read a body as it arrives, and would take compressed bytes for lines. */
+export function requireUncompressed(c: AppContext, what: string): void {
+  if ((c.req.header("content-encoding") ?? "identity") === "identity") return;
+  throw new Failure(415, `Send ${what} without a Content-Encoding`, { code: "unsupported" });
+}
+
 /** The whole body. One over the limit is refused as soon as that shows, without reading the rest. */
 export async function readBytes(c: AppContext, limitBytes: number): Promise<Uint8Array> {
   const request = c.req.raw;

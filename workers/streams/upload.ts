@@ -9,7 +9,7 @@ import {
   LAST_SEQ_HEADER,
   RESUME_FROM_HEADER,
 } from "../../shared/stream-record.ts";
-import { readBytes } from "../http/body.ts";
+import { readBytes, requireUncompressed } from "../http/body.ts";
 import type { AppContext } from "../http/context.ts";
 import { invalid, parseWholeNumber } from "./read-request.ts";
 
@@ -58,9 +58,7 @@ async function store(c: AppContext, log: StreamLogClient, start: UploadStart): P
 
 /** Answers once the body has ended and all of its lines are durable. */
 export async function receiveChunks(c: AppContext, log: StreamLogClient): Promise<Response> {
-  if ((c.req.header("content-encoding") ?? "identity") !== "identity") {
-    throw new Failure(415, "Send lines without a Content-Encoding", { code: "unsupported" });
-  }
+  requireUncompressed(c, "lines");
   const start = await parseStart(c, log);
   const { position, failure } = await store(c, log, start);
   if (start.clientId === undefined) {
