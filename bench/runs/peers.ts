@@ -5,6 +5,8 @@ import type { Bench } from "../support/suite.ts";
 import { type Contender, Handler, inCalls, until } from "./contender.ts";
 
 const GRAPHILE_CONCURRENCY = 24;
+/** The batching that graphile-worker's performance page recommends. */
+const GRAPHILE_BATCHING = { localQueue: { size: 500 }, completeJobBatchDelay: 0, failJobBatchDelay: 0 };
 const BULLMQ_CONCURRENCY = 100;
 
 /** Uses the same Postgres server as Tideway. */
@@ -21,6 +23,7 @@ export async function graphileWorker(bench: Bench, connectionString: string): Pr
       concurrency: GRAPHILE_CONCURRENCY,
       maxPoolSize: GRAPHILE_CONCURRENCY + 1,
       noHandleSignals: true,
+      preset: { worker: GRAPHILE_BATCHING },
       taskList: { noop: handler.run },
     });
   let worker: Runner | undefined = await start();
@@ -29,7 +32,7 @@ export async function graphileWorker(bench: Bench, connectionString: string): Pr
   const isEmpty = async (): Promise<boolean> =>
     (await query("SELECT FROM graphile_worker.jobs LIMIT 1")).rowCount === 0;
   bench.note(
-    `graphile-worker: concurrency ${GRAPHILE_CONCURRENCY}, otherwise its defaults. It deletes finished jobs.`,
+    `graphile-worker: concurrency ${GRAPHILE_CONCURRENCY}, with batching on. It deletes finished jobs.`,
   );
   return {
     name: "graphile-worker",
