@@ -9,7 +9,7 @@ process.env.WRANGLER_SEND_METRICS = "false";
 // The tests start many Node processes, which would each compile the same packages.
 process.env.NODE_COMPILE_CACHE ??= join(import.meta.dirname, "node_modules/.cache/compiled");
 
-const BESIDE_SOURCE = "{shared,database,durable-objects,workers,sdk,cli}/**";
+const BESIDE_SOURCE = "{shared,database,durable-objects,workers,sdk,runner,dashboard,cli}/**";
 /** These drive `tideway` and `trigger.dev` as processes, which takes too long for `npm test`. */
 const COMMAND_LINE_TESTS = [
   "test/compat/{official-cli,dev-session}.test.ts",

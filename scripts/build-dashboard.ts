@@ -6,7 +6,7 @@ import { build } from "esbuild";
 import { readIfPresent } from "../cli/dev/files.ts";
 import { packagePath } from "../cli/package.ts";
 
-const SOURCE = "workers/dashboard/app";
+const SOURCE = "dashboard";
 
 async function bundle(entry: string): Promise<string> {
   const { outputFiles } = await build({

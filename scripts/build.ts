@@ -19,8 +19,7 @@ const PACKAGE_ENTRY_POINTS = [
   "sdk/chat/transport.ts",
   "sdk/preload.ts",
   "sdk/react/index.ts",
-  "sdk/worker/index.ts",
-  "sdk/node/task-process.ts",
+  "runner/node/task-process.ts",
   "cli/main.ts",
   "cli/dev/worker-host.ts",
 ];
@@ -53,7 +52,10 @@ async function bundle(options: BuildOptions): Promise<string[]> {
 
 function bundlePackage(): Promise<string[]> {
   return bundle({
-    entryPoints: PACKAGE_ENTRY_POINTS,
+    entryPoints: [
+      ...PACKAGE_ENTRY_POINTS.map((path) => ({ in: path, out: path.replace(/\.ts$/, "") })),
+      { in: "runner/worker/index.ts", out: "sdk/worker/index" },
+    ],
     outbase: ".",
     outdir: "dist",
     chunkNames: "chunks/[name]-[hash]",

@@ -4,14 +4,14 @@ import type { AppEnv } from "./http/context.ts";
 import { cors } from "./http/cors.ts";
 import { errorResponse } from "./http/errors.ts";
 import { prepare, trace } from "./http/prepare.ts";
-import { batchRoutes } from "./routes/batches.ts";
-import { dashboardRoutes } from "./routes/dashboard.ts";
-import { officialCliRoutes } from "./routes/official-cli.ts";
-import { operationRoutes } from "./routes/operations.ts";
-import { runnerRoutes } from "./routes/runners.ts";
-import { runRoutes } from "./routes/runs.ts";
-import { sessionRoutes } from "./routes/sessions.ts";
-import { streamRoutes } from "./routes/streams.ts";
+import { batchRoutes } from "./batches/routes.ts";
+import { dashboardRoutes } from "./dashboard/routes.ts";
+import { officialCliRoutes } from "./official-cli/routes.ts";
+import { operationRoutes } from "./operations/routes.ts";
+import { runnerRoutes } from "./runners/routes.ts";
+import { runRoutes } from "./runs/routes.ts";
+import { sessionRoutes } from "./sessions/routes.ts";
+import { streamRoutes } from "./streams/routes.ts";
 
 export const app = new Hono<AppEnv>()
   .use(cors, trace, prepare)

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { messageOf } from "../../shared/failure.ts";
 import type { RequestOptions } from "../../sdk/core/http.ts";
-import { endpoints } from "../../sdk/worker/endpoints.ts";
+import { endpoints } from "../../runner/worker/endpoints.ts";
 import { clientFromEnvironment } from "../client.ts";
 import { CommandFailure } from "../failure.ts";
 import { formatTable, printable, printJson } from "../output.ts";

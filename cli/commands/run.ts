@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import type { ServeOptions, Service } from "../../sdk/node/serve.ts";
-import { stopOnSignals } from "../../sdk/node/signals.ts";
+import type { ServeOptions, Service } from "../../runner/node/serve.ts";
+import { stopOnSignals } from "../../runner/node/signals.ts";
 import { messageOf } from "../../shared/failure.ts";
 import { DEFAULT_RUNNER_CONCURRENCY, MAX_RUNNER_CONCURRENCY } from "../../shared/limits.ts";
 import { clientFromEnvironment } from "../client.ts";
@@ -17,8 +17,8 @@ interface RunFlags {
 
 /** Loaded on demand, so that other commands start without the bundler. */
 async function start(options: ServeOptions, isWatched = false): Promise<Service | undefined> {
-  if (isWatched) return new (await import("../../sdk/node/watch.ts")).WatchedService(options);
-  return (await import("../../sdk/node/serve.ts")).serve(options);
+  if (isWatched) return new (await import("../../runner/node/watch.ts")).WatchedService(options);
+  return (await import("../../runner/node/serve.ts")).serve(options);
 }
 
 async function run(dir: string | undefined, { concurrency, quiet, config, watch }: RunFlags): Promise<void> {

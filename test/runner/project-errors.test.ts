@@ -1,13 +1,13 @@
 import { createRequire } from "node:module";
 import { expect, it } from "vitest";
 import { packagePath } from "../../cli/package.ts";
-import { bundleProject } from "../../sdk/node/bundle.ts";
+import { bundleProject } from "../../runner/node/bundle.ts";
 import { createProject } from "../support/runner.ts";
 
 // Through Vite, the bundle would not be loaded by Node, whose errors are the subject here.
 const { loadBundle } = createRequire(import.meta.url)(
-  "../../sdk/node/load-bundle.ts",
-) as typeof import("../../sdk/node/load-bundle.ts");
+  "../../runner/node/load-bundle.ts",
+) as typeof import("../../runner/node/load-bundle.ts");
 
 const one = 'import { task } from "tideway/sdk"; task({ id: "one", run() {} });';
 

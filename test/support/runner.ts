@@ -5,9 +5,9 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { packagePath } from "../../cli/package.ts";
 import type { AnyTask } from "../../sdk/core/task-types.ts";
-import { openNodeSocket } from "../../sdk/node/socket.ts";
-import { createBuild, definitionsOf } from "../../sdk/runner/build.ts";
-import { Runner, type RunnerEvent } from "../../sdk/runner/runner.ts";
+import { openNodeSocket } from "../../runner/node/socket.ts";
+import { createBuild, definitionsOf } from "../../runner/core/build.ts";
+import { Runner, type RunnerEvent } from "../../runner/core/runner.ts";
 import type { TaskDefaults } from "../../sdk/tasks/config.ts";
 
 /** A `TestEnvironment` will do. */

@@ -4,10 +4,10 @@ import { liveSecrets, type Tenant } from "../auth/key-cache.ts";
 import type { AppContext, AppEnv } from "../http/context.ts";
 import { errorResponse } from "../http/errors.ts";
 import { prepare } from "../http/prepare.ts";
-import { batchRoutes } from "../routes/batches.ts";
-import { runRoutes } from "../routes/runs.ts";
-import { sessionRoutes } from "../routes/sessions.ts";
-import { streamRoutes } from "../routes/streams.ts";
+import { batchRoutes } from "../batches/routes.ts";
+import { runRoutes } from "../runs/routes.ts";
+import { sessionRoutes } from "../sessions/routes.ts";
+import { streamRoutes } from "../streams/routes.ts";
 
 const REQUEST_ID_HEADER = "x-request-id";
 const MOUNT = /^\/dashboard\/api\/environments\/[^/]+/;

@@ -5,7 +5,7 @@ import { isSameSecret } from "../../shared/secrets.ts";
 import { unauthorized } from "../auth/public-tokens.ts";
 import { readJson } from "../http/body.ts";
 import { type AppEnv, originOf } from "../http/context.ts";
-import { requireAdminToken } from "../operations/admin-token.ts";
+import { requireAdminToken } from "../auth/admin-token.ts";
 import { sameOriginOnly } from "./same-origin.ts";
 import { endSession, issueTicket, requireTicket, startSession } from "./session.ts";
 

@@ -10,7 +10,7 @@ import { resourcesOfRun } from "../../shared/scopes.ts";
 import { type Caller, isAllowed } from "../auth/authenticate.ts";
 import { type AppContext, query } from "../http/context.ts";
 import { findRun } from "../http/find-run.ts";
-import { packetDownloadUrl } from "./packet-urls.ts";
+import { packetDownloadUrl } from "../packets/urls.ts";
 import { plainValue, relatedRun } from "./run-objects.ts";
 
 /** A relative may have been deleted, or be in Postgres while that is down. The run itself can still be read. */

@@ -1,0 +1,108 @@
+import { useEffect, useState } from "preact/hooks";
+import { type ReadRecord, readRecords } from "../../sdk/streams/reader.ts";
+import { sleep } from "../../shared/backoff.ts";
+import { messageOf } from "../../shared/failure.ts";
+import { MAX_VIEWED_CHARACTERS, MAX_VIEWED_CHUNKS } from "../../shared/limits.ts";
+import { type Chunk, ChunkBuffer } from "./chunk-buffer.ts";
+import { client } from "./http.ts";
+
+/** However fast chunks come, the page is redrawn only this often. */
+const REDRAW_MS = 50;
+/** A backlog is read in slices this long, between which the browser handles input and paints. */
+const SLICE_MS = 20;
+
+export interface StreamView {
+  buffer: ChunkBuffer;
+  state: "connecting" | "open" | "finished" | "failed";
+  error?: string;
+}
+
+function emptyView(): StreamView {
+  return {
+    buffer: new ChunkBuffer({ chunks: MAX_VIEWED_CHUNKS, characters: MAX_VIEWED_CHARACTERS }),
+    state: "connecting",
+  };
+}
+
+function chunkOf({ seq, timestamp, data, headers }: ReadRecord): Chunk {
+  // A control record has only headers.
+  const value = data === undefined && headers.length > 0 ? Object.fromEntries(headers) : data;
+  return { number: seq, timeMs: timestamp, value, characters: JSON.stringify(value)?.length ?? 0 };
+}
+
+/** Browsers allow six HTTP/1.1 connections to a server across all tabs, so a hidden tab gives its own up. */
+function visibilityChange(signal: AbortSignal): AbortSignal {
+  const changed = new AbortController();
+  const either = AbortSignal.any([signal, changed.signal]);
+  document.addEventListener("visibilitychange", () => changed.abort(), { signal: either });
+  return either;
+}
+
+async function follow(
+  path: string,
+  signal: AbortSignal,
+  onState: (state: "connecting" | "open") => void,
+  onRecord: (record: ReadRecord) => void,
+): Promise<void> {
+  let lastEventId: number | undefined;
+  let sliceStartedMs = performance.now();
+  while (!signal.aborted) {
+    const untilChange = visibilityChange(signal);
+    if (document.hidden) {
+      await new Promise((resolve) => untilChange.addEventListener("abort", resolve));
+      continue;
+    }
+    const records = readRecords({
+      path,
+      clientConfig: client,
+      lastEventId,
+      timeoutInSeconds: 600,
+      signal: untilChange,
+      onResponse: () => onState("open"),
+      fetch: (url, init) => {
+        onState("connecting");
+        return fetch(url, init);
+      },
+    });
+    let step = await records.next();
+    for (; !step.done; step = await records.next()) {
+      lastEventId = step.value.seq;
+      onRecord(step.value);
+      if (performance.now() - sliceStartedMs < SLICE_MS) continue;
+      await sleep(0);
+      sliceStartedMs = performance.now();
+    }
+    if (step.value === "finished") return;
+  }
+}
+
+/** A stream from its first chunk on, live for as long as it is written. */
+export function useStream(path: string): StreamView {
+  const [view, setView] = useState(emptyView);
+  useEffect(() => {
+    const stop = new AbortController();
+    const current = emptyView();
+    setView({ ...current });
+    const pending: Chunk[] = [];
+    let timer: number | undefined;
+    const redraw = (): void => {
+      timer = undefined;
+      current.buffer.append(pending.splice(0));
+      if (!stop.signal.aborted) setView({ ...current });
+    };
+    const update = (changes?: Partial<StreamView>): void => {
+      Object.assign(current, changes);
+      timer ??= window.setTimeout(redraw, REDRAW_MS);
+    };
+    const onRecord = (record: ReadRecord): void => {
+      pending.push(chunkOf(record));
+      update();
+    };
+    follow(path, stop.signal, (state) => update({ state }), onRecord).then(
+      () => update({ state: "finished" }),
+      (error: unknown) => update({ state: "failed", error: messageOf(error) }),
+    );
+    return () => stop.abort();
+  }, [path]);
+  return view;
+}

@@ -1,0 +1,128 @@
+import { backoffMs } from "../../shared/backoff.ts";
+import { messageOf } from "../../shared/failure.ts";
+import {
+  LONGEST_RECONNECT_DELAY_MS,
+  RUNNER_PING_INTERVAL_MS,
+  RUNNER_PING_MISSES,
+} from "../../shared/limits.ts";
+import {
+  type EngineMessage,
+  RUNNER_PING,
+  RUNNER_PONG,
+  RUNNER_SOCKET_PATH,
+  type RunnerMessage,
+} from "../../shared/runner-protocol.ts";
+import type { Client } from "../../sdk/core/config.ts";
+import { ApiError } from "../../sdk/core/http.ts";
+
+export interface Socket {
+  send(text: string): void;
+  close(): void;
+}
+
+export interface SocketEvents {
+  onOpen(): void;
+  onMessage(text: string): void;
+  /** With an `ApiError` if the server answered the upgrade with a failure. */
+  onClose(cause: unknown): void;
+}
+
+/** Node and Workers each open a WebSocket with headers in their own way. No event may fire before it returns. */
+export type OpenSocket = (url: string, headers: Record<string, string>, events: SocketEvents) => Socket;
+
+export interface ConnectionEvents {
+  /** The first message on each socket. */
+  hello(): RunnerMessage;
+  onMessage(message: Exclude<EngineMessage, { type: "refused" }>): void;
+  /** A socket closed, or failed to open. The first of an outage has `failures` of 1. */
+  onLost(reason: string, failures: number): void;
+  /** Trying again would not help. */
+  onRefused(reason: string): void;
+}
+
+/** A socket to the engine that replaces itself when it closes or falls silent. */
+export class Connection {
+  readonly #client: Client;
+  readonly #openSocket: OpenSocket;
+  readonly #events: ConnectionEvents;
+  #socket: Socket | undefined;
+  #isOpen = false;
+  #failures = 0;
+  #silentIntervals = 0;
+  #retryTimer: ReturnType<typeof setTimeout> | undefined;
+  readonly #pingTimer: ReturnType<typeof setInterval>;
+
+  constructor(client: Client, openSocket: OpenSocket, events: ConnectionEvents) {
+    this.#client = client;
+    this.#openSocket = openSocket;
+    this.#events = events;
+    this.#connect();
+    this.#pingTimer = setInterval(() => this.#ping(), RUNNER_PING_INTERVAL_MS);
+  }
+
+  /** Dropped while there is no socket: the next `hello` makes up for whatever was missed. */
+  send(message: RunnerMessage): void {
+    if (this.#isOpen) this.#socket?.send(JSON.stringify(message));
+  }
+
+  close(): void {
+    clearInterval(this.#pingTimer);
+    clearTimeout(this.#retryTimer);
+    this.#discardSocket();
+  }
+
+  #connect(): void {
+    const { baseURL, accessToken } = this.#client;
+    this.#silentIntervals = 0;
+    const socket: Socket = this.#openSocket(
+      baseURL + RUNNER_SOCKET_PATH,
+      { authorization: `Bearer ${accessToken}` },
+      {
+        onOpen: () => {
+          if (socket !== this.#socket) return;
+          this.#isOpen = true;
+          this.send(this.#events.hello());
+        },
+        onMessage: (text) => socket === this.#socket && this.#receive(text),
+        onClose: (cause) => socket === this.#socket && this.#reconnect(cause),
+      },
+    );
+    this.#socket = socket;
+  }
+
+  #receive(text: string): void {
+    this.#silentIntervals = 0;
+    if (text === RUNNER_PONG) return;
+    const message = JSON.parse(text) as EngineMessage;
+    if (message.type === "refused") return this.#refuse(message.error);
+    this.#failures = 0;
+    this.#events.onMessage(message);
+  }
+
+  /** Counts intervals, and not time, so that a task that blocks the process does not look like an outage. */
+  #ping(): void {
+    if (!this.#socket) return;
+    if (++this.#silentIntervals > RUNNER_PING_MISSES) this.#reconnect("the server stopped answering");
+    else if (this.#isOpen) this.#socket.send(RUNNER_PING);
+  }
+
+  #reconnect(cause: unknown): void {
+    if (cause instanceof ApiError && !cause.retryable) return this.#refuse(cause.message);
+    this.#discardSocket();
+    const delayMs = backoffMs(++this.#failures, 100, LONGEST_RECONNECT_DELAY_MS, Math.random);
+    this.#retryTimer = setTimeout(() => this.#connect(), delayMs);
+    this.#events.onLost(messageOf(cause), this.#failures);
+  }
+
+  #refuse(reason: string): void {
+    this.close();
+    this.#events.onRefused(reason);
+  }
+
+  #discardSocket(): void {
+    const socket = this.#socket;
+    this.#socket = undefined;
+    this.#isOpen = false;
+    socket?.close();
+  }
+}

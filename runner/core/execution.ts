@@ -1,0 +1,31 @@
+import type { Environment } from "../../shared/environment.ts";
+import type { LogLine } from "../../shared/log-line.ts";
+import type { AttemptResult, RunStart } from "../../shared/runner-protocol.ts";
+import type { Client } from "../../sdk/core/config.ts";
+
+/** Everything that an attempt needs to know. It is plain data, so it can be sent to another process. */
+export interface Assignment {
+  start: RunStart;
+  client: Client;
+  environment: Environment;
+  maxMetadataBytes: number;
+}
+
+/** What the runner can tell an attempt, whether that is in this process or in its own. */
+export interface Execution {
+  /** Its waits may have ended. */
+  resume(): void;
+  /** Fires the signal and the cancel hooks. A result follows. */
+  cancel(): void;
+  /** The attempt is no longer this runner's. No result follows; resolves once it has let go of everything. */
+  abandon(): Promise<void>;
+}
+
+/** What an attempt tells the runner. */
+export interface ExecutionEvents {
+  onWaiting(isWaiting: boolean): void;
+  onLog(line: LogLine): void;
+  onResult(result: AttemptResult): void;
+}
+
+export type Executor = (assignment: Assignment, events: ExecutionEvents) => Execution;

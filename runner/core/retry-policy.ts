@@ -1,0 +1,51 @@
+import { type RetryOptions, retryDelayMs } from "../../shared/backoff.ts";
+import { MAX_ATTEMPTS } from "../../shared/limits.ts";
+import type { RunStart } from "../../shared/runner-protocol.ts";
+import type { TaskManifest } from "../../shared/tasks.ts";
+import type { ApiError } from "../../sdk/core/http.ts";
+import { isErrorNamed } from "../../sdk/tasks/errors.ts";
+import type { CatchErrorAnswer } from "../../sdk/tasks/hook-types.ts";
+
+type Counts = Pick<RunStart, "countedAttempts" | "maxAttempts">;
+
+/** The task's options, with a trigger's `maxAttempts` in place of its own. */
+export function retryOptionsFor(start: Counts, own: RetryOptions | undefined): RetryOptions | undefined {
+  return start.maxAttempts === undefined ? own : { ...own, maxAttempts: start.maxAttempts };
+}
+
+export function nextDelayMs(start: Counts, retry: RetryOptions | undefined): number | undefined {
+  return retry && retryDelayMs(retry, start.countedAttempts, Math.random);
+}
+
+/** The engine's own rule, which no hook can override. It is repeated here to know when `onFailure` is due. */
+export function willEngineRetry(
+  start: Counts & Pick<RunStart, "machine">,
+  own: TaskManifest["retry"],
+  error: unknown,
+): boolean {
+  const maxAttempts = Math.min(start.maxAttempts ?? own?.maxAttempts ?? 1, MAX_ATTEMPTS);
+  if (start.countedAttempts >= maxAttempts) return false;
+  if (!isErrorNamed(error, "OutOfMemoryError")) return true;
+  const larger = own?.outOfMemory?.machine;
+  return larger !== undefined && larger !== start.machine;
+}
+
+/** Errors that another attempt would only repeat. They bypass `catchError`. */
+export function isFinalError(error: unknown): boolean {
+  if (isErrorNamed(error, "AbortTaskRunError") || isErrorNamed(error, "TaskPayloadParsedError")) return true;
+  if (!isErrorNamed(error, "ApiError")) return false;
+  // Other libraries have an ApiError too; `retryable` marks Tideway's.
+  const { retryable, status = 0 } = error as Partial<ApiError>;
+  return retryable === false && status >= 400 && status < 500;
+}
+
+/** The delay that a `catchError` hook asked for, or undefined if the run is to fail. */
+export function delayOfAnswer(start: Counts, answer: CatchErrorAnswer, nowMs: number): number | undefined {
+  if (answer.skipRetrying) return undefined;
+  const delayMs = answer.retryAt
+    ? new Date(answer.retryAt).getTime() - nowMs
+    : (answer.retryDelayInMs ?? nextDelayMs(start, answer.retry));
+  if (delayMs === undefined) return undefined;
+  if (!Number.isFinite(delayMs)) throw new TypeError("catchError gave an invalid retryAt or retryDelayInMs");
+  return Math.max(Math.round(delayMs), 0);
+}

@@ -1,0 +1,152 @@
+import {
+  MAX_KEY_LENGTH,
+  MAX_METADATA_BYTES_PER_FLUSH,
+  MAX_METADATA_BYTES_WITH_RESULT,
+  MAX_METADATA_DEPTH,
+  METADATA_FLUSH_INTERVAL_MS,
+} from "../../shared/limits.ts";
+import {
+  applyMetadataOperation,
+  isSafeMetadataKey,
+  type Metadata,
+  type MetadataOperation,
+  type MetadataUpdate,
+} from "../../shared/metadata.ts";
+import { isWithinDepth } from "../../shared/schemas.ts";
+import { utf8Length } from "../../shared/text.ts";
+import { request } from "../../sdk/core/http.ts";
+import type { AttemptMetadata, MetadataTarget } from "../../sdk/tasks/current-attempt.ts";
+import type { Assignment } from "./execution.ts";
+import { MetadataQueue } from "./metadata-queue.ts";
+
+function sizeOf(metadata: Metadata): number {
+  return utf8Length(JSON.stringify(metadata));
+}
+
+/** Refuses here, where the task can see it, what the server would refuse together with its neighbours. */
+function checkOperation(operation: MetadataOperation): void {
+  const { value } = operation as { value?: unknown };
+  if (!isWithinDepth(value, MAX_METADATA_DEPTH)) {
+    throw new RangeError(`Metadata cannot nest deeper than ${MAX_METADATA_DEPTH} levels`);
+  }
+  if (operation.type === "update") {
+    if (typeof value === "object" && value !== null && !Array.isArray(value)) return;
+    throw new TypeError("Metadata must be an object");
+  }
+  const { key } = operation;
+  if (typeof key !== "string" || key.length > MAX_KEY_LENGTH || !isSafeMetadataKey(key)) {
+    throw new TypeError(`${String(key).slice(0, 100)} cannot be a metadata key`);
+  }
+  if (operation.type === "increment" && typeof value !== "number") {
+    throw new TypeError("Metadata can only be incremented by a finite number");
+  }
+  if (operation.type !== "delete" && value === undefined)
+    throw new TypeError("A metadata value must be JSON");
+}
+
+/** An attempt's copy of its metadata: the server's last answer, plus the operations not yet sent. */
+export class RunMetadata implements AttemptMetadata {
+  readonly #assignment: Assignment;
+  readonly #onError: (error: unknown) => void;
+  readonly #queue = new MetadataQueue();
+  #value: Metadata | undefined;
+  /** Never below the true size, which is measured only when this passes the limit. */
+  #bytesAtMost = Number.POSITIVE_INFINITY;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+  /** Requests go one at a time, so that operations apply in order and answers never go backwards. */
+  #lastRequest: Promise<unknown> = Promise.resolve();
+  #isClosed = false;
+
+  constructor(assignment: Assignment, onError: (error: unknown) => void) {
+    this.#assignment = assignment;
+    this.#onError = onError;
+    this.#value = assignment.start.metadata;
+  }
+
+  current(): Metadata | undefined {
+    return this.#value;
+  }
+
+  change(target: MetadataTarget, given: MetadataOperation): void {
+    if (this.#isClosed) return;
+    // The round trip copies the value, and makes it what the server will store: a Date becomes text.
+    const text = JSON.stringify(given);
+    const operation = JSON.parse(text) as MetadataOperation;
+    const bytes = utf8Length(text);
+    checkOperation(operation);
+    const isOwn = target === "self" || this.#assignment.start.parentId === undefined;
+    if (isOwn) this.#applyWithinLimit(operation, bytes);
+    else if (bytes > this.#assignment.maxMetadataBytes) throw this.#tooLarge(bytes);
+    this.#queue.push(isOwn ? "self" : target, operation, bytes);
+    this.#timer ??= setTimeout(() => void this.flushQuietly(), METADATA_FLUSH_INTERVAL_MS);
+  }
+
+  flush(): Promise<void> {
+    this.#clearTimer();
+    return this.#inTurn(async () => {
+      const refusals: unknown[] = [];
+      while (!this.#queue.isEmpty) {
+        const update = this.#queue.take(MAX_METADATA_BYTES_PER_FLUSH);
+        await this.#exchange("PUT", update).catch((error) => refusals.push(error));
+      }
+      if (refusals.length > 0) throw refusals[0];
+    });
+  }
+
+  /** For flushes that the task did not ask for, and so cannot catch. */
+  flushQuietly(): Promise<void> {
+    return this.flush().catch(this.#onError);
+  }
+
+  refresh(): Promise<void> {
+    return this.#inTurn(() => this.#exchange("GET"));
+  }
+
+  /** Takes no more changes. Returns the unsent ones if they are few enough to travel with the result. */
+  async close(): Promise<MetadataUpdate | undefined> {
+    this.#isClosed = true;
+    this.#clearTimer();
+    await this.#lastRequest;
+    if (this.#queue.bytes > MAX_METADATA_BYTES_WITH_RESULT) await this.flushQuietly();
+    return this.#queue.isEmpty ? undefined : this.#queue.take(Number.POSITIVE_INFINITY);
+  }
+
+  #applyWithinLimit(operation: MetadataOperation, bytes: number): void {
+    const limit = this.#assignment.maxMetadataBytes;
+    if (this.#bytesAtMost + bytes <= limit) {
+      this.#value = applyMetadataOperation(this.#value ?? {}, operation);
+      this.#bytesAtMost += bytes;
+      return;
+    }
+    const changed = applyMetadataOperation(structuredClone(this.#value ?? {}), operation);
+    const size = sizeOf(changed);
+    if (size > limit) throw this.#tooLarge(size);
+    this.#value = changed;
+    this.#bytesAtMost = size;
+  }
+
+  #tooLarge(bytes: number): RangeError {
+    return new RangeError(
+      `Metadata of ${bytes} bytes is over the limit of ${this.#assignment.maxMetadataBytes}`,
+    );
+  }
+
+  async #exchange(method: "GET" | "PUT", json?: MetadataUpdate): Promise<void> {
+    const { start, client } = this.#assignment;
+    const path = `/api/v1/runs/${start.id}/metadata`;
+    const { data } = await request<{ metadata?: Metadata }>(method, path, { clientConfig: client, json });
+    this.#value = this.#queue.own().reduce(applyMetadataOperation, data.metadata ?? {});
+    this.#bytesAtMost = Number.POSITIVE_INFINITY;
+  }
+
+  #inTurn(work: () => Promise<void>): Promise<void> {
+    const done = this.#lastRequest.then(work);
+    this.#lastRequest = done.catch(() => undefined);
+    return done;
+  }
+
+  #clearTimer(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+  }
+}

@@ -1,0 +1,250 @@
+import { setImmediate } from "node:timers";
+import type { Environment } from "../../shared/environment.ts";
+import { messageOf } from "../../shared/failure.ts";
+import { randomText } from "../../shared/ids.ts";
+import {
+  DEFAULT_RUNNER_CONCURRENCY,
+  DRAIN_OUTAGE_TIMEOUT_MS,
+  FINAL_FLUSH_TIMEOUT_MS,
+} from "../../shared/limits.ts";
+import type { LogLine } from "../../shared/log-line.ts";
+import { internalError } from "../../shared/run.ts";
+import type {
+  AttemptRef,
+  AttemptResult,
+  EngineMessage,
+  RunnerMessage,
+  RunStart,
+} from "../../shared/runner-protocol.ts";
+import type { Client } from "../../sdk/core/config.ts";
+import { Attempt } from "./attempt.ts";
+import type { Build } from "./build.ts";
+import { Connection, type OpenSocket } from "./connection.ts";
+import type { Execution, ExecutionEvents, Executor } from "./execution.ts";
+import { batchesOf } from "./result-batches.ts";
+import { settledWithin } from "./run-clock.ts";
+
+type Welcome = Extract<EngineMessage, { type: "welcome" }>;
+type Work = Extract<EngineMessage, { type: "work" }>;
+
+export type RunnerEvent =
+  | { type: "connected"; environment: Environment; version: string }
+  | { type: "disconnected"; reason: string }
+  | { type: "log"; start: RunStart; line: LogLine }
+  | { type: "finished"; start: RunStart; result: AttemptResult; elapsedMs: number }
+  | { type: "released"; start: RunStart };
+
+export interface RunnerOptions {
+  client: Client;
+  build: Build;
+  name: string;
+  openSocket: OpenSocket;
+  /** Runs executing at once. Waiting runs do not count. */
+  concurrency?: number;
+  /** Executes runs that name a machine. Without it, they share this process like any other. */
+  machines?: Executor;
+  onEvent?: (event: RunnerEvent) => void;
+}
+
+/** An attempt from its start until its result is acknowledged, or it is taken away. */
+interface Held {
+  start: RunStart;
+  receivedAt: number;
+  execution?: Execution;
+  result?: AttemptResult;
+}
+
+/** Takes runs from the engine, executes them and reports their results. It connects at once. */
+export class Runner {
+  /** Resolves when the runner has stopped; rejects if the server refused it. */
+  readonly stopped: Promise<void>;
+
+  readonly #options: RunnerOptions;
+  readonly #id = randomText(20);
+  readonly #connection: Connection;
+  readonly #held = new Map<string, Held>();
+  readonly #waiting = new Set<Held>();
+  /** Abandoned attempts that are still sending their last logs and metadata. */
+  readonly #leaving = new Set<Promise<void>>();
+  #unsent: AttemptResult[] = [];
+  #welcome: Welcome | undefined;
+  #heartbeatTimer: ReturnType<typeof setInterval> | undefined;
+  #state: "serving" | "draining" | "stopped" = "serving";
+  /** From a hello until the engine confirms a drain, or the socket is lost. */
+  #startsMayArrive = false;
+  #lostAt: number | undefined;
+  #settleStopped: (ended: Promise<void>) => void = () => {};
+
+  constructor(options: RunnerOptions) {
+    this.#options = options;
+    this.stopped = new Promise((resolve) => {
+      this.#settleStopped = resolve;
+    });
+    this.#connection = new Connection(options.client, options.openSocket, {
+      hello: () => this.#hello(),
+      onMessage: (message) => (message.type === "welcome" ? this.#onWelcome(message) : this.#onWork(message)),
+      onLost: (reason, failures) => {
+        this.#startsMayArrive = false;
+        this.#lostAt ??= Date.now();
+        if (failures === 1) options.onEvent?.({ type: "disconnected", reason });
+        this.#stopIfDrained();
+      },
+      onRefused: (reason) => this.#stop(new Error(`Tideway refused this runner: ${reason}`)),
+    });
+  }
+
+  /** Attempts that are executing, or whose results are not yet acknowledged. */
+  get busyCount(): number {
+    return this.#held.size - this.#waiting.size;
+  }
+
+  /** Takes no new runs, hands waiting ones back, and stops when the rest have finished. */
+  drain(): void {
+    if (this.#state !== "serving") return;
+    this.#state = "draining";
+    this.#connection.send({ type: "drain" });
+    this.#stopIfDrained();
+  }
+
+  /** Stops now. Whatever is still executing is retried elsewhere. */
+  stop(): void {
+    this.#stop();
+  }
+
+  #hello(): RunnerMessage {
+    const { name, build, concurrency = DEFAULT_RUNNER_CONCURRENCY } = this.#options;
+    // The engine assigns runs as soon as it has read this, and leaving then would cost them an attempt.
+    this.#startsMayArrive = true;
+    return {
+      type: "hello",
+      runnerId: this.#id,
+      name,
+      concurrency: this.#state === "serving" ? concurrency : 0,
+      build: build.manifest,
+      held: [...this.#held.values()].map(({ start }) => ({ runId: start.id, attempt: start.attempt })),
+    };
+  }
+
+  #onWelcome(welcome: Welcome): void {
+    this.#welcome = welcome;
+    this.#lostAt = undefined;
+    clearInterval(this.#heartbeatTimer);
+    this.#heartbeatTimer = setInterval(() => {
+      if (this.busyCount > 0) this.#connection.send({ type: "heartbeat" });
+      this.#stopIfDrained();
+    }, welcome.heartbeatIntervalMs);
+    this.#unsent = [...this.#held.values()].flatMap((held) => held.result ?? []);
+    this.#sendResults();
+    if (this.#state === "draining") this.#connection.send({ type: "drain" });
+    this.#options.onEvent?.({
+      type: "connected",
+      environment: welcome.environment,
+      version: welcome.version,
+    });
+  }
+
+  #onWork({ acknowledged = [], abort = [], cancel = [], resume = [], start = [], drained }: Work): void {
+    this.#startsMayArrive &&= !drained;
+    for (const ref of acknowledged) this.#forget(this.#find(ref));
+    for (const ref of abort) this.#forget(this.#find(ref));
+    // Starts come before cancels, which may name an attempt that is new in the same message.
+    for (const run of start) this.#begin(run);
+    for (const ref of cancel) this.#wake(ref)?.cancel();
+    for (const ref of resume) this.#wake(ref)?.resume();
+    this.#stopIfDrained();
+  }
+
+  #find({ runId, attempt }: AttemptRef): Held | undefined {
+    const held = this.#held.get(runId);
+    return held?.start.attempt === attempt ? held : undefined;
+  }
+
+  #wake(ref: AttemptRef): Execution | undefined {
+    const held = this.#find(ref);
+    if (held) this.#waiting.delete(held);
+    return held?.execution;
+  }
+
+  #begin(start: RunStart): void {
+    const earlier = this.#held.get(start.id);
+    if (!this.#welcome || (earlier && earlier.start.attempt >= start.attempt)) return;
+    this.#forget(earlier);
+    const held: Held = { start, receivedAt: Date.now() };
+    this.#held.set(start.id, held);
+    const { build, client, machines, onEvent } = this.#options;
+    const task = build.tasks.get(start.task);
+    const fail = (code: string, message: string): void => {
+      const error = internalError(code, message);
+      this.#report(held, { runId: start.id, attempt: start.attempt, ok: false, error });
+    };
+    if (!task) return fail("COULD_NOT_FIND_TASK", `This runner has no task ${start.task}`);
+    const { environment, maxMetadataBytes } = this.#welcome;
+    const assignment = { start, client, environment, maxMetadataBytes };
+    const events: ExecutionEvents = {
+      onWaiting: (isWaiting) => {
+        if (isWaiting && held.execution) this.#waiting.add(held);
+        else this.#waiting.delete(held);
+      },
+      onLog: (line) => onEvent?.({ type: "log", start, line }),
+      onResult: (result) => this.#report(held, result),
+    };
+    try {
+      held.execution =
+        start.machine && machines
+          ? machines(assignment, events)
+          : new Attempt(assignment, task, build.config, events);
+    } catch (error) {
+      // Node throws when the system has no memory for another process.
+      fail("TASK_RUN_CRASHED", `The attempt could not start: ${messageOf(error)}`);
+    }
+  }
+
+  #report(held: Held, result: AttemptResult): void {
+    if (this.#held.get(result.runId) !== held) return;
+    held.result = result;
+    held.execution = undefined;
+    this.#waiting.delete(held);
+    // Runs that finish in the same turn of the event loop share a message.
+    if (this.#unsent.push(result) === 1) setImmediate(() => this.#sendResults());
+    const elapsedMs = Date.now() - held.receivedAt;
+    this.#options.onEvent?.({ type: "finished", start: held.start, result, elapsedMs });
+  }
+
+  #sendResults(): void {
+    for (const results of batchesOf(this.#unsent.splice(0)))
+      this.#connection.send({ type: "results", results });
+  }
+
+  #forget(held: Held | undefined): void {
+    if (!held) return;
+    const { start, execution } = held;
+    this.#held.delete(start.id);
+    this.#waiting.delete(held);
+    if (!execution) return;
+    held.execution = undefined;
+    const leaving: Promise<void> = execution.abandon().finally(() => this.#leaving.delete(leaving));
+    this.#leaving.add(leaving);
+    this.#options.onEvent?.({ type: "released", start });
+  }
+
+  #stopIfDrained(): void {
+    if (this.#state !== "draining" || this.#startsMayArrive) return;
+    if (this.#held.size === 0) return this.#stop();
+    // All that is left needs a server, and there has been none for a long time.
+    const isStranded = Date.now() - (this.#lostAt ?? Number.POSITIVE_INFINITY) > DRAIN_OUTAGE_TIMEOUT_MS;
+    if (isStranded && [...this.#held.values()].every((held) => held.result || this.#waiting.has(held)))
+      this.#stop();
+  }
+
+  #stop(refusal?: Error): void {
+    if (this.#state === "stopped") return;
+    this.#state = "stopped";
+    clearInterval(this.#heartbeatTimer);
+    this.#sendResults();
+    this.#connection.send({ type: "goodbye" });
+    this.#connection.close();
+    for (const held of this.#held.values()) this.#forget(held);
+    const released = settledWithin(Promise.all(this.#leaving), FINAL_FLUSH_TIMEOUT_MS);
+    this.#settleStopped(released.then(() => refusal && Promise.reject(refusal)));
+  }
+}

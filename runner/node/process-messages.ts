@@ -1,0 +1,36 @@
+import { type ChildProcess, type ForkOptions, fork } from "node:child_process";
+import { join } from "node:path";
+import type { LogLine } from "../../shared/log-line.ts";
+import type { AttemptResult } from "../../shared/runner-protocol.ts";
+import type { Assignment } from "../core/execution.ts";
+import type { ServeOptions } from "./serve.ts";
+
+/** A child either executes one attempt for a runner, or is the runner of one version under `--watch`. */
+export type ParentMessage =
+  | { type: "execute"; bundlePath: string; sourceHash: string; assignment: Assignment }
+  | { type: "resume" | "cancel" | "abandon" }
+  | { type: "serve"; options: ServeOptions; runningHash?: string }
+  | { type: "drain" | "stop" };
+
+export type ChildMessage =
+  | { type: "waiting"; isWaiting: boolean }
+  | { type: "log"; line: LogLine }
+  | { type: "result"; result: AttemptResult }
+  | { type: "directories"; directories: string[] }
+  | { type: "ready"; sourceHash: string };
+
+export interface TaskProcess {
+  child: ChildProcess;
+  /** A message for a child that has gone is dropped; its `exit` event tells the rest. */
+  send(message: ParentMessage): void;
+}
+
+export function forkTaskProcess(
+  distDir: string,
+  options: ForkOptions,
+  onMessage: (message: ChildMessage) => void,
+): TaskProcess {
+  const child = fork(join(distDir, "runner/node/task-process.js"), [], options);
+  child.on("message", onMessage);
+  return { child, send: (message) => child.connected && child.send(message, () => {}) };
+}

@@ -1,0 +1,69 @@
+import { Hono } from "hono";
+import { z } from "zod";
+import { MAX_TRIGGER_BODY_BYTES, RUN_TOKEN_LIFE_MS } from "../../shared/limits.ts";
+import type { Run } from "../../shared/run.ts";
+import { Name, parseWith } from "../../shared/schemas.ts";
+import { parseTriggerOptions, payloadPacket, type TriggerRequest } from "../../shared/trigger.ts";
+import { authenticate, authenticateKey, requireScope, tokenHeaders } from "../auth/authenticate.ts";
+import { requireOptionAccess } from "../auth/trigger-access.ts";
+import { readJson } from "../http/body.ts";
+import type { AppEnv } from "../http/context.ts";
+import { findRun } from "../http/find-run.ts";
+import { triggerRun } from "./trigger-run.ts";
+
+const TriggerBody = z.object({ payload: z.unknown().optional(), options: z.looseObject({}).nullish() });
+
+/** Any other field is a trigger option. */
+const ReplayBody = z.looseObject({
+  payload: z.unknown().optional(),
+  queue: Name.optional(),
+  version: Name.optional(),
+});
+
+/** A replay keeps what the run was asked to do, but not when, under which key or for which parent. */
+function replayRequest(
+  run: Run,
+  { payload, queue, version, ...rest }: z.infer<typeof ReplayBody>,
+): TriggerRequest {
+  const changes = parseTriggerOptions({ ...rest, parentRunId: undefined, lockToVersion: version });
+  return {
+    task: run.task,
+    payload: payload === undefined ? run.payload : payloadPacket(payload, changes.payloadType),
+    options: {
+      queue: { name: queue ?? run.queue },
+      tags: run.tags,
+      concurrencyKey: run.concurrencyKey,
+      concurrency: run.concurrency,
+      machine: run.machine,
+      priority: run.priority,
+      test: run.isTest,
+      ...changes,
+    },
+  };
+}
+
+export const triggerRoutes = new Hono<AppEnv>()
+  .post("/api/v1/tasks/:task/trigger", async (c) => {
+    const caller = await authenticate(c);
+    const task = parseWith(Name, c.req.param("task"), "task id");
+    requireScope(caller, "trigger", [["tasks", task]]);
+    const body = await readJson(c, TriggerBody, MAX_TRIGGER_BODY_BYTES);
+    const options = parseTriggerOptions({
+      ...body.options,
+      idempotencyKey: c.req.header("idempotency-key") || body.options?.idempotencyKey,
+      idempotencyKeyTTL: c.req.header("idempotency-key-ttl") || body.options?.idempotencyKeyTTL,
+    });
+    await requireOptionAccess(c, caller, options);
+    const payload = payloadPacket(body.payload, options.payloadType);
+    const { id, isCached } = await triggerRun(c, caller, { task, payload, options });
+    const scopes = [`read:runs:${id}`, `write:inputStreams:${id}`];
+    return c.json({ id, isCached }, 200, await tokenHeaders(caller, scopes, RUN_TOKEN_LIFE_MS));
+  })
+
+  .post("/api/v1/runs/:runId/replay", async (c) => {
+    const caller = await authenticateKey(c);
+    const body = await readJson(c, ReplayBody, MAX_TRIGGER_BODY_BYTES);
+    const run = await findRun(c, caller.environment, c.req.param("runId"));
+    const { id } = await triggerRun(c, caller, replayRequest(run, body), run.id);
+    return c.json({ id });
+  });
