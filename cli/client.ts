@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import type { Client } from "../sdk/core/config.ts";
+import type { Client } from "../sdk/core/client-options.ts";
 import { CommandFailure } from "./failure.ts";
 import { readLocalFile } from "./local-file.ts";
 

@@ -1,5 +1,5 @@
 import type { DatabaseFacts } from "../../database/diagnostics.ts";
-import type { Client } from "../../sdk/core/config.ts";
+import type { Client } from "../../sdk/core/client-options.ts";
 import { errorOfResponse, request } from "../../sdk/core/http.ts";
 import { sleep } from "../../shared/backoff.ts";
 import { PROBE_GAP_MS, PROBE_PIECES } from "../../shared/limits.ts";

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { Client } from "../../sdk/core/config.ts";
+import type { Client } from "../../sdk/core/client-options.ts";
 import { request } from "../../sdk/core/http.ts";
 import { CommandFailure } from "../failure.ts";
 import { DEFAULT_DATA_DIR, readLocalFile } from "../local-file.ts";

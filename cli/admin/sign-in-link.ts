@@ -1,4 +1,4 @@
-import type { Client } from "../../sdk/core/config.ts";
+import type { Client } from "../../sdk/core/client-options.ts";
 import { request } from "../../sdk/core/http.ts";
 
 export interface SignInLink {

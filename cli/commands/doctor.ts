@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { Client } from "../../sdk/core/config.ts";
+import type { Client } from "../../sdk/core/client-options.ts";
 import { messageOf } from "../../shared/failure.ts";
 import { CHECKS, type Check } from "../admin/checks.ts";
 import { type AdminFlags, adminClient, withAdminFlags } from "../admin/connection.ts";

@@ -1,6 +1,5 @@
 import type { Command } from "commander";
-import type { ServeOptions, Service } from "../../runner/node/serve.ts";
-import { stopOnSignals } from "../../runner/node/signals.ts";
+import { type ServeOptions, type Service, stopOnSignals } from "../../runner/node/service.ts";
 import { messageOf } from "../../shared/failure.ts";
 import { DEFAULT_RUNNER_CONCURRENCY, MAX_RUNNER_CONCURRENCY } from "../../shared/limits.ts";
 import { clientFromEnvironment } from "../client.ts";

@@ -4,7 +4,7 @@ import { withRunStreams } from "../../sdk/client/run-streams.ts";
 import type { RealtimeRun } from "../../sdk/client/run-types.ts";
 import { runs } from "../../sdk/client/runs.ts";
 import { runUpdates } from "../../sdk/client/subscription.ts";
-import type { Client } from "../../sdk/core/config.ts";
+import type { Client } from "../../sdk/core/client-options.ts";
 import { streamPath } from "../../sdk/streams/output.ts";
 import { readRecords } from "../../sdk/streams/reader.ts";
 import { MAX_READ_TIMEOUT_SECONDS } from "../../shared/limits.ts";

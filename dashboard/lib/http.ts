@@ -1,4 +1,4 @@
-import type { Client } from "../../sdk/core/config.ts";
+import type { Client } from "../../sdk/core/client-options.ts";
 import { ApiError, type ApiCall, request } from "../../sdk/core/http.ts";
 import { BASE_PATH } from "./router.ts";
 import { Store } from "./store.ts";

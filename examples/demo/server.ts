@@ -6,7 +6,7 @@ import { clientFromEnvironment } from "../../cli/client.ts";
 import { exitOf, hasProcessGroups, stopChild, tether } from "../../cli/dev/processes.ts";
 import { startStack } from "../../cli/dev/stack.ts";
 import { packagePath } from "../../cli/package.ts";
-import type { Client } from "../../sdk/core/config.ts";
+import type { Client } from "../../sdk/core/client-options.ts";
 
 const HEALTH_TIMEOUT_MS = 3000;
 const STOP_TIMEOUT_MS = 2000;

@@ -1,4 +1,17 @@
+/**
+ * Joins a task's code to its run. `lifecycle.ts` calls the hooks and `run`; this file gives them the context
+ * that the SDK finds through `AsyncLocalStorage`: step names, waits, metadata, logs and the abort signal.
+ *
+ * An attempt ends once: its code returns or throws, or it is cancelled, times out, crashes or is abandoned.
+ */
 import { AsyncLocalStorage } from "node:async_hooks";
+import type { Client } from "../../sdk/core/client-options.ts";
+import { setActiveRunFinder, type WaitInfo } from "../../sdk/core/run-context.ts";
+import type { TaskDefaults } from "../../sdk/tasks/config.ts";
+import type { TaskRunContext } from "../../sdk/tasks/context.ts";
+import type { CurrentAttempt } from "../../sdk/tasks/current-attempt.ts";
+import type { HookTable, TaskDefinition } from "../../sdk/tasks/registry.ts";
+import { toInternalError } from "../../sdk/tasks/run-errors.ts";
 import { SECOND } from "../../shared/durations.ts";
 import {
   BACKGROUND_WORK_TIMEOUT_MS,
@@ -10,13 +23,6 @@ import type { LogLevel } from "../../shared/log-line.ts";
 import { internalError } from "../../shared/run.ts";
 import { type AttemptOutcome, STEP_HEADER } from "../../shared/runner-protocol.ts";
 import type { WaitResult } from "../../shared/waitpoints.ts";
-import type { Client } from "../../sdk/core/config.ts";
-import { setActiveRunFinder, type WaitInfo } from "../../sdk/core/run-context.ts";
-import type { TaskDefaults } from "../../sdk/tasks/config.ts";
-import type { TaskRunContext } from "../../sdk/tasks/context.ts";
-import type { CurrentAttempt } from "../../sdk/tasks/current-attempt.ts";
-import type { HookTable, TaskDefinition } from "../../sdk/tasks/registry.ts";
-import { toInternalError } from "../../sdk/tasks/run-errors.ts";
 import { createContext } from "./create-context.ts";
 import type { Assignment, Execution, ExecutionEvents } from "./execution.ts";
 import { Lifecycle } from "./lifecycle.ts";
@@ -109,7 +115,7 @@ export class Attempt implements CurrentAttempt, Execution {
   }
 
   stepHeader(kind: string): Record<string, string> {
-    // Kinds that are cut to the same text share a counter, which keeps their names distinct.
+    // Long kinds are truncated. Counting by the truncated text keeps two of them from getting the same name.
     const name = encodeURI((this.#stepScope + kind).toWellFormed()).slice(0, MAX_STEP_KIND_LENGTH);
     this.#steps ??= new Map();
     const index = this.#steps.get(name) ?? 0;
@@ -145,7 +151,8 @@ export class Attempt implements CurrentAttempt, Execution {
     await this.#lifecycle.announceWait("onWait", wait);
     // The run may lose this runner while it waits.
     await this.#metadata?.flushQuietly();
-    // Until its first resume, a first attempt can only be blocked, which saves asking. A batch may be empty.
+    // No wait of a first attempt can have ended before its first resume, so there is no need to ask the
+    // server. A batch is the exception, since an empty one ends at once.
     if (this.#resumeCount === 0 && this.attempt === 1 && wait.type !== "batch") await this.#nextResume();
     const results = await this.#resultsOf(target).finally(() => this.#continueAfterWait());
     await this.#lifecycle.announceWait("onResume", wait);
@@ -236,7 +243,8 @@ export class Attempt implements CurrentAttempt, Execution {
     this.#clock.pause();
     this.#sleepers = [];
     for (const { value, dispose } of this.#resources?.values() ?? []) dispose?.(value as never);
-    // Without a result for them to travel with, the last changes are sent on their own.
+    // The last metadata changes usually travel with the result. Without a result, they need their own
+    // request.
     if (!outcome) await this.#metadata?.flushQuietly();
     const metadata = await this.#metadata?.close();
     if (this.#log) await settledWithin(this.#log.close(), FINAL_FLUSH_TIMEOUT_MS);

@@ -1,19 +1,22 @@
+import type { Client } from "../../sdk/core/client-options.ts";
+import { ApiError } from "../../sdk/core/http.ts";
 import { backoffMs } from "../../shared/backoff.ts";
 import { messageOf } from "../../shared/failure.ts";
 import {
   LONGEST_RECONNECT_DELAY_MS,
+  MAX_RESULT_CHARACTERS_PER_MESSAGE,
+  MAX_RESULTS_PER_MESSAGE,
   RUNNER_PING_INTERVAL_MS,
   RUNNER_PING_MISSES,
 } from "../../shared/limits.ts";
 import {
+  type AttemptResult,
   type EngineMessage,
   RUNNER_PING,
   RUNNER_PONG,
   RUNNER_SOCKET_PATH,
   type RunnerMessage,
 } from "../../shared/runner-protocol.ts";
-import type { Client } from "../../sdk/core/config.ts";
-import { ApiError } from "../../sdk/core/http.ts";
 
 export interface Socket {
   send(text: string): void;
@@ -41,7 +44,7 @@ export interface ConnectionEvents {
 }
 
 /** A socket to the engine that replaces itself when it closes or falls silent. */
-export class Connection {
+export class EngineConnection {
   readonly #client: Client;
   readonly #openSocket: OpenSocket;
   readonly #events: ConnectionEvents;
@@ -60,7 +63,7 @@ export class Connection {
     this.#pingTimer = setInterval(() => this.#ping(), RUNNER_PING_INTERVAL_MS);
   }
 
-  /** Dropped while there is no socket: the next `hello` makes up for whatever was missed. */
+  /** Dropped while there is no socket: the next `hello` brings the engine up to date. */
   send(message: RunnerMessage): void {
     if (this.#isOpen) this.#socket?.send(JSON.stringify(message));
   }
@@ -125,4 +128,24 @@ export class Connection {
     this.#isOpen = false;
     socket?.close();
   }
+}
+
+function charactersIn(result: AttemptResult): number {
+  const body = result.ok ? (result.output.data?.length ?? 0) : JSON.stringify(result.error).length;
+  return body + (result.metadata ? JSON.stringify(result.metadata).length : 0);
+}
+
+/** Splits results, in order, into messages that the engine will take. */
+export function* batchesOf(results: AttemptResult[]): Generator<AttemptResult[]> {
+  let batch: AttemptResult[] = [];
+  let characters = 0;
+  for (const result of results) {
+    batch.push(result);
+    characters += charactersIn(result);
+    if (batch.length < MAX_RESULTS_PER_MESSAGE && characters < MAX_RESULT_CHARACTERS_PER_MESSAGE) continue;
+    yield batch;
+    batch = [];
+    characters = 0;
+  }
+  if (batch.length > 0) yield batch;
 }

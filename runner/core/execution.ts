@@ -1,7 +1,7 @@
+import type { Client } from "../../sdk/core/client-options.ts";
 import type { Environment } from "../../shared/environment.ts";
 import type { LogLine } from "../../shared/log-line.ts";
 import type { AttemptResult, RunStart } from "../../shared/runner-protocol.ts";
-import type { Client } from "../../sdk/core/config.ts";
 
 /** Everything that an attempt needs to know. It is plain data, so it can be sent to another process. */
 export interface Assignment {
@@ -17,7 +17,7 @@ export interface Execution {
   resume(): void;
   /** Fires the signal and the cancel hooks. A result follows. */
   cancel(): void;
-  /** The attempt is no longer this runner's. No result follows; resolves once it has let go of everything. */
+  /** The attempt is no longer this runner's. No result follows; resolves once it has cleaned up. */
   abandon(): Promise<void>;
 }
 
@@ -28,4 +28,4 @@ export interface ExecutionEvents {
   onResult(result: AttemptResult): void;
 }
 
-export type Executor = (assignment: Assignment, events: ExecutionEvents) => Execution;
+export type StartExecution = (assignment: Assignment, events: ExecutionEvents) => Execution;

@@ -101,7 +101,7 @@ export class Lifecycle {
     const runPromise = this.#running.then((result) =>
       result.ok ? result.data : Promise.reject(result.error),
     );
-    // A hook need not look at it.
+    // A hook may ignore this promise, so its rejection must not count as unhandled.
     runPromise.catch(() => undefined);
     await this.#call("onCancel", { runPromise }).catch((error) => this.#logThrow("onCancel", error));
   }
@@ -124,7 +124,7 @@ export class Lifecycle {
     }
   }
 
-  /** Stored stack traces are cut at this name. */
+  /** Stored stack traces are cut at this function's name, to hide the runner's own frames. */
   async #runTaskCode(): Promise<Settled> {
     const { ctx, signal } = this.#attempt;
     try {

@@ -23,7 +23,7 @@ function sizeOf(metadata: Metadata): number {
   return utf8Length(JSON.stringify(metadata));
 }
 
-/** Refuses here, where the task can see it, what the server would refuse together with its neighbours. */
+/** Throws in the task's own call. Left to the server, one bad operation would fail all those sent with it. */
 function checkOperation(operation: MetadataOperation): void {
   const { value } = operation as { value?: unknown };
   if (!isWithinDepth(value, MAX_METADATA_DEPTH)) {
@@ -50,7 +50,9 @@ export class RunMetadata implements AttemptMetadata {
   readonly #onError: (error: unknown) => void;
   readonly #queue = new MetadataQueue();
   #value: Metadata | undefined;
-  /** Never below the true size, which is measured only when this passes the limit. */
+  /**
+   * An upper bound on the metadata's size. Measuring is slow, so it is done only when this passes the limit.
+   */
   #bytesAtMost = Number.POSITIVE_INFINITY;
   #timer: ReturnType<typeof setTimeout> | undefined;
   /** Requests go one at a time, so that operations apply in order and answers never go backwards. */

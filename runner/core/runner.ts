@@ -1,4 +1,14 @@
+/**
+ * A runner's side of its socket to the engine.
+ *
+ * The engine starts attempts, and the runner holds each one until the engine acknowledges its result or takes
+ * it away. No message is resent on its own: each new socket opens with a `hello` that lists what the runner
+ * holds, and both sides catch up from that.
+ *
+ * A runner is serving, draining (it takes no new runs and hands waiting ones back) or stopped.
+ */
 import { setImmediate } from "node:timers";
+import type { Client } from "../../sdk/core/client-options.ts";
 import type { Environment } from "../../shared/environment.ts";
 import { messageOf } from "../../shared/failure.ts";
 import { randomText } from "../../shared/ids.ts";
@@ -16,12 +26,10 @@ import type {
   RunnerMessage,
   RunStart,
 } from "../../shared/runner-protocol.ts";
-import type { Client } from "../../sdk/core/config.ts";
 import { Attempt } from "./attempt.ts";
 import type { Build } from "./build.ts";
-import { Connection, type OpenSocket } from "./connection.ts";
-import type { Execution, ExecutionEvents, Executor } from "./execution.ts";
-import { batchesOf } from "./result-batches.ts";
+import { batchesOf, EngineConnection, type OpenSocket } from "./connection.ts";
+import type { Execution, ExecutionEvents, StartExecution } from "./execution.ts";
 import { settledWithin } from "./run-clock.ts";
 
 type Welcome = Extract<EngineMessage, { type: "welcome" }>;
@@ -42,7 +50,7 @@ export interface RunnerOptions {
   /** Runs executing at once. Waiting runs do not count. */
   concurrency?: number;
   /** Executes runs that name a machine. Without it, they share this process like any other. */
-  machines?: Executor;
+  machines?: StartExecution;
   onEvent?: (event: RunnerEvent) => void;
 }
 
@@ -61,7 +69,7 @@ export class Runner {
 
   readonly #options: RunnerOptions;
   readonly #id = randomText(20);
-  readonly #connection: Connection;
+  readonly #connection: EngineConnection;
   readonly #held = new Map<string, Held>();
   readonly #waiting = new Set<Held>();
   /** Abandoned attempts that are still sending their last logs and metadata. */
@@ -70,7 +78,7 @@ export class Runner {
   #welcome: Welcome | undefined;
   #heartbeatTimer: ReturnType<typeof setInterval> | undefined;
   #state: "serving" | "draining" | "stopped" = "serving";
-  /** From a hello until the engine confirms a drain, or the socket is lost. */
+  /** True from a hello until the engine confirms a drain, or the socket is lost. */
   #startsMayArrive = false;
   #lostAt: number | undefined;
   #settleStopped: (ended: Promise<void>) => void = () => {};
@@ -80,7 +88,7 @@ export class Runner {
     this.stopped = new Promise((resolve) => {
       this.#settleStopped = resolve;
     });
-    this.#connection = new Connection(options.client, options.openSocket, {
+    this.#connection = new EngineConnection(options.client, options.openSocket, {
       hello: () => this.#hello(),
       onMessage: (message) => (message.type === "welcome" ? this.#onWelcome(message) : this.#onWork(message)),
       onLost: (reason, failures) => {
@@ -230,7 +238,7 @@ export class Runner {
   #stopIfDrained(): void {
     if (this.#state !== "draining" || this.#startsMayArrive) return;
     if (this.#held.size === 0) return this.#stop();
-    // All that is left needs a server, and there has been none for a long time.
+    // Ends a drain whose remaining work needs the server, once that has been unreachable for a long time.
     const isStranded = Date.now() - (this.#lostAt ?? Number.POSITIVE_INFINITY) > DRAIN_OUTAGE_TIMEOUT_MS;
     if (isStranded && [...this.#held.values()].every((held) => held.result || this.#waiting.has(held)))
       this.#stop();

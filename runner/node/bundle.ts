@@ -1,14 +1,33 @@
 import { createHash } from "node:crypto";
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { type BuildFailure, build, formatMessages, stop } from "esbuild";
 import type { TidewayConfig } from "../../sdk/tasks/config.ts";
-import { folderSeeingPackagesOf } from "./bundle-folder.ts";
 import { installedPackages, ownLocations, sdkAlias } from "./bundle-plugins.ts";
-import { findConfigFile, findTaskFiles, isDirectory, portablePath, USUAL_FOLDERS } from "./find-files.ts";
+import {
+  findConfigFile,
+  findTaskFiles,
+  isDirectory,
+  portablePath,
+  ProjectError,
+  USUAL_FOLDERS,
+} from "./find-files.ts";
 import { importBundle } from "./load-bundle.ts";
-import { ProjectError } from "./project-error.ts";
+
+/**
+ * A folder under `outDir` from which Node finds the same packages as from `root`, for an `import(name)` whose
+ * name is known only when it runs. Each `node_modules` above the project becomes a link one level further out.
+ */
+function folderSeeingPackagesOf(root: string, outDir: string): string {
+  const folder = dirname(root) === root ? outDir : folderSeeingPackagesOf(dirname(root), outDir);
+  const packages = join(root, "node_modules");
+  if (!isDirectory(packages)) return folder;
+  const inner = join(folder, "in");
+  mkdirSync(inner);
+  symlinkSync(packages, join(inner, "node_modules"), "junction");
+  return inner;
+}
 
 const UNSUPPORTED_OPTIONS = ["build.extensions", "telemetry", "instrumentations", "extraCACerts", "deploy"];
 

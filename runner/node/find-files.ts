@@ -1,6 +1,10 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { dirname, join, relative, sep } from "node:path";
-import { ProjectError } from "./project-error.ts";
+
+/** A fault in the user's folder or config, for which the message is all that they need to see. */
+export class ProjectError extends Error {
+  override readonly name = "ProjectError";
+}
 
 /** Where tasks are looked for when neither the command nor a config says. */
 export const USUAL_FOLDERS = ["tasks", "trigger", "src/tasks", "src/trigger"];

@@ -1,9 +1,9 @@
 import { pathToFileURL } from "node:url";
 import { inspect } from "node:util";
-import { type Build, createBuild, definitionsOf } from "../core/build.ts";
 import type { TidewayConfig } from "../../sdk/tasks/config.ts";
 import { registry } from "../../sdk/tasks/registry.ts";
-import { ProjectError } from "./project-error.ts";
+import { type Build, createBuild, definitionsOf } from "../core/build.ts";
+import { ProjectError } from "./find-files.ts";
 
 type TaskFile = [path: string, load: () => Promise<object>];
 
@@ -59,7 +59,7 @@ export async function loadBundle(path: string, sourceHash: string): Promise<Buil
     }
     for (const { manifest } of exported)
       if (!exporters.has(manifest.id)) exporters.set(manifest.id, filePath);
-    // A task that no file exports is put down to the first that loaded it.
+    // A task that no file exports is attributed to the first file that loaded it.
     for (const { manifest } of tasks.values()) {
       manifest.filePath = exporters.get(manifest.id) ?? manifest.filePath ?? filePath;
     }

@@ -9,8 +9,13 @@ import { DEFAULT_MACHINE, MACHINES } from "../../shared/machines.ts";
 import { internalError, type RunError } from "../../shared/run.ts";
 import type { AttemptResult } from "../../shared/runner-protocol.ts";
 import type { Assignment, Execution, ExecutionEvents } from "../core/execution.ts";
-import { HAS_PROCESS_GROUPS, killProcessGroup } from "./process-group.ts";
-import { type ChildMessage, forkTaskProcess, type TaskProcess } from "./process-messages.ts";
+import {
+  type ChildMessage,
+  forkTaskProcess,
+  HAS_PROCESS_GROUPS,
+  killProcessGroup,
+  type TaskProcess,
+} from "./child-processes.ts";
 
 export interface MachineSource {
   distDir: string;

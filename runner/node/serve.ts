@@ -1,24 +1,19 @@
 import { mkdtempSync, rmSync } from "node:fs";
 import { hostname, tmpdir } from "node:os";
 import { join } from "node:path";
-import type { Client } from "../../sdk/core/config.ts";
-import { captureConsole } from "../core/capture-console.ts";
-import { describeEvent } from "../core/describe-event.ts";
+import { inspect } from "node:util";
+import type { Client } from "../../sdk/core/client-options.ts";
+import { ApiError, request, retryWaitMs } from "../../sdk/core/http.ts";
+import { sleep } from "../../shared/backoff.ts";
+import { attemptStorage } from "../core/attempt.ts";
+import { captureConsole, describeEvent } from "../core/console.ts";
 import { Runner, type RunnerEvent } from "../core/runner.ts";
-import { bundleProject, type ProjectLocation } from "./bundle.ts";
-import { containFailures } from "./contain-failures.ts";
+import { bundleProject } from "./bundle.ts";
 import { loadBundle } from "./load-bundle.ts";
 import { MachineProcess } from "./machine-process.ts";
+import type { ServeOptions, Service } from "./service.ts";
 import { openNodeSocket } from "./socket.ts";
-import { loadStoredVariables } from "./stored-variables.ts";
 import { printLine } from "./terminal.ts";
-
-export interface ServeOptions extends ProjectLocation {
-  client: Client;
-  concurrency: number;
-  /** Prints nothing for runs that succeed, nor any run's log. */
-  quiet?: boolean;
-}
 
 /** What `--watch` needs to follow a version's start. */
 export interface ServeObserver {
@@ -28,11 +23,57 @@ export interface ServeObserver {
   onReady?: (sourceHash: string) => void;
 }
 
-export interface Service {
-  /** Rejects if the server refuses the runner. */
-  stopped: Promise<void>;
-  drain(): void;
-  stop(): void;
+type Variables = { data: { name: string; value: string }[] };
+
+/**
+ * Adds the environment's stored variables to this process, where it has none of the same name. It waits for
+ * a server that is not up yet, but not for the server's database, which runs can do without.
+ */
+async function loadStoredVariables(client: Client): Promise<void> {
+  for (let failures = 1; ; failures++) {
+    try {
+      const options = { clientConfig: client, retry: { maxAttempts: 1 } };
+      const { data } = await request<Variables>("GET", "/runner/v1/variables", options);
+      for (const { name, value } of data.data) process.env[name] ??= value;
+      return;
+    } catch (error) {
+      if (!(error instanceof ApiError)) throw error;
+      if (!error.retryable) throw new Error(`Tideway refused this runner: ${error.message}`);
+      if (error.status !== undefined && failures >= 3) {
+        return printLine(`warning: starting without the environment's stored variables (${error.message})`);
+      }
+      if (failures === 1) printLine(`${error.message}; retrying`);
+      await sleep(retryWaitMs(error, failures));
+    }
+  }
+}
+
+/** Unwinds the stack of a task that called `process.exit`, whose attempt has already failed. */
+class ExitRefused extends Error {
+  override readonly name = "ExitRefused";
+}
+
+function contain(error: unknown): void {
+  if (error instanceof ExitRefused) return;
+  // Node calls these listeners in the asynchronous context of the throw, which names the run.
+  if (attemptStorage.getStore()?.crash("TASK_RUN_UNCAUGHT_EXCEPTION", error)) return;
+  process.stderr.write(`An error that belongs to no executing run was ignored: ${inspect(error)}\n`);
+}
+
+/** Makes an uncaught error, or `process.exit`, fail only the attempt that caused it. */
+function containFailures(): void {
+  process.on("uncaughtException", contain);
+  process.on("unhandledRejection", contain);
+  // Otherwise a closed pipe would raise an error for each attempt to report one.
+  for (const output of [process.stdout, process.stderr]) output.on("error", () => {});
+  const exit = process.exit.bind(process);
+  process.exit = (code) => {
+    const attempt = attemptStorage.getStore();
+    if (!attempt) return exit(code);
+    const error = new ExitRefused(`The task called process.exit(${code ?? ""})`);
+    attempt.crash("TASK_PROCESS_EXITED_WITH_NON_ZERO_CODE", error);
+    throw error;
+  };
 }
 
 /** Makes this process a runner for a project's tasks. */

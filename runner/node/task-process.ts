@@ -2,11 +2,10 @@
 import { messageOf } from "../../shared/failure.ts";
 import { internalError } from "../../shared/run.ts";
 import { Attempt } from "../core/attempt.ts";
-import { captureConsole } from "../core/capture-console.ts";
+import { captureConsole } from "../core/console.ts";
+import { type ChildMessage, dieWithParent, killProcessGroup, type ParentMessage } from "./child-processes.ts";
 import { loadBundle } from "./load-bundle.ts";
-import { dieWithParent, killProcessGroup } from "./process-group.ts";
-import type { ChildMessage, ParentMessage } from "./process-messages.ts";
-import type { Service } from "./serve.ts";
+import type { Service } from "./service.ts";
 
 type Message<Type> = Extract<ParentMessage, { type: Type }>;
 

@@ -1,7 +1,7 @@
 import { type FSWatcher, watch } from "node:fs";
 import { WATCH_SETTLE_MS, WATCH_STOP_GRACE_MS } from "../../shared/limits.ts";
-import { forkTaskProcess, type TaskProcess } from "./process-messages.ts";
-import type { ServeOptions, Service } from "./serve.ts";
+import { forkTaskProcess, type TaskProcess } from "./child-processes.ts";
+import type { ServeOptions, Service } from "./service.ts";
 import { printLine } from "./terminal.ts";
 
 /** Source files, and names without an extension, which may be folders. */
@@ -79,7 +79,8 @@ export class WatchedService implements Service {
 
   #watch(directory: string): void {
     if (this.#isEnding) return;
-    // A watcher stays with a folder that was removed, so one of the same name needs its own.
+    // A folder that was removed and made again needs a new watcher: the old one still follows the removed
+    // folder.
     this.#watchers.get(directory)?.close();
     try {
       const watcher = watch(directory, (_event, name) => {

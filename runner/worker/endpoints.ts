@@ -1,9 +1,10 @@
-import { ENDPOINT_TIMEOUT_MS } from "../../shared/limits.ts";
-import { WAKE_SIGNATURE_HEADER } from "../../shared/runner-protocol.ts";
-import type { BuildManifest } from "../../shared/tasks.ts";
 import { resolveClient } from "../../sdk/core/config.ts";
 import { type RequestOptions, request } from "../../sdk/core/http.ts";
-import { signWake, wakeSecretOf } from "./signature.ts";
+import { ENDPOINT_TIMEOUT_MS, MAX_WAKE_SIGNATURE_AGE_MS } from "../../shared/limits.ts";
+import { WAKE_SIGNATURE_HEADER } from "../../shared/runner-protocol.ts";
+import { hmac, isSameSecret } from "../../shared/secrets.ts";
+import type { BuildManifest } from "../../shared/tasks.ts";
+import { toHex } from "../../shared/text.ts";
 
 const PATH = "/runner/v1/endpoints";
 
@@ -26,6 +27,21 @@ async function fetchBuild(url: string, secret: string): Promise<BuildManifest> {
     | undefined;
   if (response.ok && Array.isArray(body?.tasks)) return body;
   throw new Error(`${url} answered ${response.status}: ${body?.error ?? "it is not a Tideway task handler"}`);
+}
+
+/** Derived from the secret key, so that a Worker needs no second secret and the engine holds no key. */
+export async function wakeSecretOf(secretKey: string): Promise<string> {
+  return toHex(await hmac(secretKey, "tideway:wake"));
+}
+
+export async function signWake(secret: string, time: string): Promise<string> {
+  return `${time}.${toHex(await hmac(secret, time))}`;
+}
+
+export async function isSignedWake(secret: string, signature: string, nowMs: number): Promise<boolean> {
+  const [time = ""] = signature.split(".", 1);
+  const isFresh = Math.abs(nowMs - Number(time)) <= MAX_WAKE_SIGNATURE_AGE_MS;
+  return isFresh && isSameSecret(signature, await signWake(secret, time));
 }
 
 /** The Workers that the engine wakes. Every call needs the environment's secret key. */

@@ -1,11 +1,11 @@
+import type { Client } from "../../sdk/core/client-options.ts";
+import type { TaskDefaults } from "../../sdk/tasks/config.ts";
 import { messageOf } from "../../shared/failure.ts";
 import { DEFAULT_WORKER_IDLE_MS } from "../../shared/limits.ts";
 import { WAKE_SIGNATURE_HEADER } from "../../shared/runner-protocol.ts";
-import type { Client } from "../../sdk/core/config.ts";
 import { createBuild, definitionsOf } from "../core/build.ts";
-import { captureConsole, writeToConsole } from "../core/capture-console.ts";
-import type { TaskDefaults } from "../../sdk/tasks/config.ts";
-import { isSignedWake, wakeSecretOf } from "./signature.ts";
+import { captureConsole, writeToConsole } from "../core/console.ts";
+import { isSignedWake, wakeSecretOf } from "./endpoints.ts";
 import { runUntilIdle } from "./until-idle.ts";
 
 export interface TaskHandlerOptions {

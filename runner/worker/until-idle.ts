@@ -1,6 +1,5 @@
 import { MAX_RUNS_PER_WAKE, MAX_WAKE_LIFE_MS, WORKER_TICK_MS } from "../../shared/limits.ts";
-import { writeToConsole } from "../core/capture-console.ts";
-import { describeEvent } from "../core/describe-event.ts";
+import { describeEvent, writeToConsole } from "../core/console.ts";
 import { Runner, type RunnerOptions } from "../core/runner.ts";
 import { openWorkerSocket } from "./socket.ts";
 
@@ -10,7 +9,7 @@ export interface WakeOptions extends Pick<RunnerOptions, "client" | "build" | "n
   onTick(): void;
 }
 
-/** Executes runs until there have been none for `idleMs`, or this request has done its share. */
+/** Executes runs until there have been none for `idleMs`, or this request has reached its limits. */
 export function runUntilIdle(options: WakeOptions): Promise<void> {
   const wokenAt = Date.now();
   let busyAt = wokenAt;

@@ -6,7 +6,7 @@ export type ChatRequest = { seq: number; payload: ChatWirePayload };
 type Stop = { seq: number; throughSeq: number | undefined; reason: string | undefined };
 
 /** The requests and stops on `.in` that the agent has seen and not yet dealt with. No I/O. */
-export class Inbox {
+export class ChatInbox {
   /** The last record seen. */
   cursor: number;
   readonly #requests: ChatRequest[] = [];

@@ -8,7 +8,7 @@ import type { TaskRunContext } from "../tasks/context.ts";
 import { logger } from "../tasks/logger.ts";
 import type { Conversation } from "./conversation.ts";
 import type { DurableConversation } from "./durable-conversation.ts";
-import { Inbox } from "./inbox.ts";
+import { ChatInbox } from "./inbox.ts";
 import type { SessionLink } from "./session-link.ts";
 import type { Turn } from "./turn.ts";
 import type { ChatBehavior, ChatEvent, ChatHookEvents, ChatHookName, ChatHooks } from "./types.ts";
@@ -27,7 +27,7 @@ export class LiveChat {
   readonly agent: AgentDefinition;
   readonly link: SessionLink;
   readonly durable: DurableConversation;
-  readonly inbox: Inbox;
+  readonly inbox: ChatInbox;
   readonly chatId: string;
   readonly isPreloaded: boolean;
   readonly isContinuation: boolean;
@@ -55,7 +55,7 @@ export class LiveChat {
     this.tools = typeof agent.tools === "object" ? agent.tools : {};
     this.link = link;
     this.durable = durable;
-    this.inbox = new Inbox(Math.max(durable.answeredSeq, -1), durable.conversation.state.lastStopSeq);
+    this.inbox = new ChatInbox(Math.max(durable.answeredSeq, -1), durable.conversation.state.lastStopSeq);
     this.#ctx = ctx;
     this.#previousRunId = payload.previousRunId;
     this.chatId = link.claim.streamKey;

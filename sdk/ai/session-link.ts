@@ -6,7 +6,7 @@ import { followRecords } from "../sessions/follow.ts";
 import { recordsPath, sessionPath, sessionStreamPath } from "../sessions/paths.ts";
 import { RecordWriter } from "../sessions/record-writer.ts";
 import { awaitToken } from "../tasks/wait.ts";
-import type { Inbox } from "./inbox.ts";
+import type { ChatInbox } from "./inbox.ts";
 
 /** Marks the token on which a suspended chat waits. It is only a signal, so completing it by hand loses nothing. */
 const IDLE_TAG = "chat-idle";
@@ -67,7 +67,7 @@ export class SessionLink {
   }
 
   /** Resolves once the inbox has all that was sent so far, so that a stop is seen with its message. */
-  async listen(inbox: Inbox): Promise<void> {
+  async listen(inbox: ChatInbox): Promise<void> {
     await this.#follow(inbox, this.signal, { [BACKLOG_ONLY_HEADER]: "1" });
     this.#listening = new AbortController();
     const signal = AbortSignal.any([this.signal, this.#listening.signal]);
@@ -109,7 +109,7 @@ export class SessionLink {
     return sessionStreamPath(this.claim.streamKey, direction);
   }
 
-  async #follow(inbox: Inbox, signal: AbortSignal, headers?: Record<string, string>): Promise<void> {
+  async #follow(inbox: ChatInbox, signal: AbortSignal, headers?: Record<string, string>): Promise<void> {
     const options = {
       path: this.#streamPath("in"),
       clientConfig: this.#run.client,

@@ -75,7 +75,7 @@ export async function serializeItems<Item>(
     tasks.add(call.task);
     // Started at once, since a generator may go on to change the object that it has just yielded.
     const line = serialize(call, index);
-    // Its failure surfaces below, which may be after the source's next item.
+    // A failure is thrown where this is awaited below. Until then it must not count as unhandled.
     line.catch(() => {});
     if (group.push(line) < ITEMS_AT_ONCE) continue;
     lines.push(...(await Promise.all(group)));

@@ -5,7 +5,7 @@ import { ApiError, type RequestOptions, request, retryWaitMs } from "../core/htt
 import { activeRun } from "../core/run-context.ts";
 import type { UploadProgress } from "./types.ts";
 
-export interface Upload {
+export interface UploadOptions {
   batchId: string;
   /** One for each index. */
   lines: string[];
@@ -15,7 +15,9 @@ export interface Upload {
   requestOptions?: RequestOptions;
 }
 
-/** Failures in a row with nothing gained. A run's upload outlasts a restart of the server. */
+/**
+ * Failures in a row, with no item stored, before giving up. A run gets enough to outlast a server restart.
+ */
 const ATTEMPTS = 10;
 const ATTEMPTS_INSIDE_RUN = 40;
 const SMALLEST_PART_CHARACTERS = 8192;
@@ -24,7 +26,7 @@ const SMALLEST_PART_CHARACTERS = 8192;
  * Uploads in parts. After a failure it asks which items are missing and goes on with smaller parts, so a
  * connection that keeps breaking still gets through.
  */
-export async function uploadLines(upload: Upload): Promise<void> {
+export async function uploadLines(upload: UploadOptions): Promise<void> {
   const { batchId, lines, onProgress, requestOptions } = upload;
   const path = `/api/v3/batches/${encodeURIComponent(batchId)}`;
   const maxAttempts = requestOptions?.retry?.maxAttempts ?? (activeRun() ? ATTEMPTS_INSIDE_RUN : ATTEMPTS);

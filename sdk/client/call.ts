@@ -1,7 +1,7 @@
 import { type ApiCall, request } from "../core/http.ts";
 
 const TIME_FIELD = /^(\w+At|delayedUntil|nextRun)$/;
-/** These hold the user's own data, in which text must stay text. */
+/** These fields hold the user's own data, so text in them is never turned into a `Date`. */
 const USER_FIELD = /^(payload|output)(Meta)?$|^(metadata|triggerConfig)$/;
 
 function reviveTimes(value: unknown): void {

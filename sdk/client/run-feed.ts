@@ -1,7 +1,7 @@
 import { sleep } from "../../shared/backoff.ts";
 import { type Packet, STORED_TYPE } from "../../shared/packets.ts";
 import { fieldsOfRow, type RunRow, type ShapeMessage, type SkippableColumn } from "../../shared/run-row.ts";
-import type { ClientOptions } from "../core/config.ts";
+import type { ClientOptions } from "../core/client-options.ts";
 import { ApiError, type RequestOptions, request, retryWaitMs } from "../core/http.ts";
 import { fromPacket, transferPacket } from "../core/packets.ts";
 import { idSegment, withQuery } from "./call.ts";

@@ -1,4 +1,4 @@
-import type { ClientOptions } from "../core/config.ts";
+import type { ClientOptions } from "../core/client-options.ts";
 import { streamPath } from "../streams/output.ts";
 import { readRecords } from "../streams/reader.ts";
 import { Merge } from "./merge.ts";

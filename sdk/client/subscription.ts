@@ -1,4 +1,5 @@
-import { type ClientOptions, resolveClient } from "../core/config.ts";
+import type { ClientOptions } from "../core/client-options.ts";
+import { resolveClient } from "../core/config.ts";
 import { type FeedSubject, followRuns } from "./run-feed.ts";
 import { withRunStreams } from "./run-streams.ts";
 import type { RealtimeRun } from "./run-types.ts";

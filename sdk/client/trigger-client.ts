@@ -1,5 +1,6 @@
 import { batch } from "../batches/index.ts";
-import { type ClientOptions, inClientScope } from "../core/config.ts";
+import type { ClientOptions } from "../core/client-options.ts";
+import { inClientScope } from "../core/config.ts";
 import { tasks } from "../tasks/tasks.ts";
 import { auth } from "./auth.ts";
 import { queues } from "./queues.ts";

@@ -1,7 +1,6 @@
 import { afterEach, expect, it, vi } from "vitest";
 import { configure } from "./config.ts";
-import { request } from "./http.ts";
-import { InternalServerError, NotFoundError } from "./status-errors.ts";
+import { InternalServerError, NotFoundError, request } from "./http.ts";
 
 afterEach(() => configure({}));
 

@@ -1,5 +1,5 @@
 import type { WaitResult } from "../../shared/waitpoints.ts";
-import type { Client } from "./config.ts";
+import type { Client } from "./client-options.ts";
 
 /** What `onWait` and `onResume` hooks are told. */
 export type WaitInfo =

@@ -1,5 +1,5 @@
 import { type Context, createContext, useContext } from "react";
-import type { ClientOptions } from "../core/config.ts";
+import type { ClientOptions } from "../core/client-options.ts";
 
 export type ConnectionOptions = Pick<ClientOptions, "baseURL" | "accessToken" | "refreshAccessToken">;
 

@@ -8,7 +8,7 @@ type Call<Result> = (client: ConnectionOptions) => Promise<Result>;
 interface Calls<Result> {
   /** Makes a call once the earlier ones have ended. A failure shows in `error`. */
   start: (call: Call<Result>) => void;
-  /** That of the last call to succeed. */
+  /** The result of the last call that succeeded. */
   result: Result | undefined;
   error: Error | undefined;
   isLoading: boolean;

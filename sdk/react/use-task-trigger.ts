@@ -21,7 +21,7 @@ import {
 export interface UseTaskTriggerResult<Task extends AnyTask> {
   /** A failure shows in `error`. */
   submit: (payload: TaskPayload<Task>, options?: TriggerOptions) => void;
-  /** That of the last run triggered. */
+  /** The handle of the last run triggered. */
   handle: RunHandle<TaskIdentifier<Task>, TaskPayload<Task>, TaskOutput<Task>> | undefined;
   isLoading: boolean;
   error: Error | undefined;

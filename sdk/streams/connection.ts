@@ -1,9 +1,23 @@
 import { createParser } from "eventsource-parser";
 import { STREAM_PING_INTERVAL_MS } from "../../shared/limits.ts";
 import type { RecordContent } from "../../shared/stream-record.ts";
-import type { Client } from "../core/config.ts";
+import type { Client } from "../core/client-options.ts";
 import { ApiError, errorOfResponse } from "../core/http.ts";
-import type { ReadEnding, ReadRecordsOptions } from "./reader.ts";
+
+export interface SseRequest {
+  /** Any route that serves a stream as SSE. */
+  path: string;
+  from?: "beginning" | "latest";
+  /** How long the server waits for a record before it ends the read. */
+  timeoutInSeconds?: number;
+  /** Aborting ends the iteration without an error. */
+  signal?: AbortSignal;
+  headers?: Record<string, string>;
+  fetch?: (url: string, init: RequestInit) => Promise<Response>;
+}
+
+/** Why a read is over: the stream has ended, the timeout has passed, or the signal has fired. */
+export type ReadEnding = "finished" | "idle" | "aborted";
 
 type WireRecord = RecordContent & { seq_num: number; timestamp: number };
 
@@ -11,10 +25,10 @@ type WireRecord = RecordContent & { seq_num: number; timestamp: number };
 const SILENCE_TIMEOUT_MS = 6 * STREAM_PING_INTERVAL_MS;
 
 /** One SSE response. Network failures come out of it as `ApiError`s. */
-export class Connection {
+export class SseConnection {
   /** Set only by the server's end marker, since a proxy may also end a body cleanly. */
   ending: ReadEnding | undefined;
-  readonly #options: ReadRecordsOptions;
+  readonly #options: SseRequest;
   #baseURL = "";
   readonly #controller = new AbortController();
   readonly #abort = (): void => this.#controller.abort();
@@ -31,7 +45,7 @@ export class Connection {
     },
   });
 
-  constructor(options: ReadRecordsOptions) {
+  constructor(options: SseRequest) {
     this.#options = options;
     options.signal?.addEventListener("abort", this.#abort);
   }

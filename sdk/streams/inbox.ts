@@ -3,10 +3,9 @@ import {
   MAX_LOCAL_BUFFER_CHUNKS,
   MAX_READ_TIMEOUT_SECONDS,
 } from "../../shared/limits.ts";
-import type { Client } from "../core/config.ts";
+import type { Client } from "../core/client-options.ts";
+import { Ring, Wakeup } from "./buffer.ts";
 import { readRecords } from "./reader.ts";
-import { Ring } from "./ring.ts";
-import { Wakeup } from "./wakeup.ts";
 
 export type InputHandler<T> = (data: T) => void | Promise<void>;
 
@@ -19,7 +18,7 @@ export interface Taker<T> {
  * One attempt's view of one input stream. A value goes to every handler and to the oldest taker; with
  * neither, it stays buffered. When the buffer is full, the rest wait on the server.
  */
-export class Inbox<T> {
+export class InputInbox<T> {
   readonly #path: string;
   readonly #client: Client;
   readonly #closed = new AbortController();
@@ -51,7 +50,7 @@ export class Inbox<T> {
   addHandler(handler: InputHandler<T>): () => void {
     const own: InputHandler<T> = (data) => handler(data);
     this.#handlers.add(own);
-    // Not at once: a handler may use the subscription that `on` has yet to return.
+    // Deferred, since a handler may use the subscription that `on` has yet to return.
     queueMicrotask(() => this.#deliver());
     this.#startTail();
     return () => void this.#handlers.delete(own);

@@ -3,7 +3,7 @@ import { type RequestOptions, request } from "../core/http.ts";
 import { type ActiveRun, requireActiveRun } from "../core/run-context.ts";
 import { type Unwrappable, unwrappable } from "../tasks/results.ts";
 import { awaitToken, type TokenResult } from "../tasks/wait.ts";
-import { Inbox, type InputHandler } from "./inbox.ts";
+import { InputInbox, type InputHandler } from "./inbox.ts";
 import { streamPath } from "./output.ts";
 
 export class InputStreamTimeoutError extends Error {
@@ -61,7 +61,7 @@ export interface RealtimeDefinedInputStream<T> {
 
 export type InferInputStreamType<S> = S extends RealtimeDefinedInputStream<infer T> ? T : unknown;
 
-/** A longer timer would fire at once. */
+/** `setTimeout` fires at once when given more than this. */
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** Where an input stream's values are read, and how a wait for one is opened. */
@@ -75,12 +75,12 @@ export interface InputSource {
   ): Promise<{ waitpointId: string; afterSeqNum: number }>;
 }
 
-function inboxOf<T>(source: InputSource, method: string): Inbox<T> {
+function inboxOf<T>(source: InputSource, method: string): InputInbox<T> {
   const run = requireActiveRun(`An input stream's ${method}()`);
   const path = source.path(run.id);
   return run.resource(
     path,
-    () => new Inbox<T>(path, run.client),
+    () => new InputInbox<T>(path, run.client),
     (inbox) => inbox.close(),
   );
 }
@@ -162,7 +162,8 @@ export function defineInputStream<T>({ id }: { id: string }): RealtimeDefinedInp
       `/api/v1/runs/${run.id}/input-streams/wait`,
       {
         clientConfig: run.client,
-        // Named by its cursor, since a replay may find values at once that the first attempt had to wait for.
+        // The step is named by its cursor rather than counted: a replay skips the waits whose values have
+        // arrived since, which would shift the count.
         headers: run.stepHeader(`input/${lastSeqNum}/${id}`),
         json: { streamId: id, lastSeqNum, timeout, idempotencyKey, idempotencyKeyTTL, tags },
       },

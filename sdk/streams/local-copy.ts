@@ -1,8 +1,7 @@
 import { SECOND } from "../../shared/durations.ts";
 import { MAX_LOCAL_BUFFER_BYTES, MAX_LOCAL_BUFFER_CHUNKS } from "../../shared/limits.ts";
+import { Ring, Wakeup } from "./buffer.ts";
 import { type AsyncIterableStream, iterable } from "./iterable-stream.ts";
-import { Ring } from "./ring.ts";
-import { Wakeup } from "./wakeup.ts";
 
 /**
  * The values of a pipe, for the task itself to read. Unlike a tee it is bounded: when it is full it slows the
@@ -38,7 +37,7 @@ export class LocalCopy<T> {
 
   async room(signal: AbortSignal): Promise<void> {
     while (this.isFull && this.stream.locked && !signal.aborted) {
-      // Nothing announces that a reader has let go of its lock.
+      // No event says that a reader has released its lock, so this has to poll.
       const timer = setTimeout(() => this.#changed.fire(), SECOND);
       await this.#changed.next();
       clearTimeout(timer);

@@ -1,11 +1,11 @@
 /** Writing to and reading from a run's output streams. */
-import type { RequestOptions } from "../core/http.ts";
 import { resolveClient } from "../core/config.ts";
+import type { RequestOptions } from "../core/http.ts";
 import { activeRun } from "../core/run-context.ts";
+import { Wakeup } from "./buffer.ts";
 import { type AsyncIterableStream, iterable, iteratorOf, type StreamSource } from "./iterable-stream.ts";
 import { LocalCopy } from "./local-copy.ts";
 import { type ReadRecord, type ReadRecordsOptions, readRecords } from "./reader.ts";
-import { Wakeup } from "./wakeup.ts";
 import { ChunkWriter, type StreamWriteResult } from "./writer.ts";
 
 export interface AppendStreamOptions {
@@ -63,7 +63,7 @@ function targetRunId(target = "self"): string {
   if (!["self", "parent", "root"].includes(target)) return target;
   const run = activeRun();
   if (!run) throw new Error("Outside a task, a stream needs a run id as its target");
-  // A run that has no parent is its own.
+  // A run without a parent counts as its own parent and root.
   return (target === "parent" ? run.parentId : target === "root" ? run.rootId : undefined) ?? run.id;
 }
 
@@ -133,7 +133,7 @@ export function writeThrough<T>(
     try {
       written = push(part) ?? Promise.resolve();
     } catch (error) {
-      // At once, so that later writes cannot leave a hole where this one was refused.
+      // Fail at once, or later writes would be stored after the gap that this refused one leaves.
       fail(error);
       written = Promise.reject(error);
     }

@@ -1,22 +1,15 @@
 import { backoffMs, sleep } from "../../shared/backoff.ts";
 import { isCommand, openEnvelope, type RecordHeaders, START_SEQ_HEADER } from "../../shared/stream-record.ts";
-import { type ClientOptions, resolveClient } from "../core/config.ts";
+import type { ClientOptions } from "../core/client-options.ts";
+import { resolveClient } from "../core/config.ts";
 import { ApiError, retryWaitMs } from "../core/http.ts";
-import { Connection } from "./connection.ts";
+import { type ReadEnding, SseConnection, type SseRequest } from "./connection.ts";
 
-export interface ReadRecordsOptions {
-  /** Any route that serves a stream as SSE. */
-  path: string;
+export interface ReadRecordsOptions extends SseRequest {
   /** With both an address and a credential here, no global configuration is needed. */
   clientConfig?: ClientOptions;
   /** Start after this record. */
   lastEventId?: string | number;
-  from?: "beginning" | "latest";
-  /** How long the server waits for a record before it ends the read. */
-  timeoutInSeconds?: number;
-  /** Aborting ends the iteration without an error. */
-  signal?: AbortSignal;
-  headers?: Record<string, string>;
   /** Failures in a row before giving up. By default it never does. */
   retry?: { maxAttempts?: number };
   /** The same, until a connection has succeeded. A wrong address then shows as an error. */
@@ -25,7 +18,6 @@ export interface ReadRecordsOptions {
   refreshToken?: () => string | Promise<string>;
   /** Called for each connection that succeeds. */
   onResponse?: (response: Response) => void;
-  fetch?: (url: string, init: RequestInit) => Promise<Response>;
 }
 
 export interface ReadRecord<T = unknown> {
@@ -36,9 +28,6 @@ export interface ReadRecord<T = unknown> {
   id?: string;
   headers: RecordHeaders;
 }
-
-/** Why a read is over: the stream has ended, the timeout has passed, or the signal has fired. */
-export type ReadEnding = "finished" | "idle" | "aborted";
 
 /** A stream's records, each once and in order, across any number of broken connections. */
 export async function* readRecords<T = unknown>(
@@ -53,7 +42,7 @@ export async function* readRecords<T = unknown>(
   let mayRefresh = true;
 
   while (!signal?.aborted) {
-    const connection = new Connection(options);
+    const connection = new SseConnection(options);
     let failure: ApiError | undefined;
     try {
       const response = await connection.open(client, cursor);

@@ -1,3 +1,10 @@
+/**
+ * The sending side of the chunk protocol.
+ *
+ * A writer has an id and numbers its lines. A line stays in a bounded buffer until the server acknowledges it.
+ * After a failure the writer asks where the server got to and sends the rest, so no line is lost or stored
+ * twice. Short requests cost more than one long upload, but work from browsers and behind proxies that buffer.
+ */
 import { sleep } from "../../shared/backoff.ts";
 import { randomText } from "../../shared/ids.ts";
 import { MAX_RECORD_BYTES, MAX_WRITER_BUFFER_BYTES, MAX_WRITER_BUFFER_CHUNKS } from "../../shared/limits.ts";
@@ -10,10 +17,10 @@ import {
   VALUE_OVERHEAD_BYTES,
 } from "../../shared/stream-record.ts";
 import { utf8Length } from "../../shared/text.ts";
-import { type Client, resolveClient } from "../core/config.ts";
+import type { Client } from "../core/client-options.ts";
+import { resolveClient } from "../core/config.ts";
 import { ApiError, type RequestOptions, request, retryWaitMs } from "../core/http.ts";
-import { Ring } from "./ring.ts";
-import { Wakeup } from "./wakeup.ts";
+import { Ring, Wakeup } from "./buffer.ts";
 
 export interface ChunkWriterOptions extends RequestOptions {
   /** Any route that speaks the chunk protocol. */

@@ -37,7 +37,8 @@ export async function pauseUntil(
   date: Date,
   { idempotencyKey, idempotencyKeyTTL }: WaitIdentity = {},
 ): Promise<void> {
-  // A timer takes a name too: a wait that was long may be short when replayed, and later names must not shift.
+  // A short wait uses up a step name too. A long wait may be short when replayed, and the names of later
+  // steps must not shift.
   const headers = run.stepHeader(kind);
   const remainingMs = date.getTime() - Date.now();
   if (remainingMs <= LONGEST_LOCAL_WAIT_MS) {
@@ -67,7 +68,7 @@ async function until(options: { date: Date; throwIfInThePast?: boolean } & WaitI
   const run = requireAttempt("wait.until");
   const date = new Date(options.date);
   if (Number.isNaN(date.getTime())) throw new TypeError("wait.until needs a valid date");
-  // A continuation repeats a wait that is over by now, though it was not when the run first made it.
+  // A continuation repeats earlier waits, whose dates may have passed since the run first made them.
   const now = run.isContinuation ? run.ctx.run.startedAt : new Date();
   if (options.throwIfInThePast && date < now) throw new Error("Date is in the past");
   return pauseUntil(run, "wait", date, options);

@@ -1,13 +1,15 @@
+import type { MiddlewareHandler } from "hono";
 import type { Environment } from "../../shared/environment.ts";
 import { Failure, unsupported } from "../../shared/failure.ts";
 import { MAX_CREDENTIAL_LENGTH } from "../../shared/limits.ts";
 import { signPublicToken } from "../../shared/public-token.ts";
 import type { RunAccess } from "../../shared/run.ts";
 import { type Action, type Resource, resourcesOfRun, scopesAllow } from "../../shared/scopes.ts";
-import type { AppContext } from "../http/context.ts";
-import { limitRequests } from "../operations/rate-limit.ts";
+import { isSameSecret } from "../../shared/secrets.ts";
+import type { AppContext, AppEnv } from "../http/context.ts";
 import { tenantByKey } from "./key-cache.ts";
 import { type PublicClaims, unauthorized, verifyPublicToken } from "./public-tokens.ts";
+import { limitRequests } from "./rate-limit.ts";
 
 export interface Caller {
   environment: Environment;
@@ -45,7 +47,7 @@ function refuseBranch(c: AppContext, { type }: Environment): void {
 /** Finds out who is calling, and counts the request against their rate limits. */
 export async function authenticate(c: AppContext, credential: string = bearerOf(c)): Promise<Caller> {
   const caller = await identify(c, credential);
-  limitRequests(c, caller);
+  limitRequests(c, caller.environment, caller.claims ? credential : undefined);
   refuseBranch(c, caller.environment);
   return caller;
 }
@@ -59,6 +61,14 @@ export function requireSecretKey(caller: Caller): Caller {
   if (caller.claims) throw new Failure(403, "This route needs a secret key", { code: "forbidden" });
   return caller;
 }
+
+export const requireAdminToken: MiddlewareHandler<AppEnv> = async (c, next) => {
+  if (!isSameSecret(bearerOf(c), c.env.TIDEWAY_ADMIN_TOKEN)) {
+    throw unauthorized("This route needs the admin token");
+  }
+  c.header("cache-control", "no-store");
+  await next();
+};
 
 export function isAllowed(caller: Caller, action: Action, resources: readonly Resource[]): boolean {
   return !caller.claims || scopesAllow(caller.claims.scopes, action, resources);

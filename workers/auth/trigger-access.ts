@@ -4,9 +4,8 @@ import { LONGEST_DURATION_MS, SECOND } from "../../shared/durations.ts";
 import { Failure } from "../../shared/failure.ts";
 import { sha256Hex } from "../../shared/text.ts";
 import type { RequestIdentity, TriggerOptions } from "../../shared/trigger.ts";
-import type { AppContext } from "../http/context.ts";
-import { findRunOutline } from "../http/find-run.ts";
-import { requestIdentity } from "../http/identity.ts";
+import { type AppContext, requestIdentity } from "../http/context.ts";
+import { findRunOutline } from "../runs/find.ts";
 import { type Caller, requireRunAccess } from "./authenticate.ts";
 
 /** A token's request keys are its own, so that it cannot be handed the result of another's request. */

@@ -6,6 +6,8 @@ import { notFound, unsupported } from "../../shared/failure.ts";
 import { MAX_BATCH_CREATE_BODY_BYTES, MAX_ITEM_ERRORS_PER_PAGE } from "../../shared/limits.ts";
 import { parseWith } from "../../shared/schemas.ts";
 import { authenticate, type Caller, requireScope, requireSecretKey } from "../auth/authenticate.ts";
+import { discardRest, readJson } from "../http/body.ts";
+import type { AppContext, AppEnv } from "../http/context.ts";
 import { BatchRequest, batchTokenHeaders, type CreatedBatch, createBatch } from "./create.ts";
 import { type FoundBatch, failuresOf, findBatch, hasAllRuns, runIdsSoFar, summarizeBatch } from "./find.ts";
 import { createOneShotBatch } from "./one-shot.ts";
@@ -13,9 +15,6 @@ import { resendFailures } from "./resend.ts";
 import { streamResults } from "./results.ts";
 import { itemErrorOf } from "./summary.ts";
 import { batchForUpload, requireNdjson, uploadItems } from "./upload.ts";
-import { readJson } from "../http/body.ts";
-import type { AppContext, AppEnv } from "../http/context.ts";
-import { discardRest } from "../http/discard.ts";
 
 const FromIndex = z
   .string()

@@ -17,10 +17,9 @@ import { Name, parseWith } from "../../shared/schemas.ts";
 import { type Tenant, tenantById } from "../auth/key-cache.ts";
 import { listBatches } from "../batches/find.ts";
 import { type AppContext, type AppEnv, query } from "../http/context.ts";
-import { findRun } from "../http/find-run.ts";
-import { forward } from "./forward.ts";
-import { sameOriginOnly } from "./same-origin.ts";
-import { requireSession } from "./session.ts";
+import { findRun } from "../runs/find.ts";
+import { forwardTo } from "./forward.ts";
+import { requireSession, sameOriginOnly } from "./session.ts";
 
 const Period = z.enum(Object.keys(ACTIVITY_PERIODS) as ActivityPeriod[]);
 
@@ -31,48 +30,51 @@ async function tenantOf(c: AppContext): Promise<Tenant> {
 }
 
 /** Only what the public API does not tell. Everything else is forwarded to it. */
-export const environmentRoutes = new Hono<AppEnv>()
-  .use(sameOriginOnly, (c, next) => requireSession(c).then(next))
-  .get("/", async (c) => {
-    const environments = await query(c, listEnvironments);
-    return c.json(
-      environments.map(
-        ({ id, slug, type, project, organization }): EnvironmentChoice => ({
-          id,
-          slug,
-          type,
-          project: project.name,
-          projectRef: project.ref,
-          organization: organization.name,
-        }),
-      ),
-    );
-  })
-  .get("/:environmentId/workforce", async (c) => {
-    const { environment } = await tenantOf(c);
-    const { queues: _, ...workforce } = await engineFor(c.env, environment).getOverview();
-    return c.json<Workforce>(workforce);
-  })
-  .get("/:environmentId/activity", async (c) => {
-    const { environment } = await tenantOf(c);
-    const { buckets, bucketMs } = ACTIVITY_PERIODS[parseWith(Period, c.req.query("period"), "period")];
-    const fromMs = (Math.floor(Date.now() / bucketMs) + 1 - buckets) * bucketMs;
-    return c.json(
-      await query(c, (sql) => selectActivity(sql, environment.id, { fromMs, bucketMs, buckets })),
-    );
-  })
-  .get("/:environmentId/runs/:runId", async (c) => {
-    const { environment } = await tenantOf(c);
-    const run = await findRun(c, environment, c.req.param("runId"));
-    const isWaiting = run.status === "WAITING_TO_RESUME";
-    const waits = isWaiting
-      ? await engineFor(c.env, environment).getOpenWaits({ runId: run.id, limit: MAX_WAITS_SHOWN })
-      : [];
-    return Response.json({ run, waits } satisfies RunView);
-  })
-  .get("/:environmentId/batches", async (c) => {
-    const { environment } = await tenantOf(c);
-    const before = parseWith(Name.optional(), c.req.query("before"), "cursor");
-    return c.json<BatchList>(await listBatches(c, environment, { before, limit: DASHBOARD_PAGE_SIZE }));
-  })
-  .all("/:environmentId/*", async (c) => forward(c, await tenantOf(c)));
+export function environmentRoutes(publicApi: Hono<AppEnv>): Hono<AppEnv> {
+  const forward = forwardTo(publicApi);
+  return new Hono<AppEnv>()
+    .use(sameOriginOnly, (c, next) => requireSession(c).then(next))
+    .get("/", async (c) => {
+      const environments = await query(c, listEnvironments);
+      return c.json(
+        environments.map(
+          ({ id, slug, type, project, organization }): EnvironmentChoice => ({
+            id,
+            slug,
+            type,
+            project: project.name,
+            projectRef: project.ref,
+            organization: organization.name,
+          }),
+        ),
+      );
+    })
+    .get("/:environmentId/workforce", async (c) => {
+      const { environment } = await tenantOf(c);
+      const { queues: _, ...workforce } = await engineFor(c.env, environment).getOverview();
+      return c.json<Workforce>(workforce);
+    })
+    .get("/:environmentId/activity", async (c) => {
+      const { environment } = await tenantOf(c);
+      const { buckets, bucketMs } = ACTIVITY_PERIODS[parseWith(Period, c.req.query("period"), "period")];
+      const fromMs = (Math.floor(Date.now() / bucketMs) + 1 - buckets) * bucketMs;
+      return c.json(
+        await query(c, (sql) => selectActivity(sql, environment.id, { fromMs, bucketMs, buckets })),
+      );
+    })
+    .get("/:environmentId/runs/:runId", async (c) => {
+      const { environment } = await tenantOf(c);
+      const run = await findRun(c, environment, c.req.param("runId"));
+      const isWaiting = run.status === "WAITING_TO_RESUME";
+      const waits = isWaiting
+        ? await engineFor(c.env, environment).getOpenWaits({ runId: run.id, limit: MAX_WAITS_SHOWN })
+        : [];
+      return Response.json({ run, waits } satisfies RunView);
+    })
+    .get("/:environmentId/batches", async (c) => {
+      const { environment } = await tenantOf(c);
+      const before = parseWith(Name.optional(), c.req.query("before"), "cursor");
+      return c.json<BatchList>(await listBatches(c, environment, { before, limit: DASHBOARD_PAGE_SIZE }));
+    })
+    .all("/:environmentId/*", async (c) => forward(c, await tenantOf(c)));
+}

@@ -3,11 +3,7 @@ import { Failure, notFound } from "../../shared/failure.ts";
 import { liveSecrets, type Tenant } from "../auth/key-cache.ts";
 import type { AppContext, AppEnv } from "../http/context.ts";
 import { errorResponse } from "../http/errors.ts";
-import { prepare } from "../http/prepare.ts";
-import { batchRoutes } from "../batches/routes.ts";
-import { runRoutes } from "../runs/routes.ts";
-import { sessionRoutes } from "../sessions/routes.ts";
-import { streamRoutes } from "../streams/routes.ts";
+import { prepare } from "../http/middleware.ts";
 
 const REQUEST_ID_HEADER = "x-request-id";
 const MOUNT = /^\/dashboard\/api\/environments\/[^/]+/;
@@ -18,32 +14,32 @@ const FORWARDED: Record<string, RegExp | undefined> = {
   POST: /\/(trigger|replay|cancel|resend|complete|close|pause|override|reset|(de)?activate|input\/[^/]+)$/,
 };
 
-const publicApi = new Hono<AppEnv>()
-  .use(prepare, (c, next) => {
-    c.set("requestId", c.req.header(REQUEST_ID_HEADER) ?? "");
-    return next();
-  })
-  .route("/", streamRoutes)
-  .route("/", runRoutes)
-  .route("/", batchRoutes)
-  .route("/", sessionRoutes)
-  .onError(errorResponse)
-  .notFound((c) => errorResponse(notFound("Route"), c));
-
 /**
- * Answers a signed-in page's call to the public API as if it carried the environment's secret key. The
- * key never reaches the browser, and the dashboard can do nothing differently from the API.
+ * Makes the function that answers a signed-in page's call to the public API, as if the call carried the
+ * environment's secret key. The key never reaches the browser, and the dashboard can do nothing differently
+ * from the API.
  */
-export async function forward(c: AppContext, tenant: Tenant): Promise<Response> {
-  const url = new URL(c.req.url);
-  url.pathname = url.pathname.replace(MOUNT, "");
-  if (!FORWARDED[c.req.method]?.test(url.pathname)) throw notFound("Dashboard route");
-  const [secretKey] = liveSecrets(tenant);
-  if (!secretKey) {
-    throw new Failure(422, "Every key of this environment is revoked. Make one with tideway admin keys.");
-  }
-  const request = new Request(url, c.req.raw);
-  request.headers.set("authorization", `Bearer ${secretKey}`);
-  request.headers.set(REQUEST_ID_HEADER, c.var.requestId);
-  return publicApi.fetch(request, c.env, c.executionCtx);
+export function forwardTo(publicApi: Hono<AppEnv>): (c: AppContext, tenant: Tenant) => Promise<Response> {
+  const api = new Hono<AppEnv>()
+    .use(prepare, (c, next) => {
+      c.set("requestId", c.req.header(REQUEST_ID_HEADER) ?? "");
+      return next();
+    })
+    .route("/", publicApi)
+    .onError(errorResponse)
+    .notFound((c) => errorResponse(notFound("Route"), c));
+
+  return async (c, tenant) => {
+    const url = new URL(c.req.url);
+    url.pathname = url.pathname.replace(MOUNT, "");
+    if (!FORWARDED[c.req.method]?.test(url.pathname)) throw notFound("Dashboard route");
+    const [secretKey] = liveSecrets(tenant);
+    if (!secretKey) {
+      throw new Failure(422, "Every key of this environment is revoked. Make one with tideway admin keys.");
+    }
+    const request = new Request(url, c.req.raw);
+    request.headers.set("authorization", `Bearer ${secretKey}`);
+    request.headers.set(REQUEST_ID_HEADER, c.var.requestId);
+    return api.fetch(request, c.env, c.executionCtx);
+  };
 }

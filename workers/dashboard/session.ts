@@ -1,9 +1,10 @@
+import type { MiddlewareHandler } from "hono";
 import { deleteCookie, getCookie, setCookie } from "hono/cookie";
 import { SECOND } from "../../shared/durations.ts";
 import { Failure } from "../../shared/failure.ts";
 import { DASHBOARD_LINK_LIFE_MS, DASHBOARD_SESSION_LIFE_MS } from "../../shared/limits.ts";
 import { signGrant, verifyGrant } from "../auth/signing.ts";
-import type { AppContext } from "../http/context.ts";
+import { type AppContext, type AppEnv, originOf } from "../http/context.ts";
 
 /** Browsers share cookies between ports, and one machine may run several servers. */
 function cookieName(c: AppContext): string {
@@ -54,3 +55,18 @@ export function issueTicket(c: AppContext): Promise<string> {
 export function requireTicket(c: AppContext, ticket: string): Promise<void> {
   return requireGrant(c, "link", ticket, "This sign-in link has expired, or is for another server.");
 }
+
+function isFromDashboard(c: AppContext): boolean {
+  const isRead = c.req.method === "GET" || c.req.method === "HEAD";
+  // The browser's own verdict holds behind a proxy too, where our idea of the origin may be wrong.
+  const site = c.req.header("sec-fetch-site");
+  if (site) return site === "same-origin" || (isRead && site === "none");
+  const origin = c.req.header("origin");
+  return origin ? origin === originOf(c) : isRead;
+}
+
+/** SameSite alone is not enough: another port or subdomain is the same site, and gets the cookie sent. */
+export const sameOriginOnly: MiddlewareHandler<AppEnv> = (c, next) => {
+  if (isFromDashboard(c)) return next();
+  throw new Failure(403, "The dashboard takes requests only from its own origin", { code: "forbidden" });
+};

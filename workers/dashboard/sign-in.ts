@@ -2,12 +2,11 @@ import { Hono } from "hono";
 import { z } from "zod";
 import { DASHBOARD_LINK_LIFE_MS, MAX_SIGN_IN_BODY_BYTES } from "../../shared/limits.ts";
 import { isSameSecret } from "../../shared/secrets.ts";
+import { requireAdminToken } from "../auth/authenticate.ts";
 import { unauthorized } from "../auth/public-tokens.ts";
 import { readJson } from "../http/body.ts";
 import { type AppEnv, originOf } from "../http/context.ts";
-import { requireAdminToken } from "../auth/admin-token.ts";
-import { sameOriginOnly } from "./same-origin.ts";
-import { endSession, issueTicket, requireTicket, startSession } from "./session.ts";
+import { endSession, issueTicket, requireTicket, sameOriginOnly, startSession } from "./session.ts";
 
 const SignInBody = z.union([z.object({ adminToken: z.string() }), z.object({ ticket: z.string() })], {
   error: "must have an adminToken or a ticket",

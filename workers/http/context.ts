@@ -1,7 +1,11 @@
 import type { Context } from "hono";
 import { type Database, withDatabase } from "../../database/connect.ts";
 import type { Bindings } from "../../durable-objects/support/bindings.ts";
+import { Failure } from "../../shared/failure.ts";
+import { STEP_HEADER } from "../../shared/runner-protocol.ts";
+import { Name, parseWith } from "../../shared/schemas.ts";
 import type { Settings } from "../../shared/settings.ts";
+import type { RequestIdentity } from "../../shared/trigger.ts";
 
 export interface AppEnv {
   Bindings: Bindings;
@@ -17,4 +21,17 @@ export function query<T>(c: AppContext, work: (sql: Database) => Promise<T>): Pr
 /** Where the caller reached us, for URLs that point back here. */
 export function originOf(c: AppContext): string {
   return new URL(c.req.url).origin;
+}
+
+const REQUEST_KEY_HEADER = "x-trigger-request-idempotency-key";
+const STEP = /^(\w{1,64}):(\d{1,9}):([!-~]{1,256})$/;
+
+/** A request without a key gets its own, so that the Worker's retries of an object call are safe too. */
+export function requestIdentity(c: AppContext): RequestIdentity {
+  const requestKey = parseWith(Name, c.req.header(REQUEST_KEY_HEADER) || c.var.requestId, REQUEST_KEY_HEADER);
+  const header = c.req.header(STEP_HEADER);
+  if (header === undefined) return { requestKey };
+  const [, runId, attempt, key] = STEP.exec(header) ?? [];
+  if (!runId || !key) throw new Failure(400, `${STEP_HEADER} must be runId:attempt:key`);
+  return { requestKey, step: { runId, attempt: Number(attempt), key } };
 }

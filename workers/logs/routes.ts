@@ -16,7 +16,7 @@ async function writtenLog(c: AppContext, runId: string): Promise<StreamLogClient
   return logStream(c.env, environment, runId);
 }
 
-export const runLogRoutes = new Hono<AppEnv>()
+export const logRoutes = new Hono<AppEnv>()
   .post(PATH, async (c) => receiveChunks(c, await writtenLog(c, c.req.param("runId"))))
   .get(PATH, async (c) => {
     const runId = c.req.param("runId");

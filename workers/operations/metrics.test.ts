@@ -1,6 +1,5 @@
 import { expect, test } from "vitest";
-import { metricsOf, type Scrape } from "./metrics.ts";
-import { renderMetrics } from "./prometheus.ts";
+import { metricsOf, renderMetrics, type Scrape } from "./metrics.ts";
 
 const production = (amount: number) => ({
   type: "PRODUCTION" as const,

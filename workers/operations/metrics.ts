@@ -2,7 +2,28 @@ import type { QueueStats } from "../../durable-objects/batch-queue/reads.ts";
 import type { EngineCounts } from "../../durable-objects/run-engine/overview.ts";
 import { SECOND } from "../../shared/durations.ts";
 import type { EnvironmentType } from "../../shared/environment.ts";
-import type { Metric } from "./prometheus.ts";
+
+export interface Metric {
+  name: string;
+  type: "counter" | "gauge";
+  help: string;
+  /** Label values come from fixed lists, so none needs escaping. */
+  samples: { labels?: Record<string, string>; value: number }[];
+}
+
+export const PROMETHEUS_TYPE = "text/plain; version=0.0.4; charset=utf-8";
+
+export function renderMetrics(metrics: Metric[]): string {
+  const lines = metrics.flatMap(({ name, type, help, samples }) => [
+    `# HELP ${name} ${help}`,
+    `# TYPE ${name} ${type}`,
+    ...samples.map(({ labels = {}, value }) => {
+      const pairs = Object.entries(labels).map(([label, text]) => `${label}="${text}"`);
+      return `${name}${pairs.length > 0 ? `{${pairs.join(",")}}` : ""} ${value}`;
+    }),
+  ]);
+  return `${lines.join("\n")}\n`;
+}
 
 export interface Reading {
   engine: EngineCounts;

@@ -16,8 +16,7 @@ import {
 import { verifyGrant } from "../auth/signing.ts";
 import { readBytes } from "../http/body.ts";
 import type { AppContext, AppEnv } from "../http/context.ts";
-import { findRun } from "../http/find-run.ts";
-import { isNotFound } from "../runs/change-run.ts";
+import { findRun, isNotFound } from "../runs/find.ts";
 import { DOWNLOAD, packetDownloadUrl, STORAGE_PATH, type StorageGrant, storageUrl, UPLOAD } from "./urls.ts";
 
 /** The bytes and their type are the uploader's, and the dashboard's cookie is valid on this origin. */

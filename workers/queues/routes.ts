@@ -7,6 +7,7 @@ import { authenticateKey } from "../auth/authenticate.ts";
 import { readJson } from "../http/body.ts";
 import type { AppContext, AppEnv } from "../http/context.ts";
 import { numberedPagination, queryParameter, readNumberedRange } from "../http/listing.ts";
+import { concurrencyLimitRoutes } from "./concurrency-limit-routes.ts";
 import { queueItem, TASK_QUEUE_PREFIX } from "./limit-objects.ts";
 
 const QueueType = z.enum(["id", "task", "custom"]);
@@ -54,4 +55,6 @@ export const queueRoutes = new Hono<AppEnv>()
     const engine = engineFor(c.env, (await authenticateKey(c)).environment);
     const { type } = await readJson(c, TypeBody);
     return c.json(queueItem(await engine.changeLimit({ ...queueRef(c, type), override: null })));
-  });
+  })
+
+  .route("/", concurrencyLimitRoutes);

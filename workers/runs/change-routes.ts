@@ -6,10 +6,8 @@ import { DurationOrDate, Key, MetadataUpdateBody, Name, parseWith, Tags } from "
 import { authenticate, authenticateKey, requireScope } from "../auth/authenticate.ts";
 import { callerIdentity } from "../auth/trigger-access.ts";
 import { readJson } from "../http/body.ts";
-import type { AppEnv } from "../http/context.ts";
-import { findRunOutline } from "../http/find-run.ts";
-import { requestIdentity } from "../http/identity.ts";
-import { changeRun } from "./change-run.ts";
+import { type AppEnv, requestIdentity } from "../http/context.ts";
+import { changeRun, findRunOutline } from "./find.ts";
 import { runDetails } from "./run-details.ts";
 
 const RescheduleBody = z.object({ delay: DurationOrDate });
@@ -52,7 +50,7 @@ export const runChangeRoutes = new Hono<AppEnv>()
     const { environment } = await authenticateKey(c);
     const runId = c.req.param("runId");
     const identity = requestIdentity(c);
-    // The operations may outweigh their result, which has its own limit.
+    // The operations may be larger than the metadata that they produce, which has its own limit.
     const update = await readJson(c, MetadataUpdateBody, MAX_TRIGGER_BODY_BYTES);
     const metadata = await changeRun(c, environment, runId, (engine) =>
       engine.updateMetadata({ runId, update, identity }),

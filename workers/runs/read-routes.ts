@@ -16,7 +16,7 @@ import {
   requireScope,
 } from "../auth/authenticate.ts";
 import { type AppContext, type AppEnv, query } from "../http/context.ts";
-import { findRun } from "../http/find-run.ts";
+import { findRun } from "./find.ts";
 import {
   commaList,
   cursorPage,

@@ -9,7 +9,7 @@ import type { Run } from "../../shared/run.ts";
 import { resourcesOfRun } from "../../shared/scopes.ts";
 import { type Caller, isAllowed } from "../auth/authenticate.ts";
 import { type AppContext, query } from "../http/context.ts";
-import { findRun } from "../http/find-run.ts";
+import { findRun } from "./find.ts";
 import { packetDownloadUrl } from "../packets/urls.ts";
 import { plainValue, relatedRun } from "./run-objects.ts";
 
@@ -48,7 +48,7 @@ async function relativesOf(c: AppContext, caller: Caller, run: Run): Promise<Run
     find(run.rootId),
     childrenOf(c, environment, run),
   ]);
-  // A token for one run shows how its relatives stand, but not what they hold.
+  // A token for one run shows the status of its relatives, but not their data.
   const show = (relative: Run): RelatedRun =>
     isAllowed(caller, "read", resourcesOfRun(relative))
       ? relatedRun(relative)

@@ -1,15 +1,47 @@
 import { Hono } from "hono";
 import { z } from "zod";
+import { engineFor } from "../../durable-objects/run-engine/client.ts";
+import type { Triggered } from "../../durable-objects/run-engine/runs/create.ts";
+import { offloadPacket } from "../../durable-objects/support/packet-store.ts";
 import { MAX_TRIGGER_BODY_BYTES, RUN_TOKEN_LIFE_MS } from "../../shared/limits.ts";
 import type { Run } from "../../shared/run.ts";
 import { Name, parseWith } from "../../shared/schemas.ts";
 import { parseTriggerOptions, payloadPacket, type TriggerRequest } from "../../shared/trigger.ts";
-import { authenticate, authenticateKey, requireScope, tokenHeaders } from "../auth/authenticate.ts";
-import { requireOptionAccess } from "../auth/trigger-access.ts";
+import {
+  authenticate,
+  authenticateKey,
+  type Caller,
+  requireScope,
+  tokenHeaders,
+} from "../auth/authenticate.ts";
+import { callerIdentity, oneTimeTokenOf, requireOptionAccess } from "../auth/trigger-access.ts";
 import { readJson } from "../http/body.ts";
-import type { AppEnv } from "../http/context.ts";
-import { findRun } from "../http/find-run.ts";
-import { triggerRun } from "./trigger-run.ts";
+import type { AppContext, AppEnv } from "../http/context.ts";
+import { findRun } from "./find.ts";
+
+const TRACEPARENT = /^[0-9a-f]{2}-[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{2}$/;
+
+function traceparentOf(c: AppContext): string | undefined {
+  return TRACEPARENT.exec(c.req.header("traceparent") ?? "")?.[0];
+}
+
+/** The payload may be of any size that the request allowed. */
+async function triggerRun(
+  c: AppContext,
+  caller: Caller,
+  request: TriggerRequest,
+  replayOf?: string,
+): Promise<Triggered> {
+  const { environment } = caller;
+  const identity = callerIdentity(c, caller);
+  return engineFor(c.env, environment).trigger({
+    request: { ...request, payload: await offloadPacket(c.env.STORAGE, environment.id, request.payload) },
+    identity,
+    oneTimeToken: await oneTimeTokenOf(caller),
+    traceparent: traceparentOf(c),
+    replayOf,
+  });
+}
 
 const TriggerBody = z.object({ payload: z.unknown().optional(), options: z.looseObject({}).nullish() });
 

@@ -4,8 +4,7 @@ import { engineFor } from "../../durable-objects/run-engine/client.ts";
 import { Key, Name } from "../../shared/schemas.ts";
 import { authenticateKey } from "../auth/authenticate.ts";
 import { readJson } from "../http/body.ts";
-import type { AppEnv } from "../http/context.ts";
-import { requestIdentity } from "../http/identity.ts";
+import { type AppEnv, requestIdentity } from "../http/context.ts";
 import { Flag, numberedPagination, queryParameter, readNumberedRange } from "../http/listing.ts";
 
 const PATH = "/api/v1/schedules";

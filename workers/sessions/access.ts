@@ -1,5 +1,6 @@
 import { engineFor } from "../../durable-objects/run-engine/client.ts";
 import type { SessionStream } from "../../durable-objects/run-engine/sessions/storage.ts";
+import { WRITER_EPOCH_HEADER } from "../../shared/chat-protocol.ts";
 import { Failure, notFound } from "../../shared/failure.ts";
 import { MAX_CHANNEL_NAME_LENGTH } from "../../shared/limits.ts";
 import { Name, parseWith } from "../../shared/schemas.ts";
@@ -7,6 +8,7 @@ import type { Action, Resource } from "../../shared/scopes.ts";
 import { CHANNEL_NAME, type Direction, SESSION_ID_PREFIX, streamKeyOf } from "../../shared/session.ts";
 import { type Caller, isAllowed, requireScope } from "../auth/authenticate.ts";
 import type { AppContext } from "../http/context.ts";
+import { Digits } from "./schemas.ts";
 
 /**
  * Checks that the caller may act on a session, which a scope may name by either of its ids, and gives
@@ -45,4 +47,9 @@ export async function authorizeStream(c: AppContext, caller: Caller, action: Act
   }
   const part = channel === undefined ? direction : `channels:${channel}`;
   return { key: await authorizeSession(c, caller, action, { part }), direction, channel };
+}
+
+/** Only Tideway's agent sends one. */
+export function writerEpochOf(c: AppContext): number | undefined {
+  return parseWith(Digits.optional(), c.req.header(WRITER_EPOCH_HEADER), WRITER_EPOCH_HEADER);
 }

@@ -9,8 +9,7 @@ import { SESSION_STATUSES, type Session, streamKeyOf } from "../../shared/sessio
 import { authenticate, isAllowed, mintToken, requireScope, requireSecretKey } from "../auth/authenticate.ts";
 import { callerIdentity } from "../auth/trigger-access.ts";
 import { readJson } from "../http/body.ts";
-import { type AppEnv, query } from "../http/context.ts";
-import { requestIdentity } from "../http/identity.ts";
+import { type AppEnv, query, requestIdentity } from "../http/context.ts";
 import {
   commaList,
   cursorPage,
@@ -21,8 +20,8 @@ import {
   TextList,
 } from "../http/listing.ts";
 import { authorizeSession } from "./access.ts";
-import { CloseSessionBody, ContinueSessionBody, CreateSessionBody, UpdateSessionBody } from "./schemas.ts";
 import { s2Routes } from "./s2-routes.ts";
+import { CloseSessionBody, ContinueSessionBody, CreateSessionBody, UpdateSessionBody } from "./schemas.ts";
 import { sessionSnapshotRoutes } from "./snapshot-routes.ts";
 import { sessionStreamRoutes } from "./stream-routes.ts";
 

@@ -15,7 +15,7 @@ import { appendToSession, type SessionAppend } from "./append.ts";
 import { acknowledgement, checkBatch, JsonBatch, keyOfBatch, parseProtobufBatch } from "./batch.ts";
 import { encodeAppendAck } from "./protobuf.ts";
 
-type Grant = SessionStream & { environmentId: string };
+type S2TokenClaims = SessionStream & { environmentId: string };
 
 const ENDPOINT = "/realtime/v1/s2";
 const PURPOSE = "s2-append";
@@ -33,7 +33,7 @@ export async function s2Headers(
   environment: Environment,
   stream: SessionStream,
 ): Promise<Record<string, string>> {
-  const grant: Grant = { ...stream, environmentId: environment.id };
+  const grant: S2TokenClaims = { ...stream, environmentId: environment.id };
   return {
     "x-s2-access-token": await signGrant(c, PURPOSE, grant, S2_TOKEN_TTL_MS),
     "x-s2-basin": "tideway-sessions",
@@ -45,7 +45,7 @@ export async function s2Headers(
 
 export const s2Routes = new Hono<AppEnv>()
   .post(`${ENDPOINT}/streams/:name/records`, async (c) => {
-    const { environmentId, ...stream } = await verifyGrant<Grant>(c, PURPOSE, bearerOf(c));
+    const { environmentId, ...stream } = await verifyGrant<S2TokenClaims>(c, PURPOSE, bearerOf(c));
     const environment = (await tenantById(c, environmentId))?.environment;
     if (!environment) throw unauthorized("The token's environment no longer exists");
     if (c.req.param("name") !== nameOf(stream)) throw new Failure(403, "The token is for another stream");

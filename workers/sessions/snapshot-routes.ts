@@ -10,9 +10,8 @@ import { authenticate, requireSecretKey } from "../auth/authenticate.ts";
 import { signGrant, verifyGrant } from "../auth/signing.ts";
 import { readBytes } from "../http/body.ts";
 import { type AppContext, type AppEnv, originOf } from "../http/context.ts";
-import { authorizeSession } from "./access.ts";
+import { authorizeSession, writerEpochOf } from "./access.ts";
 import { TranscriptQuery } from "./schemas.ts";
-import { writerEpochOf } from "./writer-epoch.ts";
 
 type Owner = { environmentId: string; sessionId: string };
 

@@ -1,8 +1,18 @@
 import { Hono } from "hono";
 import { engineFor } from "../../durable-objects/run-engine/client.ts";
-import { sessionLog } from "../../durable-objects/run-engine/sessions/storage.ts";
-import { BACKLOG_ONLY_HEADER, isObject, parseJsonOrUndefined } from "../../shared/chat-protocol.ts";
+import { sessionLog, type SessionStream } from "../../durable-objects/run-engine/sessions/storage.ts";
+import type { Bindings } from "../../durable-objects/support/bindings.ts";
+import {
+  BACKLOG_ONLY_HEADER,
+  controlOf,
+  inputSeqOf,
+  isObject,
+  parseJsonOrUndefined,
+  SESSION_CLOSED,
+  TURN_COMPLETE,
+} from "../../shared/chat-protocol.ts";
 import { parseTime } from "../../shared/durations.ts";
+import type { Environment } from "../../shared/environment.ts";
 import { Failure } from "../../shared/failure.ts";
 import { randomText } from "../../shared/ids.ts";
 import {
@@ -14,19 +24,16 @@ import { Name, parseWith, storableText } from "../../shared/schemas.ts";
 import { envelopeOf } from "../../shared/stream-record.ts";
 import { authenticate, requireSecretKey } from "../auth/authenticate.ts";
 import { readJson, readText } from "../http/body.ts";
-import type { AppEnv } from "../http/context.ts";
-import { findRunOutline } from "../http/find-run.ts";
-import { requestIdentity } from "../http/identity.ts";
-import { authorizeSession, authorizeStream } from "./access.ts";
+import { type AppEnv, requestIdentity } from "../http/context.ts";
+import { findRunOutline } from "../runs/find.ts";
+import { authenticateReader } from "../streams/run-access.ts";
+import { serveStream } from "../streams/sse.ts";
+import { authorizeSession, authorizeStream, writerEpochOf } from "./access.ts";
 import { appendToSession, type SessionAppend } from "./append.ts";
 import { acknowledgement, checkBatch, JsonBatch } from "./batch.ts";
 import { listRecords } from "./record-list.ts";
-import { ClaimSessionBody, Digits, WaitForRecordBody } from "./schemas.ts";
-import { settledEnd } from "./settled.ts";
-import { writerEpochOf } from "./writer-epoch.ts";
-import { authenticateReader } from "../streams/run-access.ts";
-import { serveStream } from "../streams/sse.ts";
 import { s2Headers } from "./s2-routes.ts";
+import { ClaimSessionBody, Digits, WaitForRecordBody } from "./schemas.ts";
 
 /** An official agent trusts an action that says it came from a verified webhook. None that comes here did. */
 function withoutWebhookClaim(text: string): string {
@@ -38,6 +45,25 @@ function withoutWebhookClaim(text: string): string {
   } catch {
     throw new Failure(400, "The body is nested too deeply", { code: "invalid_request" });
   }
+}
+
+/**
+ * Where the stream ends, if no answer is on its way. The last record alone can mislead: a hook may write
+ * after a turn, and a message may be waiting for its run. So the engine decides wherever it knows.
+ */
+async function settledEnd(
+  env: Bindings,
+  environment: Environment,
+  stream: SessionStream,
+): Promise<number | undefined> {
+  const isMainOutput = stream.direction === "out" && stream.channel === undefined;
+  const owed = isMainOutput ? await engineFor(env, environment).getOwedInput({ ref: stream.key }) : undefined;
+  const { last = {}, nextSeq } = await sessionLog(env, environment, stream).peek();
+  const isSettled =
+    (owed !== undefined && owed.seq === undefined) ||
+    controlOf(last) === SESSION_CLOSED ||
+    (controlOf(last) === TURN_COMPLETE && inputSeqOf(last) >= (owed?.seq ?? -Infinity));
+  return isSettled ? nextSeq : undefined;
 }
 
 const streamRoutes = new Hono<AppEnv>()

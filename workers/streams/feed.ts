@@ -1,3 +1,10 @@
+/**
+ * The Worker's end of a reader's socket to a `StreamLog`.
+ *
+ * The object sends nothing unasked. The feed grants it a number of bytes from a cursor, and grants more once
+ * the reader has taken them, so a slow reader's backlog stays in storage. The cursor is kept here: when the
+ * socket breaks, a new one carries on from the same record. `sse-source.ts` turns the records into SSE.
+ */
 import type { StreamLogClient } from "../../durable-objects/stream-log/client.ts";
 import {
   ANY_GRANT,
@@ -21,7 +28,7 @@ export interface FeedListener {
 
 export type FeedRange = Pick<Grant, "fromSeq" | "endSeq" | "format">;
 
-/** Each one is a subrequest, of which an invocation has a fixed number. */
+/** Each connection is a subrequest, and Cloudflare allows an invocation only so many. */
 const MAX_RESUBSCRIBES = 100;
 const ANSWER_TIMEOUT_MS = 30 * SECOND;
 
@@ -116,7 +123,8 @@ export class Feed {
     try {
       this.#adopt((await this.#log.subscribe()).socket);
     } catch {
-      // The client has the cursor and no limit on its retries, and its next request reports the cause.
+      // Leave further retries to the client. It has the cursor, and if the fault lasts its next request gets
+      // the error.
       return this.#listener.broken();
     }
     if (this.#isClosed) this.#dropSocket();

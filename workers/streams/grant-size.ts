@@ -6,7 +6,8 @@ const LARGEST_GRANT_BYTES = 256 * 1024;
 const SMALLEST_GRANT_BYTES = 8 * 1024;
 const PERIOD_MS = 2 * STREAM_PING_INTERVAL_MS;
 
-// An invocation can be cancelled without running any more code, so readers are counted by their signs of life.
+// An invocation can be cancelled without running any more code, and so without `forgetReader`. A reader
+// therefore counts only if it was noted in this period or the one before.
 let current = new Set<symbol>();
 let previous = new Set<symbol>();
 let periodEndsAt = 0;

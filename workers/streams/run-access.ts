@@ -8,13 +8,13 @@ import { resourcesOfRun } from "../../shared/scopes.ts";
 import { authenticate, type Caller, isAllowed, requireRunAccess } from "../auth/authenticate.ts";
 import { unauthorized } from "../auth/public-tokens.ts";
 import type { AppContext } from "../http/context.ts";
-import { findRunOutline } from "../http/find-run.ts";
+import { findRunOutline } from "../runs/find.ts";
 
 /** None of this ever changes, except that a run may gain tags. */
 export type RunFacts = RunAccess & Pick<Run, "parentId" | "rootId">;
 
 const MAX_CACHED_RUNS = 5000;
-/** Only so that a run that retention has deleted is noticed. */
+/** Entries expire only so that a run's deletion by retention is noticed. */
 const CACHE_LIFE_MS = 10 * MINUTE;
 /** A look-up dies with the request that began it, so others wait for it only this long. */
 const SHARED_LOOKUP_PATIENCE_MS = SECOND;

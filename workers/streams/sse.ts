@@ -5,7 +5,7 @@ import type { FeedRange } from "./feed.ts";
 import { parseReadRequest } from "./read-request.ts";
 import { SseSource } from "./sse-source.ts";
 
-export interface ServeOptions {
+export interface SseOptions {
   /** End cleanly before this record, such as the tail that `peek` gave, rather than wait for more. */
   endAtSeq?: number;
   headers?: Record<string, string>;
@@ -23,7 +23,7 @@ function openingText({ format, fromSeq }: FeedRange, isFromLatest: boolean): str
 export async function serveStream(
   c: AppContext,
   log: StreamLogClient,
-  { endAtSeq, headers }: ServeOptions = {},
+  { endAtSeq, headers }: SseOptions = {},
 ): Promise<Response> {
   const { from, idleTimeoutMs, format } = parseReadRequest(c);
   const { socket, firstSeq, nextSeq, hasEnded } = await log.subscribe();

@@ -28,7 +28,7 @@ function positionHeaders(position: WriterPosition | undefined): Record<string, s
   return { [LAST_CHUNK_HEADER]: String(position.lastIndex), [LAST_SEQ_HEADER]: String(position.lastSeq) };
 }
 
-/** Every refusal says where the writer had got to. */
+/** Every error response gives the writer's last stored chunk, so that it can resume. */
 function withPosition({ status, message, details }: Failure, position: WriterPosition | undefined): Failure {
   return new Failure(status, message, {
     ...details,

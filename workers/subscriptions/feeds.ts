@@ -6,7 +6,7 @@ import type { Environment } from "../../shared/environment.ts";
 import { MAX_SUBSCRIPTION_PAGE_RUNS } from "../../shared/limits.ts";
 import type { Run } from "../../shared/run.ts";
 import { type AppContext, query } from "../http/context.ts";
-import { findRun } from "../http/find-run.ts";
+import { findRun } from "../runs/find.ts";
 import { type FeedCursor, START } from "./feed-cursor.ts";
 
 export interface FeedPage {

@@ -16,7 +16,7 @@ import {
 } from "../auth/authenticate.ts";
 import { findBatch } from "../batches/find.ts";
 import type { AppContext, AppEnv } from "../http/context.ts";
-import { findRunOutline } from "../http/find-run.ts";
+import { findRunOutline } from "../runs/find.ts";
 import { commaList, queryParameter, TextList } from "../http/listing.ts";
 import { type FeedCursor, formatCursor, parseCursor, START } from "./feed-cursor.ts";
 import { type FeedPage, readRunFeed, readSetFeed } from "./feeds.ts";

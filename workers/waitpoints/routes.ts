@@ -2,13 +2,12 @@ import { Hono } from "hono";
 import { z } from "zod";
 import { listTokens } from "../../database/listings.ts";
 import { engineFor } from "../../durable-objects/run-engine/client.ts";
+import { parseTime } from "../../shared/durations.ts";
 import { MAX_JSON_BODY_BYTES, WAITPOINT_TOKEN_LIFE_MS } from "../../shared/limits.ts";
 import { Duration, DurationOrDate, Key, Tags } from "../../shared/schemas.ts";
-import { parseTime } from "../../shared/durations.ts";
 import { authenticate, authenticateKey, requireScope, tokenHeaders } from "../auth/authenticate.ts";
 import { readBytes, readJson } from "../http/body.ts";
-import { type AppContext, type AppEnv, query } from "../http/context.ts";
-import { requestIdentity } from "../http/identity.ts";
+import { type AppContext, type AppEnv, query, requestIdentity } from "../http/context.ts";
 import {
   commaList,
   cursorPage,

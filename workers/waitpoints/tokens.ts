@@ -9,7 +9,7 @@ import type { Token } from "../../shared/waitpoints.ts";
 import type { Caller } from "../auth/authenticate.ts";
 import { unauthorized } from "../auth/public-tokens.ts";
 import { type AppContext, originOf, query } from "../http/context.ts";
-import { isNotFound } from "../runs/change-run.ts";
+import { isNotFound } from "../runs/find.ts";
 import { dateOf } from "../runs/run-objects.ts";
 
 export const TOKENS_PATH = "/api/v1/waitpoints/tokens";

@@ -1,7 +1,22 @@
 import type { EventEmitter } from "node:events";
+import type { Client } from "../../sdk/core/client-options.ts";
 import { SIGNAL_ECHO_MS } from "../../shared/limits.ts";
-import type { Service } from "./serve.ts";
+import type { ProjectLocation } from "./bundle.ts";
 import { printLine } from "./terminal.ts";
+
+export interface ServeOptions extends ProjectLocation {
+  client: Client;
+  concurrency: number;
+  /** Prints nothing for runs that succeed, nor any run's log. */
+  quiet?: boolean;
+}
+
+export interface Service {
+  /** Rejects if the server refuses the runner. */
+  stopped: Promise<void>;
+  drain(): void;
+  stop(): void;
+}
 
 /** SIGINT or SIGTERM drains. A second one, or SIGHUP, stops at once. */
 export function stopOnSignals(

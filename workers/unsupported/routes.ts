@@ -1,7 +1,7 @@
 /** What the official clients can ask for and Tideway lacks. Each refusal says what to use instead. */
 import { Hono } from "hono";
 import { unsupported } from "../../shared/failure.ts";
-import type { AppEnv } from "./context.ts";
+import type { AppEnv } from "../http/context.ts";
 
 const USE_RUNNERS = "Run your tasks with `tideway run`, or in a Worker with `tideway/worker`.";
 

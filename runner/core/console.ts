@@ -1,6 +1,9 @@
-import type { LogLine } from "../../shared/log-line.ts";
-import type { AttemptResult } from "../../shared/runner-protocol.ts";
+/** A runner's console: the lines that it prints itself, and the capture of what its tasks print. */
+import { format } from "node:util";
 import { summaryOf } from "../../sdk/tasks/run-errors.ts";
+import type { LogLevel, LogLine } from "../../shared/log-line.ts";
+import type { AttemptResult } from "../../shared/runner-protocol.ts";
+import { attemptStorage } from "./attempt.ts";
 import type { RunnerEvent } from "./runner.ts";
 
 function durationText(ms: number): string {
@@ -34,4 +37,29 @@ export function describeEvent(event: RunnerEvent): string {
   const run = `${task} ${id}${attempt > 1 ? ` (attempt ${attempt})` : ""}`;
   if (event.type === "log") return `${run} | ${logText(event.line)}`;
   return `${run} ${event.type === "released" ? "left this runner" : resultText(event.result, event.elapsedMs)}`;
+}
+
+const LEVELS = { debug: "debug", log: "info", info: "info", warn: "warn", error: "error" } as const;
+
+type Write = (...values: unknown[]) => void;
+
+const originals: Partial<Record<LogLevel, Write>> = {};
+
+/** Sends what a run writes to `console` to that run's log. Other output is left alone. */
+export function captureConsole(): void {
+  if (originals.info) return;
+  for (const [method, level] of Object.entries(LEVELS) as [keyof typeof LEVELS, LogLevel][]) {
+    const original: Write = console[method].bind(console);
+    originals[level] = original;
+    console[method] = (...values: unknown[]): void => {
+      const attempt = attemptStorage.getStore();
+      if (attempt) attempt.log(level, format(...values));
+      else original(...values);
+    };
+  }
+}
+
+/** Writes to the console as it was before it was captured. */
+export function writeToConsole(level: LogLevel, text: string): void {
+  (originals[level] ?? console[level])(text);
 }

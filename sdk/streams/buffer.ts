@@ -1,3 +1,4 @@
+/** What stands between a producer and its consumer: a bounded queue, and a way to wait for each other. */
 /** A first-in, first-out ring that knows when it is full, by count or by bytes. It never overwrites. */
 export class Ring<T> {
   readonly #maxItems: number;
@@ -50,5 +51,20 @@ export class Ring<T> {
     this.#length--;
     this.#bytes -= slot.bytes;
     return slot.item;
+  }
+}
+
+/** Lets any number of waiters sleep until something has changed. Each then checks what it was waiting for. */
+export class Wakeup {
+  #promise: Promise<void> | undefined;
+  #resolve: (() => void) | undefined;
+
+  next(): Promise<void> {
+    return (this.#promise ??= new Promise((resolve) => (this.#resolve = resolve)));
+  }
+
+  fire(): void {
+    this.#resolve?.();
+    this.#promise = this.#resolve = undefined;
   }
 }

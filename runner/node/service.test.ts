@@ -1,7 +1,7 @@
 import { EventEmitter } from "node:events";
 import { afterEach, expect, it, vi } from "vitest";
 import { SIGNAL_ECHO_MS } from "../../shared/limits.ts";
-import { stopOnSignals } from "./signals.ts";
+import { stopOnSignals } from "./service.ts";
 
 vi.mock("./terminal.ts", () => ({ printLine() {} }));
 afterEach(() => vi.useRealTimers());

@@ -1,9 +1,9 @@
 import { BoundedMap } from "../../shared/bounded-map.ts";
 import { SECOND } from "../../shared/durations.ts";
+import type { Environment } from "../../shared/environment.ts";
 import { Failure } from "../../shared/failure.ts";
 import { MAX_RATE_LIMIT_BUCKETS, REQUEST_BURST_SECONDS } from "../../shared/limits.ts";
 import { type Bucket, withdraw } from "../../shared/token-bucket.ts";
-import type { Caller } from "../auth/authenticate.ts";
 import type { AppContext } from "../http/context.ts";
 
 declare module "hono" {
@@ -37,15 +37,19 @@ function spend(key: string, rate: number, whose: string): void {
 }
 
 /** Counts an authenticated request, once however often it is called, or refuses it with a 429. */
-export function limitRequests(c: AppContext, { environment, credential, claims }: Caller): void {
+export function limitRequests(
+  c: AppContext,
+  environment: Environment,
+  publicToken: string | undefined,
+): void {
   if (c.get("environmentId") !== undefined) return;
   c.set("environmentId", environment.id);
   const settings = c.get("settings");
   const rate = environment.limits.requestRate ?? settings.REQUEST_RATE_LIMIT_DEFAULT;
-  if (!claims) return spend(environment.id, rate, "This environment");
+  if (publicToken === undefined) return spend(environment.id, rate, "This environment");
 
-  const signatureStart = credential.lastIndexOf(".") + 1;
-  const token = credential.slice(signatureStart, signatureStart + TOKEN_KEY_LENGTH);
+  const signatureStart = publicToken.lastIndexOf(".") + 1;
+  const token = publicToken.slice(signatureStart, signatureStart + TOKEN_KEY_LENGTH);
   spend(token, settings.PUBLIC_TOKEN_RATE_LIMIT, "This public token");
   // Browsers share an allowance apart from the secret key's, so they cannot starve the runners.
   spend(`${environment.id}/public`, rate, "This environment");

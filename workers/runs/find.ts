@@ -1,11 +1,11 @@
 import { selectRun } from "../../database/runs.ts";
-import { engineFor } from "../../durable-objects/run-engine/client.ts";
+import { type EngineClient, engineFor } from "../../durable-objects/run-engine/client.ts";
 import type { RunOutline } from "../../durable-objects/run-engine/runs/manage.ts";
 import type { Environment } from "../../shared/environment.ts";
-import { notFound } from "../../shared/failure.ts";
+import { Failure, notFound } from "../../shared/failure.ts";
 import { runNumberOf } from "../../shared/ids.ts";
 import type { Run } from "../../shared/run.ts";
-import { type AppContext, query } from "./context.ts";
+import { type AppContext, query } from "../http/context.ts";
 
 /** A run leaves the engine only once Postgres has it, so asking in this order cannot miss one. */
 async function engineThenPostgres<T>(
@@ -29,4 +29,24 @@ export function findRunOutline(c: AppContext, environment: Environment, runId: s
   return engineThenPostgres(c, environment, runId, () =>
     engineFor(c.env, environment).getRunOutline({ runId }),
   );
+}
+
+export function isNotFound(error: unknown): boolean {
+  return error instanceof Failure && error.status === 404;
+}
+
+/** Asks the engine for a change. If the run has left it, this tells that apart from there being no such run. */
+export async function changeRun<T>(
+  c: AppContext,
+  environment: Environment,
+  runId: string,
+  change: (engine: EngineClient) => Promise<T>,
+): Promise<T> {
+  try {
+    return await change(engineFor(c.env, environment));
+  } catch (error) {
+    if (!isNotFound(error)) throw error;
+    await findRunOutline(c, environment, runId);
+    throw new Failure(422, "The run finished too long ago to be changed", { code: "run_archived" });
+  }
 }

@@ -1,9 +1,11 @@
 import { type ChildProcess, type ForkOptions, fork } from "node:child_process";
 import { join } from "node:path";
+import { Worker } from "node:worker_threads";
+import { ORPHAN_CHECK_INTERVAL_MS } from "../../shared/limits.ts";
 import type { LogLine } from "../../shared/log-line.ts";
 import type { AttemptResult } from "../../shared/runner-protocol.ts";
 import type { Assignment } from "../core/execution.ts";
-import type { ServeOptions } from "./serve.ts";
+import type { ServeOptions } from "./service.ts";
 
 /** A child either executes one attempt for a runner, or is the runner of one version under `--watch`. */
 export type ParentMessage =
@@ -33,4 +35,22 @@ export function forkTaskProcess(
   const child = fork(join(distDir, "runner/node/task-process.js"), [], options);
   child.on("message", onMessage);
   return { child, send: (message) => child.connected && child.send(message, () => {}) };
+}
+
+export const HAS_PROCESS_GROUPS: boolean = process.platform !== "win32";
+
+/** Kills a process that was started `detached`, and whatever it has started. */
+export function killProcessGroup(pid: number): void {
+  try {
+    process.kill(HAS_PROCESS_GROUPS ? -pid : pid, "SIGKILL");
+  } catch {
+    // All of them have exited already.
+  }
+}
+
+/** Kills this process's group once its parent has died. A thread watches, since a task may block this one. */
+export function dieWithParent(): void {
+  if (!HAS_PROCESS_GROUPS) return;
+  const check = `if (process.ppid !== ${process.ppid}) process.kill(-process.pid, "SIGKILL")`;
+  new Worker(`setInterval(() => { ${check} }, ${ORPHAN_CHECK_INTERVAL_MS})`, { eval: true }).unref();
 }
