@@ -1,10 +1,10 @@
 import type { BatchProgress } from "../shared/batch-progress.ts";
 import type { Batch, BatchChange, ItemFailure, RunIds } from "../shared/batches.ts";
 import {
-  MAX_BYTES_PER_STEP,
+  MAX_BYTES_PER_TRANSACTION,
   MAX_ITEM_ERRORS_PER_PAGE,
-  MAX_RESULT_CHARACTERS_PER_STEP,
-  MAX_RESULT_ROWS_PER_STEP,
+  MAX_RESULT_CHARACTERS_PER_TRANSACTION,
+  MAX_RESULT_ROWS_PER_TRANSACTION,
 } from "../shared/limits.ts";
 import type { Run } from "../shared/run.ts";
 import type { TriggerRequest } from "../shared/trigger.ts";
@@ -102,7 +102,7 @@ export async function selectRunIds(sql: Database, query: ResultsQuery): Promise<
     SELECT first_index AS "firstIndex", run_ids AS "runIds" FROM batch_run_ids
     WHERE environment_id = ${query.environmentId} AND batch_id = ${query.batchId}
       AND first_index >= ${query.fromIndex}
-    ORDER BY first_index LIMIT ${MAX_RESULT_ROWS_PER_STEP}`;
+    ORDER BY first_index LIMIT ${MAX_RESULT_ROWS_PER_TRANSACTION}`;
 }
 
 export async function selectFailures(sql: Database, query: ResultsQuery): Promise<ItemFailure[]> {
@@ -116,7 +116,7 @@ export async function selectFailures(sql: Database, query: ResultsQuery): Promis
         AND item_index >= ${query.fromIndex}
       ORDER BY item_index LIMIT ${MAX_ITEM_ERRORS_PER_PAGE}
     ) AS page
-    WHERE coalesce(bytes_before, 0) < ${MAX_RESULT_CHARACTERS_PER_STEP}
+    WHERE coalesce(bytes_before, 0) < ${MAX_RESULT_CHARACTERS_PER_TRANSACTION}
     ORDER BY index`;
   return rows.map((row) => ({
     ...row,
@@ -138,7 +138,7 @@ export async function selectLeadingRuns(
       FROM json_array_elements_text(${JSON.stringify(ids)}::text::json) WITH ORDINALITY AS wanted (id, position)
       LEFT JOIN runs ON runs.environment_id = ${environmentId} AND runs.id = wanted.id
     ) AS page
-    WHERE coalesce(bytes_before, 0) < ${MAX_BYTES_PER_STEP}
+    WHERE coalesce(bytes_before, 0) < ${MAX_BYTES_PER_TRANSACTION}
     ORDER BY position`;
   return rows.map(({ record }) => record);
 }

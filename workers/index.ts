@@ -1,6 +1,6 @@
-import type { Bindings } from "../durable-objects/support/bindings.ts";
 import { readSettings } from "../shared/settings.ts";
 import { app } from "./app.ts";
+import type { Bindings } from "./bindings.ts";
 import { prune } from "./operations/retention.ts";
 
 export { BatchGovernor } from "../durable-objects/batch-governor/batch-governor.ts";

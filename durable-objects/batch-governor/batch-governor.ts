@@ -1,10 +1,10 @@
 import { DurableObject } from "cloudflare:workers";
 import { readSettings } from "../../shared/settings.ts";
-import type { Bindings } from "../support/bindings.ts";
+import type { GovernorRpc } from "./client.ts";
 import { type Grant, Shares } from "./shares.ts";
 
 /** The one object that holds `BATCH_QUEUE_GLOBAL_RATE_LIMIT`. It stores nothing. */
-export class BatchGovernor extends DurableObject<Bindings> {
+export class BatchGovernor extends DurableObject<object> implements GovernorRpc {
   #shares: Shares | undefined;
 
   acquire(environmentId: string, wanted: number): Grant {

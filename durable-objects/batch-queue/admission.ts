@@ -4,7 +4,7 @@ import type { Environment } from "../../shared/environment.ts";
 import { DO_NOT_RETRY, Failure } from "../../shared/failure.ts";
 import { BATCH_KEY_TTL_MS, MAX_LISTED_BATCH_TASKS } from "../../shared/limits.ts";
 import { type BucketRule, withdraw } from "../../shared/token-bucket.ts";
-import type { OneTimeToken } from "../run-engine/runs/once.ts";
+import type { OneTimeToken } from "../run-engine/client.ts";
 import { findBatch, type QueuedBatch, revise, saveBatch } from "./batch-store.ts";
 import { abort } from "./expiry.ts";
 import type { Queue } from "./queue.ts";

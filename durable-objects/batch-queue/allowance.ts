@@ -1,7 +1,7 @@
 import { SECOND } from "../../shared/durations.ts";
 import { SLICE_CLAIM_TIMEOUT_MS } from "../../shared/limits.ts";
 import { errorFields, log } from "../../shared/log.ts";
-import type { Grant } from "../batch-governor/shares.ts";
+import type { Grant } from "../batch-governor/client.ts";
 import type { QueueHost } from "./queue.ts";
 
 export type AskGovernor = (environmentId: string, wanted: number) => Promise<Grant>;

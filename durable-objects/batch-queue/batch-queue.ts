@@ -3,12 +3,13 @@ import { withDatabase } from "../../database/connect.ts";
 import { Failure } from "../../shared/failure.ts";
 import { secureRandom } from "../../shared/ids.ts";
 import { readSettings } from "../../shared/settings.ts";
-import { engineFor } from "../run-engine/client.ts";
+import { askGovernor, type GovernorBinding } from "../batch-governor/client.ts";
+import { type EngineBinding, engineFor } from "../run-engine/client.ts";
 import { keepAlarm } from "../support/alarm.ts";
-import type { Bindings } from "../support/bindings.ts";
-import { objectSql } from "../support/object-sql.ts";
+import type { StorageBindings } from "../support/bindings.ts";
 import { answer, type Outcome } from "../support/rpc.ts";
-import { migrateObject } from "../support/sql.ts";
+import { migrateObject, objectSql } from "../support/sql.ts";
+import type { BatchQueueRpc } from "./client.ts";
 import { deliverSlice } from "./delivery.ts";
 import { Dispatcher } from "./dispatcher.ts";
 import { saveHistory } from "./history.ts";
@@ -20,12 +21,14 @@ import { BATCH_QUEUE_SCHEMA } from "./tables.ts";
 
 const operations = new Map<string, (queue: Queue, input: never) => unknown>(Object.entries(OPERATIONS));
 
+type QueueEnv = EngineBinding & GovernorBinding & StorageBindings;
+
 interface Loaded {
   host: QueueHost;
   dispatcher: Dispatcher;
 }
 
-function load({ storage }: DurableObjectState, env: Bindings): Loaded {
+function load({ storage }: DurableObjectState, env: QueueEnv): Loaded {
   const sql = objectSql(storage);
   const host = { sql, clock: () => Date.now(), random: secureRandom, settings: readSettings(env) };
   migrateObject(sql, BATCH_QUEUE_SCHEMA);
@@ -34,14 +37,14 @@ function load({ storage }: DurableObjectState, env: Bindings): Loaded {
     deliver: (environment, slice) => deliverSlice(engineFor(env, environment), slice),
     saveHistory: ({ id }, entries) =>
       withDatabase(env.HYPERDRIVE.connectionString, (database) => saveHistory(database, id, entries)),
-    askGovernor: async (id, wanted) => env.BATCH_GOVERNOR.getByName("global").acquire(id, wanted),
+    askGovernor: (id, wanted) => askGovernor(env, id, wanted),
     setAlarm: (at) => void storage.setAlarm(at),
   });
   return { host, dispatcher };
 }
 
 /** One environment's batches, from admission until each item has its run. Call it through `batchQueueFor`. */
-export class BatchQueue extends DurableObject<Bindings> {
+export class BatchQueue extends DurableObject<QueueEnv> implements BatchQueueRpc {
   #loaded: Loaded | undefined;
 
   get #parts(): Loaded {

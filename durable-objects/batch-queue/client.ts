@@ -1,8 +1,20 @@
 import type { Environment } from "../../shared/environment.ts";
 import type { Failure } from "../../shared/failure.ts";
-import type { Bindings } from "../support/bindings.ts";
 import { callObject, type Outcome, stubFor } from "../support/rpc.ts";
 import { OPERATIONS } from "./operations.ts";
+
+export type { NewBatch } from "./admission.ts";
+export { referenceTo } from "./delivery.ts";
+export { abortedBatch, type Upload, unknownBatch } from "./ingest.ts";
+export type { QueueStats } from "./reads.ts";
+
+export interface BatchQueueRpc extends Rpc.DurableObjectBranded {
+  call(name: string, input: unknown): Promise<Outcome<unknown>>;
+}
+
+export interface BatchQueueBinding {
+  BATCH_QUEUE: DurableObjectNamespace<BatchQueueRpc>;
+}
 
 export type BatchQueueClient = {
   [Name in keyof typeof OPERATIONS]: (typeof OPERATIONS)[Name] extends (
@@ -14,7 +26,7 @@ export type BatchQueueClient = {
 };
 
 export function batchQueueFor(
-  env: Bindings,
+  env: BatchQueueBinding,
   environment: Pick<Environment, "id" | "locationHint">,
 ): BatchQueueClient {
   const remote = (name: string) => (input: unknown) =>

@@ -1,7 +1,5 @@
 import type { Batch } from "../../shared/batches.ts";
-import type { BatchItem } from "../run-engine/batches/items.ts";
-import type { BatchRef } from "../run-engine/batches/progress.ts";
-import type { EngineClient } from "../run-engine/client.ts";
+import type { BatchItem, BatchRef, EngineClient } from "../run-engine/client.ts";
 import { abortReason } from "./ingest.ts";
 import type { ItemOutcome, Slice } from "./slices.ts";
 

@@ -1,5 +1,5 @@
 import { HOUR } from "../../shared/durations.ts";
-import { MAX_BATCHES_PER_STEP } from "../../shared/limits.ts";
+import { MAX_BATCHES_PER_TRANSACTION } from "../../shared/limits.ts";
 import { deleteBatch, earliest, type QueuedBatch, revise, saveBatch, selectBatches } from "./batch-store.ts";
 import type { Queue } from "./queue.ts";
 import { schedule } from "./turns.ts";
@@ -19,10 +19,10 @@ export function expire(queue: Queue): void {
   sql.run(
     "DELETE FROM batch_keys WHERE key IN (SELECT key FROM batch_keys WHERE expires_at <= ? LIMIT ?)",
     now,
-    MAX_BATCHES_PER_STEP,
+    MAX_BATCHES_PER_TRANSACTION,
   );
   const clauses = "WHERE expires_at <= ? ORDER BY expires_at LIMIT ?";
-  for (const queued of selectBatches(queue, clauses, now, MAX_BATCHES_PER_STEP)) {
+  for (const queued of selectBatches(queue, clauses, now, MAX_BATCHES_PER_TRANSACTION)) {
     const { batch } = queued;
     if (batch.sealedAt === undefined && batch.abortedAt === undefined) {
       abort(queue, queued);

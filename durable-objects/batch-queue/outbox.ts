@@ -1,8 +1,8 @@
 import type { BatchChange } from "../../shared/batches.ts";
 import {
-  MAX_BATCHES_PER_STEP,
-  MAX_RESULT_CHARACTERS_PER_STEP,
-  MAX_RESULT_ROWS_PER_STEP,
+  MAX_BATCHES_PER_TRANSACTION,
+  MAX_RESULT_CHARACTERS_PER_TRANSACTION,
+  MAX_RESULT_ROWS_PER_TRANSACTION,
 } from "../../shared/limits.ts";
 import { findBatch, saveBatch, selectBatches } from "./batch-store.ts";
 import type { Queue } from "./queue.ts";
@@ -20,9 +20,13 @@ export function takeOutbox(queue: Queue): OutboxEntry[] {
   let rows = 0;
   let characters = 0;
   const isFull = (): boolean =>
-    rows >= MAX_RESULT_ROWS_PER_STEP || characters >= MAX_RESULT_CHARACTERS_PER_STEP;
+    rows >= MAX_RESULT_ROWS_PER_TRANSACTION || characters >= MAX_RESULT_CHARACTERS_PER_TRANSACTION;
 
-  for (const { number, batch, flushedRevision } of selectBatches(queue, clauses, MAX_BATCHES_PER_STEP)) {
+  for (const { number, batch, flushedRevision } of selectBatches(
+    queue,
+    clauses,
+    MAX_BATCHES_PER_TRANSACTION,
+  )) {
     const entry: OutboxEntry = { batch, results: [], throughRevision: flushedRevision };
     entries.push(entry);
     while (entry.throughRevision < batch.revision) {

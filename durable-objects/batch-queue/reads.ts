@@ -1,5 +1,5 @@
 import type { Batch, IndexRange, ItemFailure, ItemResults, RunIds } from "../../shared/batches.ts";
-import { MAX_MISSING_RANGES, MAX_RESULT_ROWS_PER_STEP } from "../../shared/limits.ts";
+import { MAX_MISSING_RANGES, MAX_RESULT_ROWS_PER_TRANSACTION } from "../../shared/limits.ts";
 import { earliest, findBatch, type QueuedBatch, selectBatches } from "./batch-store.ts";
 import { depthOf, type Queue, type QueueCounters } from "./queue.ts";
 import { gapsIn, readResults, SEGMENT_COLUMNS, type Segment, withinStep } from "./segments.ts";
@@ -76,7 +76,7 @@ function resultsFrom(queue: Queue, { batchId, fromIndex }: ResultsQuery, minFail
     queued.number,
     fromIndex,
     minFailures,
-    MAX_RESULT_ROWS_PER_STEP,
+    MAX_RESULT_ROWS_PER_TRANSACTION,
   );
   return withinStep(segments).map((segment) => readResults(queue, queued.number, segment));
 }

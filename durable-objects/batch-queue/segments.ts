@@ -1,5 +1,5 @@
 import type { IndexRange, ItemResults, StoredItem } from "../../shared/batches.ts";
-import { MAX_RESULT_CHARACTERS_PER_STEP } from "../../shared/limits.ts";
+import { MAX_RESULT_CHARACTERS_PER_TRANSACTION } from "../../shared/limits.ts";
 import type { Queue } from "./queue.ts";
 
 /** A row of consecutive items, without its body. */
@@ -61,7 +61,7 @@ export function readResults(queue: Queue, batch: number, segment: Segment): Item
 export function withinStep<S extends Segment>(segments: S[]): S[] {
   let characters = 0;
   return segments.filter((segment) => {
-    const fits = characters < MAX_RESULT_CHARACTERS_PER_STEP;
+    const fits = characters < MAX_RESULT_CHARACTERS_PER_TRANSACTION;
     characters += segment.characters;
     return fits;
   });

@@ -5,7 +5,7 @@ import {
   FIRST_SLICE_BACKOFF_MS,
   LONGEST_SLICE_BACKOFF_MS,
   MAX_BATCH_ITEM_ATTEMPTS,
-  MAX_BATCHES_PER_STEP,
+  MAX_BATCHES_PER_TRANSACTION,
   MAX_BUFFERED_MS,
   MAX_SLICE_CHARACTERS,
   MAX_SLICE_ITEMS,
@@ -162,7 +162,7 @@ export function failSlice(queue: Queue, slice: Slice, reason: string): void {
 /** Fails the claims that have lapsed, and gives a turn to each batch that has rested long enough. */
 export function returnDueBatches(queue: Queue): void {
   const clauses = "WHERE due_at <= ? ORDER BY due_at LIMIT ?";
-  for (const queued of selectBatches(queue, clauses, queue.now, MAX_BATCHES_PER_STEP)) {
+  for (const queued of selectBatches(queue, clauses, queue.now, MAX_BATCHES_PER_TRANSACTION)) {
     if (queued.claim === undefined) {
       queued.dueAt = undefined;
       schedule(queue, queued);

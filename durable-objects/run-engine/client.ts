@@ -1,7 +1,29 @@
 import type { Environment } from "../../shared/environment.ts";
-import type { Bindings } from "../support/bindings.ts";
 import { callObject, type Outcome, stubFor } from "../support/rpc.ts";
 import type { CALLS, OPERATIONS } from "./operations.ts";
+
+export type { BatchItem } from "./batches/items.ts";
+export type { BatchRef } from "./batches/progress.ts";
+export { OutputPacket } from "./executors/runner-messages.ts";
+export { RUNNER_TAG } from "./executors/runner-sockets.ts";
+export type { CliSnapshot } from "./official-cli/snapshots.ts";
+export { CLI_SOCKET_TAG, QUEUE_WATCH } from "./official-cli/sockets.ts";
+export type { EngineCounts } from "./overview.ts";
+export type { LimitRef, LimitView } from "./queues/controls.ts";
+export type { Triggered } from "./runs/create.ts";
+export type { RunOutline } from "./runs/manage.ts";
+export type { OneTimeToken } from "./runs/once.ts";
+export { type SessionStream, sessionLog, snapshotPrefix } from "./sessions/storage.ts";
+export type { InputKind } from "./sessions/turns.ts";
+export type { RunSet } from "./subscriptions/changed-runs.ts";
+
+export interface EngineRpc extends Rpc.DurableObjectBranded {
+  call(environment: Environment | undefined, name: string, input: unknown): Promise<Outcome<unknown>>;
+}
+
+export interface EngineBinding {
+  RUN_ENGINE: DurableObjectNamespace<EngineRpc>;
+}
 
 type Remote<Functions> = {
   [Name in keyof Functions]: Functions[Name] extends (context: never, ...input: infer Input) => infer Result
@@ -16,7 +38,7 @@ export const SOCKET_HEADER = "x-tideway-socket";
 /** An object that the engine has called may address it by id alone. */
 type EngineAddress = Environment | Pick<Environment, "id">;
 
-export function engineFor(env: Bindings, environment: EngineAddress): EngineClient {
+export function engineFor(env: EngineBinding, environment: EngineAddress): EngineClient {
   const whole = "slug" in environment ? environment : undefined;
   const call = (name: string, input: unknown): Promise<unknown> =>
     callObject(
@@ -29,7 +51,11 @@ export function engineFor(env: Bindings, environment: EngineAddress): EngineClie
 }
 
 /** Answers a WebSocket upgrade with a socket that the engine's handler for the tag will serve. */
-export function openEngineSocket(env: Bindings, environment: Environment, tag: string): Promise<Response> {
+export function openEngineSocket(
+  env: EngineBinding,
+  environment: Environment,
+  tag: string,
+): Promise<Response> {
   const headers = {
     upgrade: "websocket",
     [SOCKET_HEADER]: encodeURIComponent(JSON.stringify({ tag, environment })),

@@ -1,18 +1,23 @@
+/**
+ * The engine without its I/O. Every change goes through `transact`: the transition runs, dispatch hands out
+ * whatever it queued or made room for, and the changed rows are written with one change-log row, all in one
+ * SQLite transaction. Only then does `onCommit` tell the outside world (`host.ts`).
+ */
 import { MINUTE } from "../../shared/durations.ts";
 import type { Environment } from "../../shared/environment.ts";
 import { Failure } from "../../shared/failure.ts";
 import type { Random } from "../../shared/ids.ts";
-import { JOB_POLL_MS, MAX_FLUSH_BACKOFF_MS, MAX_ROWS_PER_STEP } from "../../shared/limits.ts";
+import { EFFECT_POLL_MS, MAX_FLUSH_BACKOFF_MS, MAX_ROWS_PER_TRANSACTION } from "../../shared/limits.ts";
 import { errorFields, log } from "../../shared/log.ts";
 import type { Settings } from "../../shared/settings.ts";
 import { migrateObject, type Sql } from "../support/sql.ts";
 import { dispatchToRunners } from "./executors/runner-dispatch.ts";
+import { SCHEMA_VERSIONS, FEATURES } from "./features.ts";
 import { latestRevision } from "./history/change-log.ts";
 import { scheduleTidying } from "./history/tidy.ts";
 import { meetDeadline } from "./runs/deadlines.ts";
-import { readFact, writeFact } from "./store/facts.ts";
 import { type Timer, Timers } from "./store/timers.ts";
-import { SCHEMA_VERSIONS, SUBJECTS } from "./subjects.ts";
+import { readEngineValue, writeEngineValue } from "./store/values.ts";
 import { type Commit, Transaction } from "./transaction.ts";
 
 export interface EngineInputs {
@@ -29,9 +34,8 @@ interface DueWork {
   postpone: (dueAt: number) => void;
 }
 
-const TIMER_HANDLERS = new Map(SUBJECTS.flatMap((subject) => Object.entries(subject.timers ?? {})));
+const TIMER_HANDLERS = new Map(FEATURES.flatMap((feature) => Object.entries(feature.timers ?? {})));
 
-/** Runs transitions in transactions. It does no I/O beyond its SQLite, so it can be simulated. */
 export class Engine {
   readonly #inputs: EngineInputs;
   #environment?: Environment;
@@ -39,7 +43,7 @@ export class Engine {
   constructor(inputs: EngineInputs) {
     this.#inputs = inputs;
     migrateObject(inputs.sql, SCHEMA_VERSIONS);
-    this.#environment = readFact(inputs.sql, "environment");
+    this.#environment = readEngineValue(inputs.sql, "environment");
   }
 
   get hasEnvironment(): boolean {
@@ -58,7 +62,7 @@ export class Engine {
     this.#environment = environment;
     if (JSON.stringify({ ...known, readAt: 0 }) === JSON.stringify({ ...environment, readAt: 0 })) return;
     this.transact((tx) => {
-      writeFact(tx.sql, "environment", environment);
+      writeEngineValue(tx.sql, "environment", environment);
       tx.wantsDispatch = true;
     });
   }
@@ -66,7 +70,7 @@ export class Engine {
   transact<T>(work: (tx: Transaction) => T): T {
     const { sql, clock, random, settings, onCommit } = this.#inputs;
     const { environment } = this;
-    const tx = new Transaction({ sql, now: clock(), random, settings, environment, subjects: SUBJECTS });
+    const tx = new Transaction({ sql, now: clock(), random, settings, environment, listeners: FEATURES });
     const result = sql.transaction(() => {
       const value = work(tx);
       if (tx.wantsDispatch) dispatchToRunners(tx);
@@ -77,7 +81,7 @@ export class Engine {
     return result;
   }
 
-  /** Handles one step's worth of what is due. More may remain, as `nextAlarmAt` will show. */
+  /** Handles one transaction's worth of what is due. More may remain, as `nextAlarmAt` will show. */
   runDueWork(): void {
     const due = this.#dueWork();
     if (due.length === 0) return;
@@ -122,28 +126,28 @@ export class Engine {
     const runs = sql.all<{ number: number }>(
       "SELECT number FROM runs WHERE due_at <= ? ORDER BY due_at LIMIT ?",
       clock(),
-      MAX_ROWS_PER_STEP,
+      MAX_ROWS_PER_TRANSACTION,
     );
-    return [...timers.due(clock(), MAX_ROWS_PER_STEP).map(ofTimer), ...runs.map(ofRun)];
+    return [...timers.due(clock(), MAX_ROWS_PER_TRANSACTION).map(ofTimer), ...runs.map(ofRun)];
   }
 
   get hasUnflushedChanges(): boolean {
     const { sql } = this.#inputs;
-    return latestRevision(sql) > (readFact(sql, "flushedRevision") ?? 0);
+    return latestRevision(sql) > (readEngineValue(sql, "flushedRevision") ?? 0);
   }
 
-  /** Infinity if nothing is due. Jobs and the outbox move by themselves, so for them the alarm is a backstop. */
+  /** Infinity if nothing is due. Effects and the outbox move by themselves, so for them the alarm is a backstop. */
   nextAlarmAt(): number {
     const { sql, clock } = this.#inputs;
-    const next = sql.first<Record<"run" | "timer" | "job", number | null>>(
+    const next = sql.first<Record<"run" | "timer" | "effect", number | null>>(
       `SELECT (SELECT min(due_at) FROM runs WHERE due_at IS NOT NULL) AS run,
               (SELECT min(due_at) FROM timers) AS timer,
-              (SELECT min(due_at) FROM jobs) AS job`,
+              (SELECT min(due_at) FROM jobs) AS effect`,
     );
     return Math.min(
       next?.run ?? Infinity,
       next?.timer ?? Infinity,
-      Math.max(next?.job ?? Infinity, clock() + JOB_POLL_MS),
+      Math.max(next?.effect ?? Infinity, clock() + EFFECT_POLL_MS),
       this.hasUnflushedChanges ? clock() + MAX_FLUSH_BACKOFF_MS : Infinity,
     );
   }

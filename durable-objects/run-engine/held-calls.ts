@@ -25,7 +25,7 @@ export class HeldCalls {
     });
   }
 
-  /** Each woken call reads again, so visiting them all for a read would cost the square of their number. */
+  /** Skips commits that changed nothing. Each woken call makes one, so checking those would be quadratic. */
   notify(commit: Commit): void {
     if (commit.revision === undefined) return;
     for (const check of this.#checks) check(commit);

@@ -2,27 +2,26 @@ import type { Environment } from "../../shared/environment.ts";
 import { DO_NOT_RETRY, Failure } from "../../shared/failure.ts";
 import { secureRandom } from "../../shared/ids.ts";
 import { readSettings } from "../../shared/settings.ts";
-import type { Bindings } from "../support/bindings.ts";
-import { objectSql } from "../support/object-sql.ts";
+import { objectSql } from "../support/sql.ts";
+import { EffectPump } from "./effect-pump.ts";
 import { Engine } from "./engine.ts";
+import type { EngineEnv, Host } from "./feature.ts";
+import { FEATURES } from "./features.ts";
 import { HeldCalls } from "./held-calls.ts";
 import { Flusher } from "./history/flusher.ts";
-import { JobPump } from "./job-pump.ts";
-import type { Host } from "./subject.ts";
-import { SUBJECTS } from "./subjects.ts";
 import type { Commit, Transaction } from "./transaction.ts";
 
-/** Carries out what each commit calls for: messages, long polls, jobs, the outbox and the alarm. */
+/** Carries out what each commit calls for: messages, long polls, effects, the outbox and the alarm. */
 export class EngineHost implements Host {
   readonly ctx: DurableObjectState;
-  readonly env: Bindings;
+  readonly env: EngineEnv;
   readonly engine: Engine;
   readonly #heldCalls = new HeldCalls();
-  readonly #jobs = new JobPump(this);
+  readonly #effects = new EffectPump(this);
   readonly #flusher: Flusher;
   #alarmAt: number;
 
-  constructor(ctx: DurableObjectState, env: Bindings, alarmAt: number) {
+  constructor(ctx: DurableObjectState, env: EngineEnv, alarmAt: number) {
     this.#alarmAt = alarmAt;
     this.ctx = ctx;
     this.env = env;
@@ -35,7 +34,7 @@ export class EngineHost implements Host {
       settings: readSettings(env),
       onCommit: (commit) => this.#afterCommit(commit),
     });
-    if (this.engine.hasEnvironment) for (const subject of SUBJECTS) subject.onWake?.(this);
+    if (this.engine.hasEnvironment) for (const feature of FEATURES) feature.onWake?.(this);
   }
 
   get environment(): Environment {
@@ -65,7 +64,7 @@ export class EngineHost implements Host {
     this.#alarmAt = Infinity;
     try {
       this.engine.runDueWork();
-      this.#jobs.pump();
+      this.#effects.pump();
       if (this.engine.hasUnflushedChanges) this.#flusher.start();
     } finally {
       this.#arm();
@@ -82,9 +81,9 @@ export class EngineHost implements Host {
 
   #afterCommit(commit: Commit): void {
     if (commit.hasWrites) this.#arm();
-    for (const subject of SUBJECTS) subject.afterCommit?.(this, commit);
+    for (const feature of FEATURES) feature.afterCommit?.(this, commit);
     this.#heldCalls.notify(commit);
     if (commit.revision !== undefined) this.#flusher.start();
-    if (commit.hasNewJobs) this.#jobs.pump();
+    if (commit.hasNewEffects) this.#effects.pump();
   }
 }

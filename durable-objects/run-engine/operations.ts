@@ -1,7 +1,6 @@
 /** Everything that can be asked of the engine. Old Workers call new objects during a deploy, so names stay. */
 import { addBatchItems } from "./batches/items.ts";
 import { abortBatch, getBatchProgress, openBatch } from "./batches/progress.ts";
-import { completeCliAttempt, disconnectCli, startCliAttempt } from "./executors/cli.ts";
 import { listEndpoints, registerEndpoint, removeEndpoint } from "./executors/endpoints.ts";
 import { disconnectRunners } from "./executors/runner-sockets.ts";
 import { getWaitResults } from "./executors/runners.ts";
@@ -18,8 +17,8 @@ import { recordStep, useOneTimeToken } from "./runs/once.ts";
 import { attachStream } from "./runs/streams.ts";
 import { trigger } from "./runs/trigger.ts";
 import { scheduleOperations } from "./schedules/index.ts";
-import { sessionCalls, sessionOperations } from "./sessions/index.ts";
-import type { Host } from "./subject.ts";
+import { sessionOperations } from "./sessions/index.ts";
+import type { Host } from "./feature.ts";
 import { subscriptionCalls } from "./subscriptions/index.ts";
 import {
   completeToken,
@@ -70,10 +69,6 @@ export const OPERATIONS = {
   getCounts,
   getOverview,
 
-  startCliAttempt,
-  completeCliAttempt,
-  disconnectCli,
-
   ...officialCliOperations,
   ...scheduleOperations,
   ...sessionOperations,
@@ -83,6 +78,5 @@ export const OPERATIONS = {
 export const CALLS = {
   flushed: (host: Host): Promise<number> => host.flushed(),
   disconnectRunners,
-  ...sessionCalls,
   ...subscriptionCalls,
 };

@@ -3,13 +3,12 @@ import type { Environment } from "../../shared/environment.ts";
 import { Failure } from "../../shared/failure.ts";
 import { RUNNER_PING, RUNNER_PONG } from "../../shared/runner-protocol.ts";
 import { keepAlarm } from "../support/alarm.ts";
-import type { Bindings } from "../support/bindings.ts";
 import { answer, type Outcome } from "../support/rpc.ts";
-import { type EngineClient, SOCKET_HEADER } from "./client.ts";
+import { type EngineClient, type EngineRpc, SOCKET_HEADER } from "./client.ts";
 import { EngineHost } from "./host.ts";
 import { CALLS, OPERATIONS } from "./operations.ts";
-import type { Host, SocketHandler } from "./subject.ts";
-import { SUBJECTS } from "./subjects.ts";
+import type { EngineEnv, Host, SocketHandler } from "./feature.ts";
+import { FEATURES } from "./features.ts";
 import type { Transaction } from "./transaction.ts";
 
 const operations = new Map<string, (tx: Transaction, input: never) => unknown>(Object.entries(OPERATIONS));
@@ -23,15 +22,15 @@ const GROWING_OPERATIONS = new Set<string>([
   "createSession",
 ] satisfies (keyof EngineClient)[]);
 const socketHandlers = new Map(
-  SUBJECTS.flatMap(({ socket }) => (socket ? [[socket.tag, socket] as const] : [])),
+  FEATURES.flatMap(({ socket }) => (socket ? [[socket.tag, socket] as const] : [])),
 );
 
 /** One environment's runs, queues, waits, schedules and sessions. Call it through `engineFor`. */
-export class RunEngine extends DurableObject<Bindings> {
+export class RunEngine extends DurableObject<EngineEnv> implements EngineRpc {
   #loaded: EngineHost | undefined;
   #alarmOnWake = Infinity;
 
-  constructor(ctx: DurableObjectState, env: Bindings) {
+  constructor(ctx: DurableObjectState, env: EngineEnv) {
     super(ctx, env);
     ctx.setWebSocketAutoResponse(new WebSocketRequestResponsePair(RUNNER_PING, RUNNER_PONG));
     void ctx.blockConcurrencyWhile(async () => {

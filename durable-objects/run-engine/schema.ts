@@ -1,4 +1,4 @@
-/** The tables of the engine's core. Each subject adds its own. */
+/** The tables of the engine's core. Each feature adds its own. */
 export const CORE_TABLES = `
   CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
 

@@ -2,17 +2,15 @@ import type { Environment } from "../../shared/environment.ts";
 import type { Random } from "../../shared/ids.ts";
 import type { EngineMessage } from "../../shared/runner-protocol.ts";
 import type { Settings } from "../../shared/settings.ts";
-import type { TaskManifest } from "../../shared/tasks.ts";
+import type { BuildManifest, TaskManifest } from "../../shared/tasks.ts";
 import type { Sql } from "../support/sql.ts";
 import { appendChange, latestRevision } from "./history/change-log.ts";
 import { type Collection, type Document, Documents } from "./store/documents.ts";
-import { readFact } from "./store/facts.ts";
-import { Jobs } from "./store/jobs.ts";
+import { Effects } from "./store/effects.ts";
 import { LaneStore } from "./store/lanes.ts";
-import { Memos } from "./store/memos.ts";
 import { type EngineRun, RunStore } from "./store/runs.ts";
 import { Timers } from "./store/timers.ts";
-import type { Subject } from "./subject.ts";
+import { ExpiringValues, readEngineValue } from "./store/values.ts";
 
 export type Work = Extract<EngineMessage, { type: "work" }>;
 
@@ -28,11 +26,18 @@ export interface Commit {
   /** Runners that have lost their runs, and whose sockets should close. */
   dismissed: string[];
   /** Runs held by the official CLI, whose latest snapshot it should fetch. */
-  cliCues: Set<string>;
+  cliNotifications: Set<string>;
   /** Runs are ready that no runner took, so a held dequeue of the official CLI should try again. */
   hasUnservedRuns: boolean;
   wakeUps: { url: string; secret: string }[];
-  hasNewJobs: boolean;
+  hasNewEffects: boolean;
+}
+
+/** Lets a feature react, within the same transaction, to a transition whose code does not know of it. */
+export interface Listener {
+  onRunFinished?(tx: Transaction, run: EngineRun): void;
+  /** A throw refuses the build. */
+  onBuildRegistered?(tx: Transaction, build: BuildManifest): void;
 }
 
 export interface TransactionInputs {
@@ -41,7 +46,7 @@ export interface TransactionInputs {
   random: Random;
   settings: Settings;
   environment: Environment;
-  subjects: readonly Subject[];
+  listeners: readonly Listener[];
 }
 
 /** All that a transition may use. It lives for one SQLite transaction, so a rollback leaves nothing behind. */
@@ -51,13 +56,13 @@ export class Transaction {
   readonly random: Random;
   readonly settings: Settings;
   readonly environment: Environment;
-  readonly subjects: readonly Subject[];
+  readonly listeners: readonly Listener[];
 
   readonly runs: RunStore;
   readonly lanes: LaneStore;
   readonly timers: Timers;
-  readonly jobs: Jobs;
-  readonly memos: Memos;
+  readonly effects: Effects;
+  readonly expiringValues: ExpiringValues;
   readonly taskCache = new Map<string, TaskManifest | undefined>();
 
   readonly commit: Commit = {
@@ -65,10 +70,10 @@ export class Transaction {
     runs: [],
     work: new Map(),
     dismissed: [],
-    cliCues: new Set(),
+    cliNotifications: new Set(),
     hasUnservedRuns: false,
     wakeUps: [],
-    hasNewJobs: false,
+    hasNewEffects: false,
   };
   /** Set by whatever queues a run or makes room for one. */
   wantsDispatch = false;
@@ -86,15 +91,15 @@ export class Transaction {
       },
     };
     ({ now: this.now, random: this.random } = inputs);
-    ({ settings: this.settings, environment: this.environment, subjects: this.subjects } = inputs);
+    ({ settings: this.settings, environment: this.environment, listeners: this.listeners } = inputs);
     this.runs = new RunStore(this.sql, (run) => {
       run.revision = this.revision;
       run.updatedAt = this.now;
     });
     this.lanes = new LaneStore(this.sql, () => this.revision);
     this.timers = new Timers(this.sql);
-    this.jobs = new Jobs(this.sql, this.now);
-    this.memos = new Memos(this.sql, this.now);
+    this.effects = new Effects(this.sql, this.now);
+    this.expiringValues = new ExpiringValues(this.sql, this.now);
   }
 
   /** The revision that this transaction's changes get. */
@@ -104,7 +109,7 @@ export class Transaction {
   }
 
   isFlushed(record: { revision?: number }): boolean {
-    this.#flushedRevision ??= readFact(this.sql, "flushedRevision") ?? 0;
+    this.#flushedRevision ??= readEngineValue(this.sql, "flushedRevision") ?? 0;
     return (record.revision ?? 0) <= this.#flushedRevision;
   }
 
@@ -136,7 +141,7 @@ export class Transaction {
       for (const id of collection.changed) documents.push([table, id]);
     }
     this.commit.runs = [...this.runs.changed];
-    this.commit.hasNewJobs = this.jobs.wereAdded;
+    this.commit.hasNewEffects = this.effects.wereAdded;
     if (this.commit.runs.length > 0 || documents.length > 0) {
       this.commit.revision = this.revision;
       const runs = this.commit.runs.map((run) => run.number);

@@ -2,7 +2,6 @@ import type { Environment } from "../../shared/environment.ts";
 import { Failure } from "../../shared/failure.ts";
 import { randomText } from "../../shared/ids.ts";
 import { errorFields, log } from "../../shared/log.ts";
-import type { Bindings } from "../support/bindings.ts";
 import { callObject, type Outcome, stubFor } from "../support/rpc.ts";
 import {
   messageHeaders,
@@ -11,7 +10,6 @@ import {
   type StreamStatus,
   type UploadOutcome,
 } from "./requests.ts";
-import type { StreamLog } from "./stream-log.ts";
 import type {
   AppendOptions,
   AppendResult,
@@ -24,6 +22,29 @@ import type {
   WholeUpload,
   WriterPosition,
 } from "./types.ts";
+
+export * from "./feed-protocol.ts";
+export { streamFinished } from "./sequencer.ts";
+export type { AppendOptions, AppendResult, StreamAddress, UploadStart, WriterPosition } from "./types.ts";
+
+/** The object's methods. `StreamLogClient` says what each does. */
+export interface StreamLogRpc extends Rpc.DurableObjectBranded {
+  append(
+    address: StreamAddress,
+    records: NewRecord[],
+    options: AppendOptions,
+  ): Promise<Outcome<AppendResult>>;
+  write(address: StreamAddress, upload: WholeUpload): Promise<UploadOutcome>;
+  position(address: StreamAddress, clientId: string): Promise<Outcome<WriterPosition | undefined>>;
+  page(address: StreamAddress, fromSeq: number): Promise<Outcome<Page>>;
+  peek(address: StreamAddress): Promise<Outcome<Peek>>;
+  watch(address: StreamAddress, watch: Watch): Promise<Outcome<{ afterSeq: number }>>;
+  finish(address: StreamAddress): Promise<Outcome<void>>;
+}
+
+export interface StreamLogBinding {
+  STREAM_LOG: DurableObjectNamespace<StreamLogRpc>;
+}
 
 const OBJECT_URL = "https://stream-log/";
 
@@ -45,10 +66,10 @@ function resultOf(outcome: UploadOutcome): UploadResult {
 
 /** One stream, as Workers and other objects see it. */
 export class StreamLogClient {
-  readonly #env: Bindings;
+  readonly #env: StreamLogBinding;
   readonly #address: StreamAddress;
 
-  constructor(env: Bindings, address: StreamAddress) {
+  constructor(env: StreamLogBinding, address: StreamAddress) {
     this.#env = env;
     // It travels with every call, so it is cut down to what the object needs.
     const { id, locationHint } = address.environment;
@@ -127,16 +148,20 @@ export class StreamLogClient {
     });
   }
 
-  #stub(): DurableObjectStub<StreamLog> {
+  #stub(): DurableObjectStub<StreamLogRpc> {
     return stubFor(this.#env.STREAM_LOG, this.#address.environment, this.#address.name);
   }
 }
 
-export function streamLog(env: Bindings, address: StreamAddress): StreamLogClient {
+export function streamLog(env: StreamLogBinding, address: StreamAddress): StreamLogClient {
   return new StreamLogClient(env, address);
 }
 
 /** How the engine tells a stream that its run has ended. */
-export function finishRunStream(env: Bindings, environment: Environment, name: string): Promise<void> {
+export function finishRunStream(
+  env: StreamLogBinding,
+  environment: Environment,
+  name: string,
+): Promise<void> {
   return streamLog(env, { environment, name }).finish();
 }

@@ -1,7 +1,7 @@
 import { DurableObject } from "cloudflare:workers";
 import { keepAlarm } from "../support/alarm.ts";
-import type { Bindings } from "../support/bindings.ts";
 import { answer, type Outcome } from "../support/rpc.ts";
+import type { StreamLogRpc } from "./client.ts";
 import type { Grant } from "./feed-protocol.ts";
 import { peekLast, readPage } from "./queries.ts";
 import {
@@ -11,7 +11,7 @@ import {
   type StreamStatus,
   type UploadOutcome,
 } from "./requests.ts";
-import { Stream } from "./stream.ts";
+import { Stream, type StreamEnv } from "./stream.ts";
 import type {
   AppendOptions,
   AppendResult,
@@ -28,7 +28,7 @@ import type {
 const SERVICE_RESTART = 1012;
 
 /** The single owner of one stream's order. This class only connects a `Stream` to RPC, sockets and the alarm. */
-export class StreamLog extends DurableObject<Bindings> {
+export class StreamLog extends DurableObject<StreamEnv> implements StreamLogRpc {
   #loaded: Stream | undefined;
 
   /** Loaded on demand, so that an expired object does not make its tables again. */

@@ -1,3 +1,4 @@
+import { offloadPacket } from "../../database/packet-store.ts";
 import { backoffMs } from "../../shared/backoff.ts";
 import { MINUTE, SECOND } from "../../shared/durations.ts";
 import { Failure } from "../../shared/failure.ts";
@@ -5,10 +6,9 @@ import { secureRandom } from "../../shared/ids.ts";
 import { BLANK_STREAM_RETENTION_MS, UPLOAD_IDLE_TIMEOUT_MS } from "../../shared/limits.ts";
 import { errorFields, log } from "../../shared/log.ts";
 import { readSettings, type Settings } from "../../shared/settings.ts";
-import { engineFor } from "../run-engine/client.ts";
-import type { Bindings } from "../support/bindings.ts";
-import { objectSql } from "../support/object-sql.ts";
-import { offloadPacket } from "../support/packet-store.ts";
+import { type EngineBinding, engineFor } from "../run-engine/client.ts";
+import type { StorageBindings } from "../support/bindings.ts";
+import { objectSql } from "../support/sql.ts";
 import { Readers } from "./readers.ts";
 import { Sequencer } from "./sequencer.ts";
 import { StreamStore } from "./store.ts";
@@ -26,6 +26,8 @@ import { Upload } from "./upload.ts";
 import { ValueSplitter } from "./value-splitter.ts";
 import { Watchers } from "./watchers.ts";
 
+export type StreamEnv = EngineBinding & StorageBindings;
+
 const FIRST_DELIVERY_RETRY_MS = 2 * SECOND;
 
 /** A stream's life: attached to its run, written, finished, drained, expired. Its alarm is always set. */
@@ -33,7 +35,7 @@ export class Stream {
   readonly store: StreamStore;
   readonly readers: Readers;
   readonly #storage: DurableObjectStorage;
-  readonly #env: Bindings;
+  readonly #env: StreamEnv;
   readonly #settings: Settings;
   readonly #sequencer: Sequencer;
   readonly #watchers: Watchers;
@@ -44,7 +46,7 @@ export class Stream {
   #delivering: Promise<void> | undefined;
   #deliveryFailures = 0;
 
-  constructor(ctx: DurableObjectState, env: Bindings) {
+  constructor(ctx: DurableObjectState, env: StreamEnv) {
     const sql = objectSql(ctx.storage);
     this.#storage = ctx.storage;
     this.#env = env;

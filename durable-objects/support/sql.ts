@@ -28,3 +28,15 @@ export function migrateObject(sql: Sql, versions: readonly string[]): void {
     sql.run("INSERT INTO schema_version VALUES (?)", versions.length);
   });
 }
+
+export function objectSql(storage: DurableObjectStorage): Sql {
+  const { sql } = storage;
+  const all = <Row>(query: string, ...values: SqlValue[]): Row[] =>
+    sql.exec(query, ...values).toArray() as Row[];
+  return {
+    run: (query, ...values) => void sql.exec(query, ...values),
+    all,
+    first: <Row>(query: string, ...values: SqlValue[]) => all<Row>(query, ...values)[0],
+    transaction: (work) => storage.transactionSync(work),
+  };
+}

@@ -65,14 +65,14 @@ export const MAX_WAKE_BACKOFF_MS = 60_000;
 export const WAKE_REQUEST_LIFE_MS = 3_600_000;
 
 // Work done at once.
-export const MAX_ROWS_PER_STEP = 500;
-export const MAX_BYTES_PER_STEP = 2_097_152;
-export const MAX_WAITERS_PER_STEP = 50;
+export const MAX_ROWS_PER_TRANSACTION = 500;
+export const MAX_BYTES_PER_TRANSACTION = 2_097_152;
+export const MAX_WAITERS_PER_TRANSACTION = 50;
 export const MAX_HELD_CALLS = 10_000;
-export const MAX_JOBS_UNDER_WAY = 32;
-export const JOB_LEASE_MS = 10_000;
-export const JOB_POLL_MS = 250;
-export const MAX_JOB_BACKOFF_MS = 60_000;
+export const MAX_EFFECTS_UNDER_WAY = 32;
+export const EFFECT_LEASE_MS = 10_000;
+export const EFFECT_POLL_MS = 250;
+export const MAX_EFFECT_BACKOFF_MS = 60_000;
 export const TIDY_INTERVAL_MS = 600_000;
 export const DISPATCH_QUANTUM = 1;
 export const MAX_ROWS_PER_FLUSH = 2000;

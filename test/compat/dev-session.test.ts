@@ -3,7 +3,7 @@ import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { configure } from "@trigger.dev/sdk";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
-import { MAX_ROWS_PER_STEP } from "../../shared/limits.ts";
+import { MAX_ROWS_PER_TRANSACTION } from "../../shared/limits.ts";
 import { type OfficialCli, spawnOfficialCli, startOfficialCli } from "../support/official-cli.ts";
 import { startServer, type TestEnvironment, type TestServer } from "../support/server.ts";
 import { cliProtocol } from "./cli-protocol.ts";
@@ -11,7 +11,7 @@ import { execute, finished, logOf, outputOf, trigger, until } from "./client.ts"
 
 const project = join(import.meta.dirname, "plain-project");
 /** Their results fill three pages. */
-const CHILDREN = 2 * MAX_ROWS_PER_STEP + 1;
+const CHILDREN = 2 * MAX_ROWS_PER_TRANSACTION + 1;
 const isWaiting = (run: { status: string }) => run.status === "WAITING";
 
 let server: TestServer;

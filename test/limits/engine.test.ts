@@ -2,7 +2,7 @@
 import { expect, test, vi } from "vitest";
 import { parseRunnerMessage } from "../../durable-objects/run-engine/executors/runner-messages.ts";
 import { HeldCalls } from "../../durable-objects/run-engine/held-calls.ts";
-import { isTooLargeToInline } from "../../durable-objects/support/packet-store.ts";
+import { isTooLargeToInline } from "../../database/packet-store.ts";
 import * as limits from "../../shared/limits.ts";
 import { range } from "../support/batches.ts";
 import { engineRig } from "../support/engine-rig.ts";

@@ -2,9 +2,9 @@ import { env } from "cloudflare:workers";
 import { withDatabase } from "../../database/connect.ts";
 import { type EnvironmentWithKey, inTransaction, provisionProject } from "../../database/provision.ts";
 import { insertOrganization } from "../../database/tenancy.ts";
-import type { Bindings } from "../../durable-objects/support/bindings.ts";
 import type { OrganizationLimits } from "../../shared/environment.ts";
 import { randomText } from "../../shared/ids.ts";
+import type { Bindings } from "../../workers/bindings.ts";
 
 export const bindings = env as Bindings;
 

@@ -1,5 +1,5 @@
 /** What holds a public token back when it triggers runs. */
-import type { OneTimeToken } from "../../durable-objects/run-engine/runs/once.ts";
+import type { OneTimeToken } from "../../durable-objects/run-engine/client.ts";
 import { LONGEST_DURATION_MS, SECOND } from "../../shared/durations.ts";
 import { Failure } from "../../shared/failure.ts";
 import { sha256Hex } from "../../shared/text.ts";

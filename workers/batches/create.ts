@@ -1,7 +1,5 @@
 import { z } from "zod";
-import type { NewBatch } from "../../durable-objects/batch-queue/admission.ts";
-import { batchQueueFor } from "../../durable-objects/batch-queue/client.ts";
-import { referenceTo } from "../../durable-objects/batch-queue/delivery.ts";
+import { batchQueueFor, type NewBatch, referenceTo } from "../../durable-objects/batch-queue/client.ts";
 import { engineFor } from "../../durable-objects/run-engine/client.ts";
 import type { Batch } from "../../shared/batches.ts";
 import { HOUR } from "../../shared/durations.ts";

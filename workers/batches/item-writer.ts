@@ -1,7 +1,9 @@
-import { type BatchQueueClient, batchQueueFor } from "../../durable-objects/batch-queue/client.ts";
-import type { Upload } from "../../durable-objects/batch-queue/ingest.ts";
-import type { Bindings } from "../../durable-objects/support/bindings.ts";
-import { offloadPacket } from "../../durable-objects/support/packet-store.ts";
+import { offloadPacket } from "../../database/packet-store.ts";
+import {
+  type BatchQueueClient,
+  batchQueueFor,
+  type Upload,
+} from "../../durable-objects/batch-queue/client.ts";
 import type { Batch, StoredItem } from "../../shared/batches.ts";
 import type { Environment } from "../../shared/environment.ts";
 import {
@@ -11,6 +13,7 @@ import {
   MAX_STORED_ITEM_BYTES,
 } from "../../shared/limits.ts";
 import { exceedsBytes } from "../../shared/text.ts";
+import type { Bindings } from "../bindings.ts";
 import { hasLargePayload, type IndexedItem } from "./items.ts";
 
 export interface WriteTotals {

@@ -1,4 +1,4 @@
-import { isTooLargeToInline } from "../../durable-objects/support/packet-store.ts";
+import { isTooLargeToInline } from "../../database/packet-store.ts";
 import type { StoredItem } from "../../shared/batches.ts";
 import { Failure, messageOf, tooLarge } from "../../shared/failure.ts";
 import type { BadLine, Line } from "../../shared/line-splitter.ts";

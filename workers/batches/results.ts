@@ -1,7 +1,7 @@
 import { selectLeadingRuns } from "../../database/batches.ts";
 import { engineFor } from "../../durable-objects/run-engine/client.ts";
 import type { Environment } from "../../shared/environment.ts";
-import { MAX_ROWS_PER_STEP } from "../../shared/limits.ts";
+import { MAX_ROWS_PER_TRANSACTION } from "../../shared/limits.ts";
 import { JSON_TYPE } from "../../shared/packets.ts";
 import { internalError, type Run } from "../../shared/run.ts";
 import { type AppContext, query } from "../http/context.ts";
@@ -27,7 +27,7 @@ export async function streamResults(
     yield `{"id":"${found.batch.id}","items":[`;
     let separator = "";
     for (let next = 0; next < runIds.length; ) {
-      const ids = runIds.slice(next, next + MAX_ROWS_PER_STEP);
+      const ids = runIds.slice(next, next + MAX_ROWS_PER_TRANSACTION);
       const runs = await query(c, (sql) => selectLeadingRuns(sql, environment.id, ids));
       next += runs.length;
       const results = runs.flatMap((run) =>

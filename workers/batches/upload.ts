@@ -1,5 +1,4 @@
-import { batchQueueFor } from "../../durable-objects/batch-queue/client.ts";
-import { abortedBatch, unknownBatch } from "../../durable-objects/batch-queue/ingest.ts";
+import { abortedBatch, batchQueueFor, unknownBatch } from "../../durable-objects/batch-queue/client.ts";
 import type { Batch } from "../../shared/batches.ts";
 import { Failure } from "../../shared/failure.ts";
 import { type Line, LineSplitter } from "../../shared/line-splitter.ts";

@@ -1,11 +1,11 @@
 import type { Context } from "hono";
 import { type Database, withDatabase } from "../../database/connect.ts";
-import type { Bindings } from "../../durable-objects/support/bindings.ts";
 import { Failure } from "../../shared/failure.ts";
 import { STEP_HEADER } from "../../shared/runner-protocol.ts";
 import { Name, parseWith } from "../../shared/schemas.ts";
 import type { Settings } from "../../shared/settings.ts";
 import type { RequestIdentity } from "../../shared/trigger.ts";
+import type { Bindings } from "../bindings.ts";
 
 export interface AppEnv {
   Bindings: Bindings;

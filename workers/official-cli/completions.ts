@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { OutputPacket } from "../../durable-objects/run-engine/executors/output-packet.ts";
+import { OutputPacket } from "../../durable-objects/run-engine/client.ts";
 import { errorFields, log } from "../../shared/log.ts";
 import type { MetadataUpdate } from "../../shared/metadata.ts";
 import { SUPERJSON_TYPE } from "../../shared/packets.ts";

@@ -1,5 +1,5 @@
 /** The engine's runs and snapshots, in the shapes that the official CLI checks its responses against. */
-import type { CliSnapshot } from "../../durable-objects/run-engine/executors/cli.ts";
+import type { CliSnapshot } from "../../durable-objects/run-engine/client.ts";
 import type { Environment } from "../../shared/environment.ts";
 import { DEFAULT_MACHINE, MACHINES } from "../../shared/machines.ts";
 import { JSON_TYPE } from "../../shared/packets.ts";

@@ -1,5 +1,4 @@
-import { openEngineSocket } from "../../durable-objects/run-engine/client.ts";
-import { CLI_SOCKET_TAG, QUEUE_WATCH } from "../../durable-objects/run-engine/official-cli/sockets.ts";
+import { CLI_SOCKET_TAG, openEngineSocket, QUEUE_WATCH } from "../../durable-objects/run-engine/client.ts";
 import type { Environment } from "../../shared/environment.ts";
 import type { AppContext } from "../http/context.ts";
 

@@ -1,9 +1,8 @@
 /** How `trigger.dev dev` takes runs and reports on their attempts. */
 import { Hono } from "hono";
 import { z } from "zod";
-import { engineFor } from "../../durable-objects/run-engine/client.ts";
-import type { CliSnapshot } from "../../durable-objects/run-engine/executors/cli.ts";
-import { offloadPacket } from "../../durable-objects/support/packet-store.ts";
+import { offloadPacket } from "../../database/packet-store.ts";
+import { type CliSnapshot, engineFor } from "../../durable-objects/run-engine/client.ts";
 import type { Environment } from "../../shared/environment.ts";
 import { DEQUEUE_HOLD_MS, MAX_CLI_BODY_BYTES } from "../../shared/limits.ts";
 import { parseWith } from "../../shared/schemas.ts";

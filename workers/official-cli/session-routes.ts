@@ -2,8 +2,7 @@
 import { Hono } from "hono";
 import { z } from "zod";
 import { findTokenOrganization } from "../../database/credentials.ts";
-import { engineFor, openEngineSocket } from "../../durable-objects/run-engine/client.ts";
-import { CLI_SOCKET_TAG } from "../../durable-objects/run-engine/official-cli/sockets.ts";
+import { CLI_SOCKET_TAG, engineFor, openEngineSocket } from "../../durable-objects/run-engine/client.ts";
 import { DAY } from "../../shared/durations.ts";
 import type { Environment } from "../../shared/environment.ts";
 import { notFound, unsupported } from "../../shared/failure.ts";

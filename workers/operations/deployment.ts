@@ -1,6 +1,6 @@
-import type { Bindings } from "../../durable-objects/support/bindings.ts";
 import { DO_NOT_RETRY, Failure } from "../../shared/failure.ts";
 import { MIN_SECRET_LENGTH } from "../../shared/limits.ts";
+import type { Bindings } from "../bindings.ts";
 
 const SECRETS = ["TIDEWAY_ADMIN_TOKEN", "TIDEWAY_ENCRYPTION_KEY"] as const;
 const RESOURCES = [

@@ -1,5 +1,5 @@
-import type { QueueStats } from "../../durable-objects/batch-queue/reads.ts";
-import type { EngineCounts } from "../../durable-objects/run-engine/overview.ts";
+import type { QueueStats } from "../../durable-objects/batch-queue/client.ts";
+import type { EngineCounts } from "../../durable-objects/run-engine/client.ts";
 import { SECOND } from "../../shared/durations.ts";
 import type { EnvironmentType } from "../../shared/environment.ts";
 

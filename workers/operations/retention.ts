@@ -1,21 +1,21 @@
 import { type Database, withDatabase } from "../../database/connect.ts";
+import { packetKey } from "../../database/packet-store.ts";
 import {
   deleteExpiredBatches,
   deleteRows,
-  type Expired,
   environmentsWithOldRows,
+  type Expired,
   findExpiredRuns,
   findExpiredTokens,
   type PruneScope,
 } from "../../database/retention.ts";
-import type { Bindings } from "../../durable-objects/support/bindings.ts";
-import { packetKey } from "../../durable-objects/support/packet-store.ts";
 import { Failure } from "../../shared/failure.ts";
 import { MAX_PRUNE_MS, MAX_PRUNE_STEPS, MAX_R2_KEY_BYTES, MAX_ROWS_PER_PRUNE } from "../../shared/limits.ts";
 import { log } from "../../shared/log.ts";
 import type { PruneReport } from "../../shared/prune-report.ts";
 import { readSettings } from "../../shared/settings.ts";
 import { exceedsBytes } from "../../shared/text.ts";
+import type { Bindings } from "../bindings.ts";
 
 /** Objects go before rows, so a step that is cut short is repeated by the next pass and leaks nothing. */
 async function pruneStep(

@@ -1,13 +1,13 @@
 import { createScheduledController } from "cloudflare:test";
 import { expect, test } from "vitest";
 import { type Database, withDatabase } from "../../database/connect.ts";
+import { packetKey } from "../../database/packet-store.ts";
 import { engineFor } from "../../durable-objects/run-engine/client.ts";
-import { packetKey } from "../../durable-objects/support/packet-store.ts";
 import { MAX_ROWS_PER_PRUNE } from "../../shared/limits.ts";
 import { STORED_TYPE } from "../../shared/packets.ts";
 import { bindings, createStoredEnvironment } from "../../test/support/workers.ts";
-import worker from "../index.ts";
 import { prune } from "./retention.ts";
+import worker from "../index.ts";
 
 // Far older than anything that other tests put in the shared database.
 const RETAINING = { ...bindings, RUN_RETENTION: "3650d" };

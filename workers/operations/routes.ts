@@ -2,12 +2,12 @@ import { Hono } from "hono";
 import { listEnvironments } from "../../database/tenancy.ts";
 import { batchQueueFor } from "../../durable-objects/batch-queue/client.ts";
 import { engineFor } from "../../durable-objects/run-engine/client.ts";
-import type { Bindings } from "../../durable-objects/support/bindings.ts";
 import { sleep } from "../../shared/backoff.ts";
 import type { Environment } from "../../shared/environment.ts";
 import { notFound } from "../../shared/failure.ts";
 import { MAX_SCRAPED_ENVIRONMENTS, SCRAPE_CONCURRENCY, SCRAPE_TIMEOUT_MS } from "../../shared/limits.ts";
 import { requireAdminToken } from "../auth/authenticate.ts";
+import type { Bindings } from "../bindings.ts";
 import { type AppContext, type AppEnv, query } from "../http/context.ts";
 import { metricsOf, PROMETHEUS_TYPE, type Reading, renderMetrics, type Scrape } from "./metrics.ts";
 

@@ -1,5 +1,5 @@
 import { Hono } from "hono";
-import { packetKey } from "../../durable-objects/support/packet-store.ts";
+import { packetKey } from "../../database/packet-store.ts";
 import { Failure, notFound, tooLarge } from "../../shared/failure.ts";
 import { newId } from "../../shared/ids.ts";
 import { MAX_R2_KEY_BYTES, MAX_RUN_SCOPES_SEARCHED, MAX_TRIGGER_BODY_BYTES } from "../../shared/limits.ts";

@@ -1,4 +1,4 @@
-import { packetKey } from "../../durable-objects/support/packet-store.ts";
+import { packetKey } from "../../database/packet-store.ts";
 import { PACKET_URL_LIFE_MS } from "../../shared/limits.ts";
 import { signGrant } from "../auth/signing.ts";
 import { type AppContext, originOf } from "../http/context.ts";

@@ -1,5 +1,5 @@
 /** The engine's limits, as the API shows queues and named concurrency limits. */
-import type { LimitView } from "../../durable-objects/run-engine/queues/controls.ts";
+import type { LimitView } from "../../durable-objects/run-engine/client.ts";
 import type { Bound, ConcurrencyLimitItem, QueueItem } from "../../shared/api-objects.ts";
 import type { ConcurrencyBounds } from "../../shared/tasks.ts";
 

@@ -1,7 +1,6 @@
 import { Hono } from "hono";
 import { z } from "zod";
-import { engineFor } from "../../durable-objects/run-engine/client.ts";
-import type { LimitRef } from "../../durable-objects/run-engine/queues/controls.ts";
+import { engineFor, type LimitRef } from "../../durable-objects/run-engine/client.ts";
 import { Key, parseWith } from "../../shared/schemas.ts";
 import { authenticateKey } from "../auth/authenticate.ts";
 import { readJson } from "../http/body.ts";

@@ -2,8 +2,12 @@
 import { Hono } from "hono";
 import { z } from "zod";
 import { listVariables } from "../../database/variables.ts";
-import { type EngineClient, engineFor, openEngineSocket } from "../../durable-objects/run-engine/client.ts";
-import { RUNNER_TAG } from "../../durable-objects/run-engine/executors/runner-sockets.ts";
+import {
+  type EngineClient,
+  engineFor,
+  openEngineSocket,
+  RUNNER_TAG,
+} from "../../durable-objects/run-engine/client.ts";
 import { BuildManifestBody } from "../../shared/build-schema.ts";
 import { Failure, notFound } from "../../shared/failure.ts";
 import { MAX_RUNNER_MESSAGE_BYTES } from "../../shared/limits.ts";

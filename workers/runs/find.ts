@@ -1,6 +1,5 @@
 import { selectRun } from "../../database/runs.ts";
-import { type EngineClient, engineFor } from "../../durable-objects/run-engine/client.ts";
-import type { RunOutline } from "../../durable-objects/run-engine/runs/manage.ts";
+import { type EngineClient, engineFor, type RunOutline } from "../../durable-objects/run-engine/client.ts";
 import type { Environment } from "../../shared/environment.ts";
 import { Failure, notFound } from "../../shared/failure.ts";
 import { runNumberOf } from "../../shared/ids.ts";

@@ -1,8 +1,7 @@
 import { Hono } from "hono";
 import { z } from "zod";
-import { engineFor } from "../../durable-objects/run-engine/client.ts";
-import type { Triggered } from "../../durable-objects/run-engine/runs/create.ts";
-import { offloadPacket } from "../../durable-objects/support/packet-store.ts";
+import { offloadPacket } from "../../database/packet-store.ts";
+import { engineFor, type Triggered } from "../../durable-objects/run-engine/client.ts";
 import { MAX_TRIGGER_BODY_BYTES, RUN_TOKEN_LIFE_MS } from "../../shared/limits.ts";
 import type { Run } from "../../shared/run.ts";
 import { Name, parseWith } from "../../shared/schemas.ts";

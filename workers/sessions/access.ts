@@ -1,5 +1,4 @@
-import { engineFor } from "../../durable-objects/run-engine/client.ts";
-import type { SessionStream } from "../../durable-objects/run-engine/sessions/storage.ts";
+import { engineFor, type SessionStream } from "../../durable-objects/run-engine/client.ts";
 import { WRITER_EPOCH_HEADER } from "../../shared/chat-protocol.ts";
 import { Failure, notFound } from "../../shared/failure.ts";
 import { MAX_CHANNEL_NAME_LENGTH } from "../../shared/limits.ts";

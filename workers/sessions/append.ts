@@ -1,8 +1,10 @@
-import { engineFor } from "../../durable-objects/run-engine/client.ts";
-import { type SessionStream, sessionLog } from "../../durable-objects/run-engine/sessions/storage.ts";
-import type { InputKind } from "../../durable-objects/run-engine/sessions/turns.ts";
-import type { AppendOptions, AppendResult } from "../../durable-objects/stream-log/types.ts";
-import type { Bindings } from "../../durable-objects/support/bindings.ts";
+import {
+  engineFor,
+  type InputKind,
+  sessionLog,
+  type SessionStream,
+} from "../../durable-objects/run-engine/client.ts";
+import type { AppendOptions, AppendResult } from "../../durable-objects/stream-log/client.ts";
 import {
   controlOf,
   expectsAnswer,
@@ -12,6 +14,7 @@ import {
 } from "../../shared/chat-protocol.ts";
 import type { Environment } from "../../shared/environment.ts";
 import { openEnvelope, type RecordContent } from "../../shared/stream-record.ts";
+import type { Bindings } from "../bindings.ts";
 
 export interface SessionAppend extends AppendOptions {
   records: RecordContent[];

@@ -1,6 +1,6 @@
 /** A batch of records as S2's append call carries it, in JSON or protobuf. */
 import { z } from "zod";
-import type { AppendResult } from "../../durable-objects/stream-log/types.ts";
+import type { AppendResult } from "../../durable-objects/stream-log/client.ts";
 import { Failure, tooLarge, unsupported } from "../../shared/failure.ts";
 import {
   MAX_PART_ID_LENGTH,

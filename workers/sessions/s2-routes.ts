@@ -1,6 +1,6 @@
 /** The one call of S2's API that the official SDK writes a session's output with. */
 import { Hono } from "hono";
-import type { SessionStream } from "../../durable-objects/run-engine/sessions/storage.ts";
+import type { SessionStream } from "../../durable-objects/run-engine/client.ts";
 import type { Environment } from "../../shared/environment.ts";
 import { Failure, unsupported } from "../../shared/failure.ts";
 import { MAX_SESSION_BATCH_BODY_BYTES, S2_TOKEN_TTL_MS } from "../../shared/limits.ts";

@@ -1,6 +1,5 @@
 import { Hono } from "hono";
-import { engineFor } from "../../durable-objects/run-engine/client.ts";
-import { snapshotPrefix } from "../../durable-objects/run-engine/sessions/storage.ts";
+import { engineFor, snapshotPrefix } from "../../durable-objects/run-engine/client.ts";
 import { pageOfTranscript, parseSnapshot } from "../../shared/chat-snapshot.ts";
 import { Failure, notFound } from "../../shared/failure.ts";
 import { newId } from "../../shared/ids.ts";

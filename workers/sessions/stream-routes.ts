@@ -1,7 +1,5 @@
 import { Hono } from "hono";
-import { engineFor } from "../../durable-objects/run-engine/client.ts";
-import { sessionLog, type SessionStream } from "../../durable-objects/run-engine/sessions/storage.ts";
-import type { Bindings } from "../../durable-objects/support/bindings.ts";
+import { engineFor, sessionLog, type SessionStream } from "../../durable-objects/run-engine/client.ts";
 import {
   BACKLOG_ONLY_HEADER,
   controlOf,
@@ -23,6 +21,7 @@ import {
 import { Name, parseWith, storableText } from "../../shared/schemas.ts";
 import { envelopeOf } from "../../shared/stream-record.ts";
 import { authenticate, requireSecretKey } from "../auth/authenticate.ts";
+import type { Bindings } from "../bindings.ts";
 import { readJson, readText } from "../http/body.ts";
 import { type AppEnv, requestIdentity } from "../http/context.ts";
 import { findRunOutline } from "../runs/find.ts";

@@ -5,13 +5,13 @@
  * the reader has taken them, so a slow reader's backlog stays in storage. The cursor is kept here: when the
  * socket breaks, a new one carries on from the same record. `sse-source.ts` turns the records into SSE.
  */
-import type { StreamLogClient } from "../../durable-objects/stream-log/client.ts";
 import {
   ANY_GRANT,
   decodeFrame,
   type Frame,
   type Grant,
-} from "../../durable-objects/stream-log/feed-protocol.ts";
+  type StreamLogClient,
+} from "../../durable-objects/stream-log/client.ts";
 import { backoffMs, sleep } from "../../shared/backoff.ts";
 import { SECOND } from "../../shared/durations.ts";
 import { secureRandom } from "../../shared/ids.ts";

@@ -1,8 +1,6 @@
 import { Hono } from "hono";
 import { engineFor } from "../../durable-objects/run-engine/client.ts";
-import { streamLog } from "../../durable-objects/stream-log/client.ts";
-import { streamFinished } from "../../durable-objects/stream-log/sequencer.ts";
-import type { StreamAddress } from "../../durable-objects/stream-log/types.ts";
+import { type StreamAddress, streamFinished, streamLog } from "../../durable-objects/stream-log/client.ts";
 import { notFound } from "../../shared/failure.ts";
 import { MAX_RECORD_BYTES } from "../../shared/limits.ts";
 import { Name, parseWith } from "../../shared/schemas.ts";

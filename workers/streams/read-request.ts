@@ -1,4 +1,4 @@
-import type { SseFormat } from "../../durable-objects/stream-log/feed-protocol.ts";
+import type { SseFormat } from "../../durable-objects/stream-log/client.ts";
 import { SECOND } from "../../shared/durations.ts";
 import { Failure } from "../../shared/failure.ts";
 import { DEFAULT_READ_TIMEOUT_SECONDS, MAX_READ_TIMEOUT_SECONDS } from "../../shared/limits.ts";

@@ -1,9 +1,12 @@
 /** The three kinds of stream that a run has. */
-import { type StreamLogClient, streamLog } from "../../durable-objects/stream-log/client.ts";
-import type { StreamAddress } from "../../durable-objects/stream-log/types.ts";
-import type { Bindings } from "../../durable-objects/support/bindings.ts";
+import {
+  type StreamAddress,
+  streamLog,
+  type StreamLogClient,
+} from "../../durable-objects/stream-log/client.ts";
 import type { Environment } from "../../shared/environment.ts";
 import { Name, parseWith } from "../../shared/schemas.ts";
+import type { Bindings } from "../bindings.ts";
 
 export function outputAddress(environment: Environment, runId: string, key: string): Required<StreamAddress> {
   return { environment, runId, key, name: `runs/${runId}/output/${parseWith(Name, key, "stream key")}` };

@@ -1,5 +1,4 @@
-import type { StreamLogClient } from "../../durable-objects/stream-log/client.ts";
-import type { SseFormat } from "../../durable-objects/stream-log/feed-protocol.ts";
+import type { SseFormat, StreamLogClient } from "../../durable-objects/stream-log/client.ts";
 import { SECOND } from "../../shared/durations.ts";
 import { STREAM_PING_INTERVAL_MS } from "../../shared/limits.ts";
 import { Feed, type FeedRange } from "./feed.ts";

@@ -1,6 +1,10 @@
 /** The chunk protocol, for any stream: numbered lines from a named writer. The caller has checked access. */
-import type { StreamLogClient, UploadResult } from "../../durable-objects/stream-log/client.ts";
-import type { UploadStart, WriterPosition } from "../../durable-objects/stream-log/types.ts";
+import type {
+  StreamLogClient,
+  UploadResult,
+  UploadStart,
+  WriterPosition,
+} from "../../durable-objects/stream-log/client.ts";
 import { Failure } from "../../shared/failure.ts";
 import { MAX_CLIENT_ID_LENGTH, MAX_WHOLE_UPLOAD_BYTES } from "../../shared/limits.ts";
 import {

@@ -1,6 +1,5 @@
 import { listRuns, type RunFilter } from "../../database/listings.ts";
-import { engineFor } from "../../durable-objects/run-engine/client.ts";
-import type { RunSet } from "../../durable-objects/run-engine/subscriptions/changed-runs.ts";
+import { engineFor, type RunSet } from "../../durable-objects/run-engine/client.ts";
 import { sleep } from "../../shared/backoff.ts";
 import type { Environment } from "../../shared/environment.ts";
 import { MAX_SUBSCRIPTION_PAGE_RUNS } from "../../shared/limits.ts";

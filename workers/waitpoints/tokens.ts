@@ -1,6 +1,6 @@
 import { selectToken } from "../../database/listings.ts";
+import { offloadPacket } from "../../database/packet-store.ts";
 import { engineFor } from "../../durable-objects/run-engine/client.ts";
-import { offloadPacket } from "../../durable-objects/support/packet-store.ts";
 import type { TokenItem } from "../../shared/api-objects.ts";
 import { notFound } from "../../shared/failure.ts";
 import { isSameSecret, signature } from "../../shared/secrets.ts";

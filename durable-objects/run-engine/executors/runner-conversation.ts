@@ -12,9 +12,12 @@ import {
 type Transact = <T>(work: (tx: Transaction) => T) => T;
 
 /** A runner may hold more runs than one transaction should load. */
-function inSteps(transact: Transact, step: (tx: Transaction, from?: number) => number | undefined): void {
+function inTransactions(
+  transact: Transact,
+  work: (tx: Transaction, from?: number) => number | undefined,
+): void {
   let next: number | undefined;
-  do next = transact((tx) => step(tx, next));
+  do next = transact((tx) => work(tx, next));
   while (next !== undefined);
 }
 
@@ -36,13 +39,13 @@ export function applyRunnerMessage(
           maxMetadataBytes: tx.settings.TASK_RUN_METADATA_MAXIMUM_SIZE,
         })),
       );
-      return inSteps(transact, (tx, after) => reconcileRunner(tx, message, after));
+      return inTransactions(transact, (tx, after) => reconcileRunner(tx, message, after));
     case "results":
-      return inSteps(transact, (tx, from) => applyResults(tx, runnerId, message.results, from));
+      return inTransactions(transact, (tx, from) => applyResults(tx, runnerId, message.results, from));
     case "heartbeat":
       return transact((tx) => hearRunner(tx, runnerId));
     case "drain":
-      return inSteps(transact, (tx, after) => drainRunner(tx, runnerId, after));
+      return inTransactions(transact, (tx, after) => drainRunner(tx, runnerId, after));
     case "goodbye":
       return transact((tx) => dismissRunner(tx, runnerId));
   }

@@ -1,18 +1,13 @@
 import type { RunStart } from "../../../shared/runner-protocol.ts";
-import { findTask } from "../queues/builds.ts";
-import { dispatch, type Executor } from "../queues/dispatch.ts";
+import { cliResumer } from "../official-cli/dequeue.ts";
+import { versionServes } from "../queues/builds.ts";
+import { dispatch, type AvailableExecutor } from "../queues/dispatch.ts";
 import { adoptVersion, beginAttempt, countedAttempts } from "../runs/attempts.ts";
-import { OFFICIAL_CLI } from "../runs/holding.ts";
-import type { Track } from "../store/lanes.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
 import { resume } from "../waits/blocking.ts";
 import { wakeEndpoints } from "./endpoints.ts";
 import { RUNNERS, type Runner, watchRunner } from "./records.ts";
-
-export function versionServes(tx: Transaction, version: string, track: Track): boolean {
-  return !track.executor && (track.version ?? version) === version && !!findTask(tx, track.task, version);
-}
 
 export function sendStart(tx: Transaction, runner: Runner, run: EngineRun): void {
   const {
@@ -27,14 +22,14 @@ export function sendStart(tx: Transaction, runner: Runner, run: EngineRun): void
   (tx.workFor(runner.id).start ??= []).push(start);
 }
 
-function executorOf(tx: Transaction, runner: Runner): Executor {
+function executorOf(tx: Transaction, runner: Runner): AvailableExecutor {
   return {
     id: runner.id,
     capacity: () => runner.concurrency,
-    serves: (track) => track.executor === runner.id || versionServes(tx, runner.version, track),
-    assign(run, track) {
+    serves: (group) => group.executor === runner.id || versionServes(tx, runner.version, group),
+    assign(run, group) {
       watchRunner(tx, runner);
-      if (track.executor) return resume(tx, run);
+      if (group.executor) return resume(tx, run);
       adoptVersion(tx, run, runner.version);
       beginAttempt(tx, run);
       sendStart(tx, runner, run);
@@ -44,23 +39,17 @@ function executorOf(tx: Transaction, runner: Runner): Executor {
 
 /** Ends every transaction that queued a run or freed a slot. The official CLI dequeues for itself. */
 export function dispatchToRunners(tx: Transaction): void {
-  const cliResumer: Executor = {
-    id: OFFICIAL_CLI,
-    capacity: () => Infinity,
-    serves: (track) => track.executor === OFFICIAL_CLI,
-    assign: (run) => resume(tx, run),
-  };
-  let runners: Executor[] = [];
+  let runners: AvailableExecutor[] = [];
   const open = dispatch(tx, () => {
     const available = tx
       .documents(RUNNERS)
       .all()
       .filter((runner) => runner.isConnected && runner.concurrency > 0);
     runners = available.map((runner) => executorOf(tx, runner));
-    return [...runners, cliResumer];
+    return [...runners, cliResumer(tx)];
   });
-  const unserved = open.filter((track) => !track.executor && !runners.some((runner) => runner.serves(track)));
-  tx.commit.hasUnservedRuns = open.some((track) => !track.executor);
+  const unserved = open.filter((group) => !group.executor && !runners.some((runner) => runner.serves(group)));
+  tx.commit.hasUnservedRuns = open.some((group) => !group.executor);
   if (unserved.length > 0)
-    wakeEndpoints(tx, (version) => unserved.some((track) => versionServes(tx, version, track)));
+    wakeEndpoints(tx, (version) => unserved.some((group) => versionServes(tx, version, group)));
 }

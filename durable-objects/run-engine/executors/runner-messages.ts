@@ -6,10 +6,15 @@ import {
   MAX_RUNNER_CONCURRENCY,
   MAX_RUNNER_MESSAGE_BYTES,
 } from "../../../shared/limits.ts";
+import { type Packet, STORED_TYPE } from "../../../shared/packets.ts";
 import type { RunnerMessage } from "../../../shared/runner-protocol.ts";
-import { MetadataUpdateBody, Name, parseWith, RunErrorBody } from "../../../shared/schemas.ts";
+import { Key, MetadataUpdateBody, Name, parseWith, RunErrorBody } from "../../../shared/schemas.ts";
 import { exceedsBytes } from "../../../shared/text.ts";
-import { OutputPacket } from "./output-packet.ts";
+
+/** An attempt's output. A storage path becomes a column, and Postgres would refuse the run for a bad one. */
+export const OutputPacket: z.ZodType<Packet> = z
+  .object({ data: z.string().optional(), type: Name })
+  .refine(({ data, type }) => type !== STORED_TYPE || Key.safeParse(data).success, "must be a storage path");
 
 const Ref = z.object({ runId: z.string().max(64), attempt: z.int() });
 // A fault in one run's metadata must not cost the runner its socket, and with it every other run.

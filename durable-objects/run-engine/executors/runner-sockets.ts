@@ -8,8 +8,8 @@ import {
 } from "../../../shared/runner-protocol.ts";
 import { hmac } from "../../../shared/secrets.ts";
 import { toHex } from "../../../shared/text.ts";
-import { isTooLargeToInline, offloadPacket } from "../../support/packet-store.ts";
-import type { Host, SocketHandler } from "../subject.ts";
+import { isTooLargeToInline, offloadPacket } from "../../../database/packet-store.ts";
+import type { Host, SocketHandler } from "../feature.ts";
 import type { Commit } from "../transaction.ts";
 import { RUNNERS } from "./records.ts";
 import { applyRunnerMessage } from "./runner-conversation.ts";
@@ -93,14 +93,14 @@ export function noticeClosedSockets(host: Host): void {
   });
 }
 
-export const DISCONNECT_JOB = "disconnect-runners";
+export const DISCONNECT_EFFECT = "disconnect-runners";
 
 /**
  * For a key that is revoked now, or expires `at` a time. Runners whose key still works come straight back,
  * and keep their runs.
  */
 export function disconnectRunners(host: Host, { at }: { at?: number } = {}): void {
-  if (at !== undefined) return host.transact((tx) => tx.jobs.add(DISCONNECT_JOB, String(at), at));
+  if (at !== undefined) return host.transact((tx) => tx.effects.add(DISCONNECT_EFFECT, String(at), at));
   for (const socket of host.ctx.getWebSockets(RUNNER_TAG)) drop(host, socket, 1012);
 }
 

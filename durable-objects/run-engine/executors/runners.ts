@@ -1,4 +1,8 @@
-/** The engine's side of `shared/runner-protocol.ts`. */
+/**
+ * The engine's side of `shared/runner-protocol.ts`. A runner says hello with the runs that it holds, and is
+ * sent what it missed. It then takes runs until it drains or disconnects. A disconnected runner keeps its runs
+ * until it has missed too many heartbeats, and is then dismissed.
+ */
 import { Failure, notFound } from "../../../shared/failure.ts";
 import { CONNECTED_RUNNER_MISSES, DISCONNECTED_RUNNER_MISSES, MAX_RUNNERS } from "../../../shared/limits.ts";
 import { internalError } from "../../../shared/run.ts";
@@ -22,7 +26,7 @@ export type Hello = Extract<RunnerMessage, { type: "hello" }>;
 
 const RUNNER_LOST = internalError("TASK_RUN_CRASHED", "The runner stopped before the attempt finished");
 
-/** Visits the runner's runs after a number. If they do not fit one step, gives the number to go on from. */
+/** Visits the runner's runs after a number. If they do not fit one transaction, gives the number to go on from. */
 function visitRuns(
   tx: Transaction,
   id: string,
@@ -93,7 +97,7 @@ export function hearRunner(tx: Transaction, id: string): void {
   tx.documents(RUNNERS).save(runner);
 }
 
-/** Applies results from the index `from` on, as many as fit one step, and gives the index to go on from. */
+/** Applies results from the index `from` on, as many as fit one transaction, and gives the index to go on from. */
 export function applyResults(
   tx: Transaction,
   id: string,
@@ -111,7 +115,7 @@ export function applyResults(
   return undefined;
 }
 
-/** Call it until it gives undefined. */
+/** Stops new work for the runner, and detaches its waiting runs. Call it until it gives undefined. */
 export function drainRunner(tx: Transaction, id: string, after = 0): number | undefined {
   const runner = tx.documents(RUNNERS).get(id);
   if (runner) tx.documents(RUNNERS).save(Object.assign(runner, { concurrency: 0 }));

@@ -1,4 +1,4 @@
-import { MAX_ROWS_PER_STEP } from "../../../shared/limits.ts";
+import { MAX_ROWS_PER_TRANSACTION } from "../../../shared/limits.ts";
 import type { Sql } from "../../support/sql.ts";
 
 /** What one transaction changed. */
@@ -53,7 +53,7 @@ export function* changesAfter(sql: Sql, revision: number): Generator<Change> {
  */
 export function pruneChanges(sql: Sql, flushedRevision: number, olderThan: number): number | undefined {
   const latest = latestRevision(sql);
-  const last = Math.min(flushedRevision, latest - 1, oldestCursor(sql) + MAX_ROWS_PER_STEP);
+  const last = Math.min(flushedRevision, latest - 1, oldestCursor(sql) + MAX_ROWS_PER_TRANSACTION);
   const young = sql.first<Change>(
     "SELECT revision FROM changes WHERE revision <= ? AND at > ? ORDER BY revision LIMIT 1",
     last,

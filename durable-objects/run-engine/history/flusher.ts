@@ -1,3 +1,8 @@
+/**
+ * One background loop: pause so that changes gather, send the outbox, record the revision that Postgres has.
+ * A caller of `flushed` ends the pause. After a failure the same changes are sent again, which is harmless
+ * because Postgres ignores a record with an older revision.
+ */
 import { type Database, isRejectedData, withDatabase } from "../../../database/connect.ts";
 import { upsertRuns } from "../../../database/runs.ts";
 import { backoffMs } from "../../../shared/backoff.ts";
@@ -11,15 +16,15 @@ import {
 } from "../../../shared/limits.ts";
 import { errorFields, log } from "../../../shared/log.ts";
 import type { Sql } from "../../support/sql.ts";
+import type { Host } from "../feature.ts";
+import { FEATURES } from "../features.ts";
 import type { Document } from "../store/documents.ts";
-import { readFact } from "../store/facts.ts";
-import type { Host } from "../subject.ts";
-import { SUBJECTS } from "../subjects.ts";
+import { readEngineValue } from "../store/values.ts";
 import { latestRevision } from "./change-log.ts";
 import { acknowledgeOutbox, type OutboxPage, readOutbox } from "./outbox.ts";
 
 const COLLECTIONS = new Map(
-  SUBJECTS.flatMap((subject) => subject.collections ?? []).map((it) => [it.table, it]),
+  FEATURES.flatMap((feature) => feature.collections ?? []).map((it) => [it.table, it]),
 );
 
 interface Waiter {
@@ -71,7 +76,7 @@ export class Flusher {
   }
 
   #flushedRevision(): number {
-    return readFact(this.#sql, "flushedRevision") ?? 0;
+    return readEngineValue(this.#sql, "flushedRevision") ?? 0;
   }
 
   #isBehind(): boolean {

@@ -1,6 +1,6 @@
-import { MAX_BYTES_PER_STEP, MAX_ROWS_PER_FLUSH } from "../../../shared/limits.ts";
+import { MAX_BYTES_PER_TRANSACTION, MAX_ROWS_PER_FLUSH } from "../../../shared/limits.ts";
 import type { Sql } from "../../support/sql.ts";
-import { readFact, writeFact } from "../store/facts.ts";
+import { readEngineValue, writeEngineValue } from "../store/values.ts";
 import { changesAfter } from "./change-log.ts";
 
 /** JSON records of one table, as they are now. */
@@ -31,7 +31,7 @@ function* pagesOf(sql: Sql, table: string, column: string, keys: (string | numbe
       JSON.stringify(some),
     );
     if (!size?.bytes) continue;
-    if (size.bytes <= MAX_BYTES_PER_STEP || some.length === 1) yield read(some);
+    if (size.bytes <= MAX_BYTES_PER_TRANSACTION || some.length === 1) yield read(some);
     else pending.push(some.slice(some.length >> 1), some.slice(0, some.length >> 1));
   }
 }
@@ -42,7 +42,7 @@ export function readOutbox(sql: Sql): OutboxBatch | undefined {
   const documents = new Map<string, Set<string>>();
   let revision: number | undefined;
   let entries = 0;
-  for (const change of changesAfter(sql, readFact(sql, "flushedRevision") ?? 0)) {
+  for (const change of changesAfter(sql, readEngineValue(sql, "flushedRevision") ?? 0)) {
     revision = change.revision;
     for (const number of change.runs) runs.add(number);
     for (const [table, id] of change.documents)
@@ -59,14 +59,14 @@ export function readOutbox(sql: Sql): OutboxBatch | undefined {
 }
 
 export function acknowledgeOutbox(sql: Sql, revision: number): void {
-  writeFact(sql, "flushedRevision", Math.max(revision, readFact(sql, "flushedRevision") ?? 0));
+  writeEngineValue(sql, "flushedRevision", Math.max(revision, readEngineValue(sql, "flushedRevision") ?? 0));
 }
 
 /** How many transactions Postgres is behind, and when the oldest of them committed. */
 export function outboxLag(sql: Sql): { changes: number; since?: number } {
   const row = sql.first<{ changes: number; since: number | null }>(
     "SELECT count(*) AS changes, min(at) AS since FROM changes WHERE revision > ?",
-    readFact(sql, "flushedRevision") ?? 0,
+    readEngineValue(sql, "flushedRevision") ?? 0,
   );
   return { changes: row?.changes ?? 0, since: row?.since ?? undefined };
 }

@@ -1,5 +1,5 @@
-import { CHANGE_LOG_TTL_MS, MAX_ROWS_PER_STEP, TIDY_INTERVAL_MS } from "../../../shared/limits.ts";
-import { readFact } from "../store/facts.ts";
+import { CHANGE_LOG_TTL_MS, MAX_ROWS_PER_TRANSACTION, TIDY_INTERVAL_MS } from "../../../shared/limits.ts";
+import { readEngineValue } from "../store/values.ts";
 import type { Transaction } from "../transaction.ts";
 import { oldestCursor, pruneChanges } from "./change-log.ts";
 
@@ -9,16 +9,18 @@ export function scheduleTidying(tx: Transaction): void {
   tx.timers.setNoLaterThan(TIDY_TIMER, "", tx.now + CHANGE_LOG_TTL_MS);
 }
 
-/** Drops empty lanes, expired memos and old changes, and comes back for as long as any remain. */
+/** Drops empty lanes, expired values and old changes, and comes back for as long as any remain. */
 export function tidy(tx: Transaction): void {
   tx.runs.write();
-  tx.lanes.removeEmpty(MAX_ROWS_PER_STEP);
-  const flushedRevision = readFact(tx.sql, "flushedRevision") ?? 0;
-  const nextMemoAt = tx.memos.prune() ?? Infinity;
+  tx.lanes.removeEmpty(MAX_ROWS_PER_TRANSACTION);
+  const flushedRevision = readEngineValue(tx.sql, "flushedRevision") ?? 0;
+  const nextExpiryAt = tx.expiringValues.prune() ?? Infinity;
   const nextChangeAt =
     (pruneChanges(tx.sql, flushedRevision, tx.now - CHANGE_LOG_TTL_MS) ?? Infinity) + CHANGE_LOG_TTL_MS;
   const hasBacklog =
-    nextMemoAt <= tx.now || (nextChangeAt <= tx.now && oldestCursor(tx.sql) < flushedRevision);
-  const dueAt = hasBacklog ? tx.now : Math.max(Math.min(nextMemoAt, nextChangeAt), tx.now + TIDY_INTERVAL_MS);
+    nextExpiryAt <= tx.now || (nextChangeAt <= tx.now && oldestCursor(tx.sql) < flushedRevision);
+  const dueAt = hasBacklog
+    ? tx.now
+    : Math.max(Math.min(nextExpiryAt, nextChangeAt), tx.now + TIDY_INTERVAL_MS);
   if (dueAt < Infinity) tx.timers.set(TIDY_TIMER, "", dueAt);
 }

@@ -1,7 +1,16 @@
-import type { Subject } from "../subject.ts";
-import { acknowledgeCliSnapshot, dequeueCliRun, readCliSnapshot } from "./operations.ts";
+import type { Feature } from "../feature.ts";
+import { acknowledgeCliSnapshot, completeCliAttempt, disconnectCli, startCliAttempt } from "./attempts.ts";
+import { dequeueCliRun } from "./dequeue.ts";
+import { readCliSnapshot } from "./snapshots.ts";
 import { cliSocket, tellCliSockets } from "./sockets.ts";
 
-export const officialCliOperations = { dequeueCliRun, readCliSnapshot, acknowledgeCliSnapshot };
+export const officialCliOperations = {
+  dequeueCliRun,
+  startCliAttempt,
+  readCliSnapshot,
+  acknowledgeCliSnapshot,
+  completeCliAttempt,
+  disconnectCli,
+};
 
-export const officialCliSubject: Subject = { socket: cliSocket, afterCommit: tellCliSockets };
+export const officialCliFeature: Feature = { socket: cliSocket, afterCommit: tellCliSockets };

@@ -1,6 +1,6 @@
 /** Two kinds of hibernating socket: the CLI's own, and one for each dequeue that a Worker is holding. */
 import { randomText } from "../../../shared/ids.ts";
-import type { Host, SocketHandler } from "../subject.ts";
+import type { Host, SocketHandler } from "../feature.ts";
 import type { Commit } from "../transaction.ts";
 import { joinedFrame, notifyFrame, openFrame, parseFrame, refusalFrame } from "./socket-io.ts";
 
@@ -41,12 +41,12 @@ export const cliSocket: SocketHandler = {
 };
 
 /** Nothing depends on these arriving: the CLI also polls each of its runs, and a held dequeue times out. */
-export function tellCliSockets(host: Host, { cliCues, hasUnservedRuns }: Commit): void {
-  if (cliCues.size === 0 && !hasUnservedRuns) return;
+export function tellCliSockets(host: Host, { cliNotifications, hasUnservedRuns }: Commit): void {
+  if (cliNotifications.size === 0 && !hasUnservedRuns) return;
   for (const socket of host.ctx.getWebSockets(CLI_SOCKET_TAG)) {
     if (socket.readyState !== WebSocket.OPEN) continue;
     const role = socket.deserializeAttachment() as Role;
-    if (role === "cli") for (const runId of cliCues) socket.send(notifyFrame(runId));
+    if (role === "cli") for (const runId of cliNotifications) socket.send(notifyFrame(runId));
     if (role === "watcher" && hasUnservedRuns) {
       setRole(socket, null);
       socket.send(QUEUE_WATCH.ready);

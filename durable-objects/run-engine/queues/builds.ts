@@ -1,5 +1,6 @@
 import { MAX_VERSIONS_KEPT } from "../../../shared/limits.ts";
 import type { BuildManifest, TaskManifest } from "../../../shared/tasks.ts";
+import type { LaneGroup } from "../store/lanes.ts";
 import type { Transaction } from "../transaction.ts";
 import { declareLimits } from "./limits.ts";
 
@@ -75,7 +76,11 @@ export function registerBuild(tx: Transaction, build: BuildManifest): string {
   forgetOldBuilds(tx);
   tx.taskCache.clear();
   declareLimits(tx, build);
-  for (const subject of tx.subjects) subject.onBuildRegistered?.(tx, build);
+  for (const listener of tx.listeners) listener.onBuildRegistered?.(tx, build);
   routeWaitingRunsSoon(tx);
   return version;
+}
+
+export function versionServes(tx: Transaction, version: string, group: LaneGroup): boolean {
+  return !group.executor && (group.version ?? version) === version && !!findTask(tx, group.task, version);
 }

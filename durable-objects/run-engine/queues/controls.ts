@@ -11,7 +11,7 @@ export function viewsOf(tx: Transaction, limits: Limit[]): LimitView[] {
   const usage = new Usage(tx);
   const queued = new Map<string, number>();
   for (const depth of tx.lanes.depths()) {
-    for (const id of limitIdsOf(depth.track)) queued.set(id, (queued.get(id) ?? 0) + depth.queued);
+    for (const id of limitIdsOf(depth.group)) queued.set(id, (queued.get(id) ?? 0) + depth.queued);
   }
   return limits.map((limit) => ({
     ...limit,

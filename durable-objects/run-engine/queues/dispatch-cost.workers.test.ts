@@ -3,7 +3,7 @@ import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { jsonPacket } from "../../../shared/packets.ts";
 import { engineRig } from "../../../test/support/engine-rig.ts";
-import { objectSql } from "../../support/object-sql.ts";
+import { objectSql } from "../../support/sql.ts";
 
 /** Rows that SQLite touches to start and finish 50 runs, with the given number queued. */
 function rowsToDispatch(queued, keyOf) {

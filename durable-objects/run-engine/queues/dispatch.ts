@@ -1,6 +1,20 @@
+/**
+ * Hands queued runs to executors, fairly, at a cost that follows what is handed out and not what is queued.
+ *
+ * 1. List the lane groups that have a ready lane (`store/lanes.ts`). Drop those that are paused, at a limit,
+ *    or served by no executor with room.
+ * 2. The budget is the free slots. Read about that many lanes from the front of each group.
+ * 3. Lanes of one queue and concurrency key form a flow. Flows are served by deficit round robin; within a
+ *    flow, the run with the lowest score (queue time less priority) goes first.
+ * 4. Store the result: served lanes go to the back, empty ones are deleted, and those whose key is full are
+ *    parked, so that later passes do not read them.
+ *
+ * The trade: a pass sees only the front of the round robin, so it can leave a slot free behind lanes that
+ * turn out to be empty or full. It then sets a timer for another pass, rather than hold the transaction.
+ */
 import { type Flow, serveRoundRobin } from "../../../shared/drr.ts";
-import { DISPATCH_QUANTUM, MAX_ROWS_PER_STEP } from "../../../shared/limits.ts";
-import type { Lane, Track } from "../store/lanes.ts";
+import { DISPATCH_QUANTUM, MAX_ROWS_PER_TRANSACTION } from "../../../shared/limits.ts";
+import type { LaneGroup, ReadyLane } from "../store/lanes.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
 import { leaveLane } from "./enqueue.ts";
@@ -9,13 +23,13 @@ import { slotOf, Usage } from "./usage.ts";
 export const DISPATCH_TIMER = "dispatch";
 
 /** Something that can take runs now. */
-export interface Executor {
+export interface AvailableExecutor {
   id: string;
   /** The most slots that it may hold, given how many it does. */
   capacity: (held: number) => number;
-  serves(track: Track): boolean;
+  serves(group: LaneGroup): boolean;
   /** The run has left its lane and holds a slot. */
-  assign(run: EngineRun, track: Track): void;
+  assign(run: EngineRun, group: LaneGroup): void;
 }
 
 interface Head {
@@ -23,9 +37,9 @@ interface Head {
   score: number;
 }
 
-interface Candidate extends Lane {
-  track: Track;
-  executors: Executor[];
+interface Candidate extends ReadyLane {
+  group: LaneGroup;
+  executors: AvailableExecutor[];
   /** Its first runs, read ahead. `hasMore` is false once these are all that it holds. */
   heads: Head[];
   hasMore: boolean;
@@ -45,13 +59,13 @@ const SPARE_LANES = 8;
 class Pass {
   readonly #tx: Transaction;
   readonly #usage: Usage;
-  readonly #room = new Map<Executor, number>();
+  readonly #room = new Map<AvailableExecutor, number>();
   /** In the order in which they were last served. */
   readonly #served = new Set<KeyFlow>();
   #readAhead = 0;
   #assigned = 0;
 
-  constructor(tx: Transaction, usage: Usage, executors: Executor[]) {
+  constructor(tx: Transaction, usage: Usage, executors: AvailableExecutor[]) {
     this.#tx = tx;
     this.#usage = usage;
     for (const executor of executors) {
@@ -60,16 +74,16 @@ class Pass {
     }
   }
 
-  #roomOf(executor: Executor): number {
+  #roomOf(executor: AvailableExecutor): number {
     return Math.max(this.#room.get(executor) ?? 0, 0);
   }
 
   /** Tells whether another pass might hand out more. */
-  run(tracks: Track[]): boolean {
-    const offers = tracks
-      .map((track) => ({
-        track,
-        executors: [...this.#room.keys()].filter((it) => this.#roomOf(it) > 0 && it.serves(track)),
+  run(groups: LaneGroup[]): boolean {
+    const offers = groups
+      .map((group) => ({
+        group,
+        executors: [...this.#room.keys()].filter((it) => this.#roomOf(it) > 0 && it.serves(group)),
       }))
       .filter((offer) => offer.executors.length > 0);
     const takers = [...new Set(offers.flatMap((offer) => offer.executors))];
@@ -77,12 +91,12 @@ class Pass {
       this.#usage.environmentLimit - this.#usage.total,
       takers.reduce((sum, executor) => sum + this.#roomOf(executor), 0),
     );
-    const budget = Math.min(room, MAX_ROWS_PER_STEP);
+    const budget = Math.min(room, MAX_ROWS_PER_TRANSACTION);
     if (budget <= 0) return false;
 
     let sawEveryLane = true;
     const lanes = offers.flatMap((offer): Candidate[] => {
-      const ready = this.#tx.lanes.ready(offer.track, budget + SPARE_LANES);
+      const ready = this.#tx.lanes.ready(offer.group, budget + SPARE_LANES);
       if (ready.length === budget + SPARE_LANES) sawEveryLane = false;
       return ready.map((lane) => ({ ...lane, ...offer, heads: [], hasMore: true }));
     });
@@ -123,13 +137,13 @@ class Pass {
   }
 
   #serve(flow: KeyFlow): boolean {
-    let best: { lane: Candidate; head: Head; executor: Executor } | undefined;
+    let best: { lane: Candidate; head: Head; executor: AvailableExecutor } | undefined;
     for (const lane of flow.lanes) {
       const executor = lane.executors.reduce((a, b) => (this.#roomOf(b) > this.#roomOf(a) ? b : a));
-      if (this.#roomOf(executor) === 0 || !this.#usage.isOpen(lane.track)) continue;
+      if (this.#roomOf(executor) === 0 || !this.#usage.isOpen(lane.group)) continue;
       const head = this.#headOf(lane);
       if (!head) continue;
-      lane.isKeyFull = !this.#usage.hasRoomForKey(lane.key, lane.track);
+      lane.isKeyFull = !this.#usage.hasRoomForKey(lane.key, lane.group);
       if (lane.isKeyFull) continue;
       if (!best || (head.score - best.head.score || head.number - best.head.number) < 0)
         best = { lane, head, executor };
@@ -141,13 +155,13 @@ class Pass {
     lane.heads.shift();
     leaveLane(run);
     run.state.executor = executor.id;
-    run.state.slot = slotOf(lane.key, lane.track);
-    this.#usage.take(lane.key, lane.track, executor.id);
+    run.state.slot = slotOf(lane.key, lane.group);
+    this.#usage.take(lane.key, lane.group, executor.id);
     this.#room.set(executor, this.#roomOf(executor) - 1);
     this.#assigned++;
     this.#served.delete(flow);
     this.#served.add(flow);
-    executor.assign(run, lane.track);
+    executor.assign(run, lane.group);
     return true;
   }
 
@@ -169,8 +183,8 @@ class Pass {
 
 function flowsOf(lanes: Candidate[]): KeyFlow[] {
   const flows = new Map<string, KeyFlow>();
-  for (const lane of lanes.sort((a, b) => a.turn - b.turn)) {
-    const name = `${lane.track.queue}\0${lane.key}`;
+  for (const lane of lanes.sort((a, b) => a.position - b.position)) {
+    const name = `${lane.group.queue}\0${lane.key}`;
     const flow = flows.get(name) ?? { deficit: 0, lanes: [] };
     flow.lanes.push(lane);
     flows.set(name, flow);
@@ -179,14 +193,14 @@ function flowsOf(lanes: Candidate[]): KeyFlow[] {
 }
 
 /**
- * Shares the free slots between queues and concurrency keys by deficit round robin. Returns the tracks that
+ * Shares the free slots between queues and concurrency keys by deficit round robin. Returns the groups that
  * were ready and within their limits, whether or not an executor could serve them.
  */
-export function dispatch(tx: Transaction, executors: () => Executor[]): Track[] {
-  const ready = tx.lanes.readyTracks();
+export function dispatch(tx: Transaction, executors: () => AvailableExecutor[]): LaneGroup[] {
+  const ready = tx.lanes.readyGroups();
   if (ready.length === 0) return [];
   const usage = new Usage(tx);
-  const open = usage.total < usage.environmentLimit ? ready.filter((track) => usage.isOpen(track)) : [];
+  const open = usage.total < usage.environmentLimit ? ready.filter((group) => usage.isOpen(group)) : [];
   if (open.length > 0 && new Pass(tx, usage, executors()).run(open)) {
     tx.timers.setNoLaterThan(DISPATCH_TIMER, "", tx.now);
   }

@@ -1,7 +1,7 @@
 import { parseDuration, SECOND } from "../../../shared/durations.ts";
-import { DEV_RUN_TTL, MAX_ROWS_PER_STEP } from "../../../shared/limits.ts";
+import { DEV_RUN_TTL, MAX_ROWS_PER_TRANSACTION } from "../../../shared/limits.ts";
 import type { TaskManifest } from "../../../shared/tasks.ts";
-import type { Track } from "../store/lanes.ts";
+import type { LaneGroup } from "../store/lanes.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
 import { findTask, ROUTE_TIMER } from "./builds.ts";
@@ -15,7 +15,7 @@ export function taskOfRun(tx: Transaction, run: EngineRun): TaskManifest | undef
   return (run.version ? findTask(tx, run.task, run.version) : undefined) ?? findTask(tx, run.task);
 }
 
-function trackOf(run: EngineRun, task: TaskManifest | undefined): Track {
+function laneGroupOf(run: EngineRun, task: TaskManifest | undefined): LaneGroup {
   const named = run.concurrency ?? task?.concurrency?.limits ?? [];
   const limits = [...new Set(task?.concurrency?.inline ? [ownName(run.task), ...named] : named)];
   return {
@@ -27,10 +27,10 @@ function trackOf(run: EngineRun, task: TaskManifest | undefined): Track {
   };
 }
 
-function isDeclared(tx: Transaction, track: Track): boolean {
+function isDeclared(tx: Transaction, group: LaneGroup): boolean {
   return (
-    !!findLimit(tx, "queue", track.queue) &&
-    (track.limits ?? []).every((name) => findLimit(tx, "limit", name))
+    !!findLimit(tx, "queue", group.queue) &&
+    (group.limits ?? []).every((name) => findLimit(tx, "limit", name))
   );
 }
 
@@ -38,14 +38,14 @@ function isDeclared(tx: Transaction, track: Track): boolean {
 function route(tx: Transaction, run: EngineRun): void {
   const task = taskOfRun(tx, run);
   if (task && !run.state.isQueueChosen) run.queue = queueOfTask(task);
-  const track = trackOf(run, task);
-  if (task && isDeclared(tx, track)) {
+  const group = laneGroupOf(run, task);
+  if (task && isDeclared(tx, group)) {
     run.status = "PENDING";
-    run.state.lane = tx.lanes.open(run.concurrencyKey ?? "", track);
+    run.state.lane = tx.lanes.open(run.concurrencyKey ?? "", group);
     tx.wantsDispatch = true;
   } else {
     run.status = "PENDING_VERSION";
-    run.state.lane = tx.lanes.openUnrouted(track);
+    run.state.lane = tx.lanes.openUnrouted(group);
   }
   if (task)
     run.ttl ??= ttlText(task.ttl) ?? (tx.environment.type === "DEVELOPMENT" ? DEV_RUN_TTL : undefined);
@@ -68,7 +68,7 @@ export function enqueue(tx: Transaction, run: EngineRun): void {
 /** Queues a run for its next attempt, or to resume on its executor. It keeps its old place in the order. */
 export function requeue(tx: Transaction, run: EngineRun): void {
   run.state.score = scoreOf(run);
-  run.state.lane = tx.lanes.open(run.concurrencyKey ?? "", trackOf(run, taskOfRun(tx, run)));
+  run.state.lane = tx.lanes.open(run.concurrencyKey ?? "", laneGroupOf(run, taskOfRun(tx, run)));
   tx.wantsDispatch = true;
   tx.runs.saveState(run);
 }
@@ -81,8 +81,8 @@ export function leaveLane(run: EngineRun): void {
 /** The runs of an unrouted lane all lack the same thing, so its first shows whether they can move. */
 export function routeWaitingRuns(tx: Transaction, afterLane: string): void {
   let done = Number(afterLane);
-  let room = MAX_ROWS_PER_STEP;
-  for (const lane of tx.lanes.unroutedAfter(done, MAX_ROWS_PER_STEP)) {
+  let room = MAX_ROWS_PER_TRANSACTION;
+  for (const lane of tx.lanes.unroutedAfter(done, MAX_ROWS_PER_TRANSACTION)) {
     const numbers = tx.runs.numbers(
       "SELECT number FROM runs WHERE lane = ? ORDER BY score LIMIT ?",
       lane.id,

@@ -3,7 +3,7 @@ import type { ConcurrencyLimitKeyItem } from "../../../shared/api-objects.ts";
 import { LONGEST_DURATION_MS } from "../../../shared/durations.ts";
 import type { Transaction } from "../transaction.ts";
 import { type LimitRef, requireLimit } from "./controls.ts";
-import { findKeyOverride, type KeyOverride, keyOverrideMemo, saveLimit } from "./limits.ts";
+import { findKeyOverride, type KeyOverride, overrideKeyOf, saveLimit } from "./limits.ts";
 import { Usage } from "./usage.ts";
 
 /** Fires when an override lapses, which may make room for the key's runs. */
@@ -34,17 +34,17 @@ export function changeKeyLimit(
   change: KeyRef & { override: { perKey: number; ttlMs?: number } | null },
 ): ConcurrencyLimitKeyItem {
   const limit = requireLimit(tx, change);
-  const memo = keyOverrideMemo(limit, change.key);
+  const overrideKey = overrideKeyOf(limit, change.key);
   const timerId = JSON.stringify([limit.id, change.key]);
   tx.timers.clear(KEY_OVERRIDE_TIMER, timerId);
   if (change.override) {
     const { perKey, ttlMs } = change.override;
     const override: KeyOverride = { perKey, expiresAt: ttlMs ? tx.now + Math.ceil(ttlMs) : undefined };
-    tx.memos.set(memo, override, override.expiresAt ?? tx.now + LONGEST_DURATION_MS);
+    tx.expiringValues.set(overrideKey, override, override.expiresAt ?? tx.now + LONGEST_DURATION_MS);
     if (override.expiresAt) tx.timers.set(KEY_OVERRIDE_TIMER, timerId, override.expiresAt);
     limit.hasKeyOverrides = true;
   } else {
-    tx.memos.delete(memo);
+    tx.expiringValues.delete(overrideKey);
   }
   saveLimit(tx, limit);
   return getKeyLimit(tx, change);

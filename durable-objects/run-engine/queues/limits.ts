@@ -3,7 +3,7 @@ import { randomText } from "../../../shared/ids.ts";
 import { MAX_QUEUES } from "../../../shared/limits.ts";
 import type { BuildManifest, ConcurrencyBounds, QueueManifest, TaskManifest } from "../../../shared/tasks.ts";
 import type { Collection } from "../store/documents.ts";
-import type { MemoKey } from "../store/memos.ts";
+import type { ExpiringKey } from "../store/values.ts";
 import type { Transaction } from "../transaction.ts";
 
 /** A run counts against its queue and against any named limits. Both bound concurrency in the same way. */
@@ -18,7 +18,7 @@ export interface Limit {
   declared: ConcurrencyBounds;
   override?: ConcurrencyBounds & { at: number };
   isPaused?: boolean;
-  /** Spares most limits the look-up. */
+  /** Lets most limits skip the look-up of per-key overrides. */
   hasKeyOverrides?: boolean;
 }
 
@@ -46,12 +46,12 @@ export function boundOf(limit: Limit, bound: keyof ConcurrencyBounds): number {
   return limit.override?.[bound] ?? limit.declared[bound] ?? Infinity;
 }
 
-export function keyOverrideMemo(limit: Limit, key: string): MemoKey {
+export function overrideKeyOf(limit: Limit, key: string): ExpiringKey {
   return ["key-override", limit.id, key];
 }
 
 export function findKeyOverride(tx: Transaction, limit: Limit, key: string): KeyOverride | undefined {
-  return limit.hasKeyOverrides ? tx.memos.get(keyOverrideMemo(limit, key)) : undefined;
+  return limit.hasKeyOverrides ? tx.expiringValues.get(overrideKeyOf(limit, key)) : undefined;
 }
 
 export function saveLimit(tx: Transaction, limit: Limit): void {

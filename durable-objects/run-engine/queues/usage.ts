@@ -1,14 +1,14 @@
-import type { Track } from "../store/lanes.ts";
+import type { LaneGroup } from "../store/lanes.ts";
 import type { Transaction } from "../transaction.ts";
 import { boundOf, findKeyOverride, LIMITS, type Limit } from "./limits.ts";
 
-export function limitIdsOf(track: Track): string[] {
-  return [`queue:${track.queue}`, ...(track.limits ?? []).map((name) => `limit:${name}`)];
+export function limitIdsOf(group: LaneGroup): string[] {
+  return [`queue:${group.queue}`, ...(group.limits ?? []).map((name) => `limit:${name}`)];
 }
 
 /** What a run that executes holds: its concurrency key, then the limits that it counts against. */
-export function slotOf(key: string, track: Track): string {
-  return JSON.stringify([key, ...limitIdsOf(track)]);
+export function slotOf(key: string, group: LaneGroup): string {
+  return JSON.stringify([key, ...limitIdsOf(group)]);
 }
 
 /** Concurrency in use, counted afresh from the runs that hold slots, so that it cannot leak. */
@@ -16,7 +16,7 @@ export class Usage {
   total = 0;
   readonly #tx: Transaction;
   readonly #counts = new Map<string, number>();
-  readonly #limits = new Map<Track, Limit[]>();
+  readonly #limits = new Map<LaneGroup, Limit[]>();
 
   constructor(tx: Transaction) {
     this.#tx = tx;
@@ -41,11 +41,11 @@ export class Usage {
     }
   }
 
-  #limitsOf(track: Track): Limit[] {
-    let limits = this.#limits.get(track);
+  #limitsOf(group: LaneGroup): Limit[] {
+    let limits = this.#limits.get(group);
     if (!limits) {
-      limits = limitIdsOf(track).flatMap((id) => this.#tx.documents(LIMITS).get(id) ?? []);
-      this.#limits.set(track, limits);
+      limits = limitIdsOf(group).flatMap((id) => this.#tx.documents(LIMITS).get(id) ?? []);
+      this.#limits.set(group, limits);
     }
     return limits;
   }
@@ -63,8 +63,8 @@ export class Usage {
     return this.of(`executor:${executor}`);
   }
 
-  take(key: string, track: Track, executor: string): void {
-    this.#count(key, limitIdsOf(track), executor, 1);
+  take(key: string, group: LaneGroup, executor: string): void {
+    this.#count(key, limitIdsOf(group), executor, 1);
   }
 
   get environmentLimit(): number {
@@ -72,14 +72,14 @@ export class Usage {
   }
 
   /** A pause stops runs from starting. One that has started may still resume. */
-  isOpen(track: Track): boolean {
-    return this.#limitsOf(track).every(
-      (limit) => (!limit.isPaused || track.executor) && this.of(limit.id) < boundOf(limit, "total"),
+  isOpen(group: LaneGroup): boolean {
+    return this.#limitsOf(group).every(
+      (limit) => (!limit.isPaused || group.executor) && this.of(limit.id) < boundOf(limit, "total"),
     );
   }
 
-  hasRoomForKey(key: string, track: Track): boolean {
-    return this.#limitsOf(track).every(
+  hasRoomForKey(key: string, group: LaneGroup): boolean {
+    return this.#limitsOf(group).every(
       (limit) =>
         this.ofKey(limit, key) < (findKeyOverride(this.#tx, limit, key)?.perKey ?? boundOf(limit, "perKey")),
     );

@@ -1,3 +1,7 @@
+/**
+ * An attempt begins when an executor takes a run, and ends with a result or with the executor's silence. A
+ * failure that has attempts left queues the run again after a delay; any other end goes to `finish.ts`.
+ */
 import { retryDelayMs } from "../../../shared/backoff.ts";
 import { LONGEST_DURATION_MS } from "../../../shared/durations.ts";
 import { Failure } from "../../../shared/failure.ts";

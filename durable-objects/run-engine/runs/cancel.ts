@@ -1,4 +1,4 @@
-import { MAX_ROWS_PER_STEP } from "../../../shared/limits.ts";
+import { MAX_ROWS_PER_TRANSACTION } from "../../../shared/limits.ts";
 import { internalError, type Run, type RunError } from "../../../shared/run.ts";
 import { type EngineRun, recordOf } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
@@ -18,20 +18,20 @@ function cancelOne(tx: Transaction, run: EngineRun, error: RunError, isExecutorG
   finishRun(tx, run, "CANCELED", { error, awaitExecutor: hasLiveAttempt && !isExecutorGone });
 }
 
-/** Goes through a step's worth of children. Their own children, and any that remain, follow by timer. */
+/** Goes through a transaction's worth of children. Their own children, and any that remain, follow by timer. */
 export function cancelChildren(tx: Transaction, position: string): void {
   const [parent = 0, after = 0] = position.split(":").map(Number);
   const children = tx.runs.numbers(
     "SELECT number FROM runs WHERE parent = ? AND number > ? ORDER BY number LIMIT ?",
     parent,
     after,
-    MAX_ROWS_PER_STEP,
+    MAX_ROWS_PER_TRANSACTION,
   );
   for (const [index, number] of children.entries()) {
     const child = tx.runs.byNumber(number);
     if (child) cancelOne(tx, child, PARENT_CANCELLED);
     if (child?.state.hasChildren) tx.timers.set(CANCEL_CHILDREN_TIMER, `${number}:0`, tx.now);
-    if (tx.runs.isFull || index === MAX_ROWS_PER_STEP - 1) {
+    if (tx.runs.isFull || index === MAX_ROWS_PER_TRANSACTION - 1) {
       return tx.timers.set(CANCEL_CHILDREN_TIMER, `${parent}:${number}`, tx.now);
     }
   }

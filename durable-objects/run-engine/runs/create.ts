@@ -12,7 +12,7 @@ import type { Transaction } from "../transaction.ts";
 import { findByIdempotencyKey, rememberIdempotencyKey } from "./idempotency.ts";
 import { checkMetadata } from "./metadata.ts";
 
-/** What a run owes to whatever triggered it. */
+/** What a run inherits from whatever triggered it. */
 export type RunOrigin = Pick<Run, "batchId" | "scheduleId" | "sessionId" | "replayOf" | "traceparent"> & {
   parent?: EngineRun;
   resumesParent?: boolean;
@@ -69,7 +69,7 @@ function declareQueue(tx: Transaction, name: string, perKey: number): void {
   if (!known) routeWaitingRunsSoon(tx);
 }
 
-/** A run that is stored but not yet in any state that will move it. */
+/** Stores a run. The caller must then queue, delay or finish it, or it would never move. */
 export function addRun(tx: Transaction, request: TriggerRequest, origin: RunOrigin): EngineRun {
   const { task, options = {} } = request;
   const { parent } = origin;
@@ -128,7 +128,7 @@ export function delayUntil(tx: Transaction, run: EngineRun, time: number): void 
 /** The delayed run that this trigger merges into, if there is one. */
 function debounced(tx: Transaction, request: TriggerRequest, startAt: number): EngineRun | undefined {
   const debounce = request.options?.debounce;
-  const id = debounce && tx.memos.get<string>(["debounce", request.task, debounce.key]);
+  const id = debounce && tx.expiringValues.get<string>(["debounce", request.task, debounce.key]);
   const run = id ? tx.runs.find(id) : undefined;
   if (!debounce || run?.status !== "DELAYED") return undefined;
   if (debounce.maxDelay && startAt > run.createdAt + (parseDuration(debounce.maxDelay) ?? 0))
@@ -158,7 +158,7 @@ export function createRun(tx: Transaction, request: TriggerRequest, origin: RunO
     rememberIdempotencyKey(tx, run, options.idempotencyKeyTTL);
   }
   if (options.debounce) {
-    tx.memos.set(["debounce", task, options.debounce.key], run.id, run.delayUntil ?? tx.now);
+    tx.expiringValues.set(["debounce", task, options.debounce.key], run.id, run.delayUntil ?? tx.now);
   }
   return { id: run.id, isCached: false, isNew };
 }

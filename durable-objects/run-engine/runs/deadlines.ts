@@ -1,6 +1,6 @@
 import { MAX_DURATION_GRACE_MS, MAX_FLUSH_BACKOFF_MS } from "../../../shared/limits.ts";
 import { internalError } from "../../../shared/run.ts";
-import { meetCliStall } from "../executors/cli.ts";
+import { meetCliStall } from "../official-cli/attempts.ts";
 import { RUNNERS } from "../executors/records.ts";
 import { enqueue, requeue } from "../queues/enqueue.ts";
 import type { EngineRun } from "../store/runs.ts";

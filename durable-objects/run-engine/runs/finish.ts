@@ -51,5 +51,5 @@ export function finishRun(
 
   freeKeyIfFailed(tx, run);
   if (run.state.isAwaited) settleWaiters(tx, run.id);
-  for (const subject of tx.subjects) subject.onRunFinished?.(tx, run);
+  for (const listener of tx.listeners) listener.onRunFinished?.(tx, run);
 }

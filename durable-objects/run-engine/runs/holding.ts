@@ -15,7 +15,7 @@ export function refOf(run: EngineRun): AttemptRef {
 
 export function tellExecutor(tx: Transaction, run: EngineRun, news: "abort" | "cancel" | "resume"): void {
   const { executor } = run.state;
-  if (executor === OFFICIAL_CLI) tx.commit.cliCues.add(run.id);
+  if (executor === OFFICIAL_CLI) tx.commit.cliNotifications.add(run.id);
   else if (executor) (tx.workFor(executor)[news] ??= []).push(refOf(run));
 }
 
@@ -52,7 +52,7 @@ export function releaseSlot(tx: Transaction, run: EngineRun): void {
   tx.wantsDispatch = true;
 }
 
-/** From here on, nothing that the executor says about this attempt is heard. */
+/** From here on, whatever the executor reports about this attempt is ignored. */
 export function releaseExecutor(tx: Transaction, run: EngineRun): void {
   releaseSlot(tx, run);
   leaveLane(run);

@@ -3,12 +3,12 @@ import { notFound } from "../../../shared/failure.ts";
 import { DEFAULT_IDEMPOTENCY_TTL_MS } from "../../../shared/limits.ts";
 import type { Run } from "../../../shared/run.ts";
 import type { WaitResult } from "../../../shared/waitpoints.ts";
-import type { MemoKey } from "../store/memos.ts";
+import type { ExpiringKey } from "../store/values.ts";
 import type { Transaction } from "../transaction.ts";
 import { resultOfRun } from "../waits/results.ts";
 import { once } from "./once.ts";
 
-const keyOf = (task: string, key: string): MemoKey => ["idempotency", task, key];
+const keyOf = (task: string, key: string): ExpiringKey => ["idempotency", task, key];
 
 interface Holder {
   id: string;
@@ -20,19 +20,19 @@ export function idempotencyExpiry(tx: Transaction, ttl: string | undefined): num
 }
 
 export function findByIdempotencyKey(tx: Transaction, task: string, key: string): string | undefined {
-  return tx.memos.get<Holder>(keyOf(task, key))?.id;
+  return tx.expiringValues.get<Holder>(keyOf(task, key))?.id;
 }
 
 export function rememberIdempotencyKey(tx: Transaction, run: Run, ttl: string | undefined): void {
   if (!run.idempotencyKey) return;
   const holder: Holder = { id: run.id, expiresAt: idempotencyExpiry(tx, ttl) };
-  tx.memos.set(keyOf(run.task, run.idempotencyKey), holder, holder.expiresAt);
+  tx.expiringValues.set(keyOf(run.task, run.idempotencyKey), holder, holder.expiresAt);
 }
 
-function heldKey(tx: Transaction, run: Run): { key: MemoKey; expiresAt: number } | undefined {
+function heldKey(tx: Transaction, run: Run): { key: ExpiringKey; expiresAt: number } | undefined {
   if (!run.idempotencyKey) return undefined;
   const key = keyOf(run.task, run.idempotencyKey);
-  const holder = tx.memos.get<Holder>(key);
+  const holder = tx.expiringValues.get<Holder>(key);
   return holder?.id === run.id ? { key, expiresAt: holder.expiresAt } : undefined;
 }
 
@@ -40,17 +40,17 @@ function heldKey(tx: Transaction, run: Run): { key: MemoKey; expiresAt: number }
 export function freeKeyIfFailed(tx: Transaction, run: Run): void {
   if (run.status === "COMPLETED_SUCCESSFULLY" || run.status === "CANCELED") return;
   const held = heldKey(tx, run);
-  if (held) tx.memos.delete(held.key);
+  if (held) tx.expiringValues.delete(held.key);
 }
 
 /** The key outlives the run's stay in the object, and a parent that presents it will want the result. */
 export function keepResultForKey(tx: Transaction, run: Run): void {
   const held = heldKey(tx, run);
-  if (held) tx.memos.set(["result", run.id], resultOfRun(run), held.expiresAt);
+  if (held) tx.expiringValues.set(["result", run.id], resultOfRun(run), held.expiresAt);
 }
 
 export function keptResult(tx: Transaction, runId: string): WaitResult | undefined {
-  return tx.memos.get(["result", runId]);
+  return tx.expiringValues.get(["result", runId]);
 }
 
 /** A retry must not free the key again, since a new run may have taken it. */
@@ -61,7 +61,7 @@ export function resetIdempotencyKey(
   return once(tx, `reset/${task}`, { requestKey }, () => {
     const id = findByIdempotencyKey(tx, task, key);
     if (!id) throw notFound("Idempotency key");
-    tx.memos.delete(keyOf(task, key));
+    tx.expiringValues.delete(keyOf(task, key));
     return { id };
   }).value;
 }

@@ -22,7 +22,7 @@ export function getRunOutline(tx: Transaction, { runId }: { runId: string }): Ru
   return { id, task, tags, batchId, status, parentId, rootId, completedAt };
 }
 
-/** The first children that are still in the object, as many as fit one step. */
+/** The first children that are still in the object, as many as fit one transaction. */
 export function getChildren(tx: Transaction, { runId, limit }: { runId: string; limit: number }): Run[] {
   const parent = tx.runs.find(runId);
   if (!parent?.state.hasChildren) return [];

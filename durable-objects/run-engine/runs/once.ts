@@ -58,10 +58,10 @@ export function once<T>(
   if (identity?.step) return onceForStep(tx, identity.step, create);
   if (!identity?.requestKey) return { value: create() };
   const key = ["request", kind, identity.requestKey] as const;
-  const known = tx.memos.get<T>(key);
+  const known = tx.expiringValues.get<T>(key);
   if (known !== undefined) return { value: known, seen: "retry" };
   const value = create();
-  tx.memos.set(key, value, tx.now + keepMs);
+  tx.expiringValues.set(key, value, tx.now + keepMs);
   return { value };
 }
 
@@ -82,7 +82,7 @@ export interface OneTimeToken {
 /** Only a retry of the request that used the token may present it again. */
 export function useOneTimeToken(tx: Transaction, token: OneTimeToken & { requestKey?: string }): void {
   const key = ["one-time", token.hash] as const;
-  const usedBy = tx.memos.get<string>(key);
-  if (usedBy === undefined) return tx.memos.set(key, token.requestKey ?? "", token.expiresAt);
+  const usedBy = tx.expiringValues.get<string>(key);
+  if (usedBy === undefined) return tx.expiringValues.set(key, token.requestKey ?? "", token.expiresAt);
   if (usedBy !== token.requestKey) throw new Failure(422, "This one-time token has already been used");
 }

@@ -3,7 +3,7 @@ import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
 
 /** Its id is the stream's name. */
-export const FINISH_STREAM_JOB = "finish-stream";
+export const FINISH_STREAM_EFFECT = "finish-stream";
 
 function listKey(tx: Transaction, run: EngineRun, key: string): void {
   const keys = run.streams ?? [];
@@ -34,10 +34,10 @@ export function finishStreams(tx: Transaction, run: EngineRun): void {
   if (!run.state.hasStreams) return;
   tx.sql.run(
     "INSERT OR REPLACE INTO jobs SELECT ?, name, ?, 0 FROM run_streams WHERE run = ?",
-    FINISH_STREAM_JOB,
+    FINISH_STREAM_EFFECT,
     tx.now,
     run.number,
   );
   tx.sql.run("DELETE FROM run_streams WHERE run = ?", run.number);
-  tx.jobs.wereAdded = true;
+  tx.effects.wereAdded = true;
 }

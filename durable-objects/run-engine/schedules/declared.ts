@@ -16,7 +16,7 @@ export function isTaskCurrent(tx: Transaction, task: string): boolean {
   return row !== undefined;
 }
 
-/** Several projects' runners may share an environment, so a build speaks only for the tasks that it has. */
+/** Several projects' runners may share an environment, so a build changes only the schedules of its own tasks. */
 export function declareSchedules(tx: Transaction, build: BuildManifest): void {
   const declared = new Set<string>();
   for (const { id: task, schedule } of build.tasks) {

@@ -1,4 +1,4 @@
-import type { Subject } from "../subject.ts";
+import type { Feature } from "../feature.ts";
 import { declareSchedules } from "./declared.ts";
 import {
   createSchedule,
@@ -22,7 +22,7 @@ export const scheduleOperations = {
   setScheduleActive,
 };
 
-export const scheduleSubject: Subject = {
+export const scheduleFeature: Feature = {
   timers: { [SCHEDULE_TIMER]: fireTick },
   onBuildRegistered: declareSchedules,
 };

@@ -1,6 +1,5 @@
-import type { Subject } from "../subject.ts";
-import { ABANDON_TURN_JOB, ANNOUNCE_CLOSE_JOB, DELETE_SNAPSHOT_JOB, PURGE_JOB } from "./job-kinds.ts";
-import { abandonTurn, announceClose, purgeSession } from "./jobs.ts";
+import type { Feature } from "../feature.ts";
+import { abandonTurn, announceClose, purgeSession } from "./effects.ts";
 import {
   closeSession,
   continueSession,
@@ -9,7 +8,13 @@ import {
   identifySession,
   updateSession,
 } from "./manage.ts";
-import { SESSIONS } from "./records.ts";
+import {
+  ABANDON_TURN_EFFECT,
+  ANNOUNCE_CLOSE_EFFECT,
+  DELETE_SNAPSHOT_EFFECT,
+  PURGE_EFFECT,
+  SESSIONS,
+} from "./records.ts";
 import { followFinishedRun } from "./session-runs.ts";
 import { claimSession, commitSnapshot, getSnapshotKey } from "./snapshots.ts";
 import {
@@ -39,15 +44,13 @@ export const sessionOperations = {
   commitSnapshot,
 };
 
-export const sessionCalls = {};
-
-export const sessionSubject: Subject = {
+export const sessionFeature: Feature = {
   collections: [SESSIONS],
-  jobs: {
-    [ABANDON_TURN_JOB]: abandonTurn,
-    [ANNOUNCE_CLOSE_JOB]: announceClose,
-    [PURGE_JOB]: purgeSession,
-    [DELETE_SNAPSHOT_JOB]: (host, key) => host.env.STORAGE.delete(key),
+  effects: {
+    [ABANDON_TURN_EFFECT]: abandonTurn,
+    [ANNOUNCE_CLOSE_EFFECT]: announceClose,
+    [PURGE_EFFECT]: purgeSession,
+    [DELETE_SNAPSHOT_EFFECT]: (host, key) => host.env.STORAGE.delete(key),
   },
   onRunFinished: followFinishedRun,
 };

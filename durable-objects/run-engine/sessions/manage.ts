@@ -8,12 +8,13 @@ import type { RequestIdentity } from "../../../shared/trigger.ts";
 import { checkTagCount } from "../runs/create.ts";
 import { once } from "../runs/once.ts";
 import type { Transaction } from "../transaction.ts";
-import { ANNOUNCE_CLOSE_JOB, PURGE_JOB } from "./job-kinds.ts";
 import {
+  ANNOUNCE_CLOSE_EFFECT,
   findSession,
   hasExpired,
   hasLiveRun,
   PROGRESS,
+  PURGE_EFFECT,
   requireSession,
   saveProgress,
   saveSession,
@@ -61,7 +62,7 @@ function change(
   }
   if (expiresAt !== undefined) {
     session.expiresAt = expiresAt;
-    tx.jobs.add(PURGE_JOB, session.id, purgeTime(tx, session));
+    tx.effects.add(PURGE_EFFECT, session.id, purgeTime(tx, session));
   }
   saveSession(tx, session);
 }
@@ -108,7 +109,7 @@ function reuseSession(tx: Transaction, externalId: string, request: SessionReque
   return session;
 }
 
-/** Either way, the session then has a run. */
+/** Creates the session or finds the one with its external id, and starts a run unless one is live. */
 export function createSession(
   tx: Transaction,
   request: SessionRequest,
@@ -162,8 +163,8 @@ export function closeSession(
   session.closedAt = tx.now;
   session.closedReason = reason ?? null;
   saveSession(tx, session);
-  if (callingRunId !== session.currentRunId) tx.jobs.add(ANNOUNCE_CLOSE_JOB, session.id);
-  tx.jobs.add(PURGE_JOB, session.id, purgeTime(tx, session));
+  if (callingRunId !== session.currentRunId) tx.effects.add(ANNOUNCE_CLOSE_EFFECT, session.id);
+  tx.effects.add(PURGE_EFFECT, session.id, purgeTime(tx, session));
   return session;
 }
 

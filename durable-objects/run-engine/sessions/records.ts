@@ -27,6 +27,11 @@ export interface Progress {
 export const SESSIONS: Collection<Session> = { table: "sessions", publish: upsertSessions };
 export const PROGRESS: Collection<Progress> = { table: "session_progress" };
 
+export const ABANDON_TURN_EFFECT = "session-abandon-turn";
+export const ANNOUNCE_CLOSE_EFFECT = "session-announce-close";
+export const PURGE_EFFECT = "session-purge";
+export const DELETE_SNAPSHOT_EFFECT = "session-delete-snapshot";
+
 export const SESSION_TABLES = `
   CREATE TABLE sessions (id TEXT PRIMARY KEY, record TEXT NOT NULL);
   CREATE TABLE session_progress (id TEXT PRIMARY KEY, record TEXT NOT NULL) WITHOUT ROWID;`;

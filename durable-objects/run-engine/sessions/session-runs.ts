@@ -5,8 +5,15 @@ import type { Session } from "../../../shared/session.ts";
 import { createRun } from "../runs/create.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
-import { ABANDON_TURN_JOB, ANNOUNCE_CLOSE_JOB } from "./job-kinds.ts";
-import { findSession, isOpen, isOwedAnswer, saveProgress, saveSession } from "./records.ts";
+import {
+  ABANDON_TURN_EFFECT,
+  ANNOUNCE_CLOSE_EFFECT,
+  findSession,
+  isOpen,
+  isOwedAnswer,
+  saveProgress,
+  saveSession,
+} from "./records.ts";
 
 /** Starts a run and makes it the session's current one. */
 export function startRun(tx: Transaction, session: Session): void {
@@ -45,7 +52,7 @@ export function followFinishedRun(tx: Transaction, run: EngineRun): void {
   const { session, progress } = found;
   if (!isOwedAnswer(progress)) {
     // The run may have left without hearing of the close, or without passing it on.
-    if (session.closedAt !== null) tx.jobs.add(ANNOUNCE_CLOSE_JOB, session.id);
+    if (session.closedAt !== null) tx.effects.add(ANNOUNCE_CLOSE_EFFECT, session.id);
     return;
   }
   const mayRestart = run.status !== "CANCELED" && run.status !== "EXPIRED" && isOpen(tx, session);
@@ -53,7 +60,7 @@ export function followFinishedRun(tx: Transaction, run: EngineRun): void {
     progress.restarts++;
     saveProgress(tx, progress);
   } else {
-    tx.jobs.add(ABANDON_TURN_JOB, session.id);
+    tx.effects.add(ABANDON_TURN_EFFECT, session.id);
   }
 }
 

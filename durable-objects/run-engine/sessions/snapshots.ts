@@ -3,8 +3,7 @@ import { REPLACED_SNAPSHOT_TTL_MS } from "../../../shared/limits.ts";
 import type { SessionClaim } from "../../../shared/session.ts";
 import { requireLiveAttempt } from "../runs/once.ts";
 import type { Transaction } from "../transaction.ts";
-import { DELETE_SNAPSHOT_JOB } from "./job-kinds.ts";
-import { requireSession, saveProgress } from "./records.ts";
+import { DELETE_SNAPSHOT_EFFECT, requireSession, saveProgress } from "./records.ts";
 
 function fenced(): Failure {
   return new Failure(409, "Another run has taken this session over", {
@@ -52,7 +51,7 @@ export function commitSnapshot(
   if (progress.snapshotKey === key) return;
   if (epoch !== undefined && epoch !== progress.writer?.epoch) throw fenced();
   if (progress.snapshotKey)
-    tx.jobs.add(DELETE_SNAPSHOT_JOB, progress.snapshotKey, tx.now + REPLACED_SNAPSHOT_TTL_MS);
+    tx.effects.add(DELETE_SNAPSHOT_EFFECT, progress.snapshotKey, tx.now + REPLACED_SNAPSHOT_TTL_MS);
   progress.snapshotKey = key;
   if (progress.lastTurn) progress.firstRequest = undefined;
   saveProgress(tx, progress);

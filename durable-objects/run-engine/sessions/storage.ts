@@ -1,8 +1,7 @@
 /** Where a session's streams and snapshots are kept. The engine and the Worker both reach them. */
 import type { Environment } from "../../../shared/environment.ts";
 import type { Direction } from "../../../shared/session.ts";
-import { type StreamLogClient, streamLog } from "../../stream-log/client.ts";
-import type { Bindings } from "../../support/bindings.ts";
+import { type StreamLogBinding, type StreamLogClient, streamLog } from "../../stream-log/client.ts";
 
 export interface SessionStream {
   /** See `streamKeyOf`. */
@@ -12,7 +11,7 @@ export interface SessionStream {
 }
 
 export function sessionLog(
-  env: Bindings,
+  env: StreamLogBinding,
   environment: Environment,
   { key, direction, channel }: SessionStream,
 ): StreamLogClient {

@@ -1,14 +1,14 @@
 /**
- * An append to `.in` is three steps: admit, store in the stream, note. Only the last starts a run, so a
+ * An append to `.in` has three stages: admit, store in the stream, note. Only the last starts a run, so a
  * run never starts before its record exists, and it is repeatable, so a retry completes a broken append.
  */
 import { CHAT_SESSION_TYPE, PAYLOAD_MESSAGE_SEQ } from "../../../shared/chat-protocol.ts";
 import { DO_NOT_RETRY, Failure } from "../../../shared/failure.ts";
 import { MAX_UNANSWERED_INPUTS } from "../../../shared/limits.ts";
 import type { Transaction } from "../transaction.ts";
-import { ABANDON_TURN_JOB } from "./job-kinds.ts";
 import { sessionClosed, sessionExpired } from "./manage.ts";
 import {
+  ABANDON_TURN_EFFECT,
   findSession,
   hasExpired,
   hasLiveRun,
@@ -64,7 +64,7 @@ export function noteSessionInput(
   const needsRun = chatKind === "message" ? isOwedAnswer(progress) : chatKind === "other" && isNew;
   if (needsRun && !hasLiveRun(tx, session)) {
     if (isOpen(tx, session)) startRun(tx, session);
-    else tx.jobs.add(ABANDON_TURN_JOB, session.id);
+    else tx.effects.add(ABANDON_TURN_EFFECT, session.id);
   }
   const { lastTurn } = progress;
   return lastTurn && lastTurn.inputSeq < seq ? lastTurn.seq : undefined;

@@ -1,10 +1,20 @@
+/**
+ * A lane holds the queued runs that need the same things and have the same concurrency key, so if its first
+ * run cannot start, none can. It is in one of three states:
+ *
+ * - `ready`: it has a position in the round robin of `queues/dispatch.ts`.
+ * - `keyFull`: its key is at a limit. It is ready again once that key frees a slot, or a limit changes.
+ * - `unrouted`: no build has declared its task, queue or limits. When one does, its runs move to other lanes.
+ *
+ * In the table, the `track` column is the lane's group, and `turn` holds both its state and its position.
+ */
 import type { Sql } from "../../support/sql.ts";
 
 /**
- * What queued runs have in common apart from their concurrency key. There are few tracks, however many
- * runs and keys there are, so one that cannot be served is skipped as a whole.
+ * What lanes have in common apart from their concurrency key. There are few groups, however many runs and
+ * keys there are, so one that cannot be served is skipped as a whole.
  */
-export interface Track {
+export interface LaneGroup {
   task: string;
   queue: string;
   /** Named concurrency limits. */
@@ -15,105 +25,112 @@ export interface Track {
   executor?: string;
 }
 
-/** The queued runs of one track and concurrency key. */
+/** The queued runs of one group and concurrency key. */
 export interface Lane {
   id: number;
   key: string;
-  turn: number;
 }
 
-// A positive turn is a place in the round robin.
-const KEY_IS_FULL = 0;
-const UNROUTED = -1;
-const TURNS_PER_REVISION = 65_536;
+export interface ReadyLane extends Lane {
+  /** The lowest is served first. */
+  position: number;
+}
+
+type LaneState = "ready" | "keyFull" | "unrouted";
+
+/** Spelled exactly as in the partial indexes, or SQLite would not use them. */
+const IS: Record<LaneState, string> = { ready: "turn > 0", keyFull: "turn = 0", unrouted: "turn < 0" };
+const POSITIONS_PER_REVISION = 65_536;
 
 export class LaneStore {
   readonly #sql: Sql;
   readonly #revision: () => number;
   readonly #ids = new Map<string, number>();
   readonly #freedKeys = new Set<string>();
-  #turns = 0;
+  #positionsGiven = 0;
 
   constructor(sql: Sql, revision: () => number) {
     this.#sql = sql;
     this.#revision = revision;
   }
 
-  #nextTurn(): number {
-    return this.#revision() * TURNS_PER_REVISION + this.#turns++;
+  /** The `turn` column for a lane that enters the state. A ready lane joins the back of the round robin. */
+  #encode(state: LaneState): number {
+    if (state === "ready") return this.#revision() * POSITIONS_PER_REVISION + this.#positionsGiven++;
+    return state === "keyFull" ? 0 : -1;
   }
 
-  #open(key: string, track: string, turn: () => number): number {
-    const name = `${track}\n${key}`;
+  #open(key: string, group: string, state: LaneState): number {
+    const name = `${group}\n${key}`;
     let id = this.#ids.get(name);
-    id ??= this.#sql.first<Lane>("SELECT id FROM lanes WHERE key = ? AND track = ?", key, track)?.id;
+    id ??= this.#sql.first<Lane>("SELECT id FROM lanes WHERE key = ? AND track = ?", key, group)?.id;
     id ??= this.#sql.first<Lane>(
       "INSERT INTO lanes (key, track, turn) VALUES (?, ?, ?) RETURNING id",
       key,
-      track,
-      turn(),
+      group,
+      this.#encode(state),
     )?.id as number;
     this.#ids.set(name, id);
     return id;
   }
 
-  open(key: string, track: Track): number {
-    return this.#open(key, JSON.stringify(track), () => this.#nextTurn());
+  open(key: string, group: LaneGroup): number {
+    return this.#open(key, JSON.stringify(group), "ready");
   }
 
   /** A lane outside the round robin, for runs whose task, queue or limit no build has declared yet. */
-  openUnrouted(track: Track): number {
-    return this.#open("", JSON.stringify({ ...track, unrouted: true }), () => UNROUTED);
+  openUnrouted(group: LaneGroup): number {
+    return this.#open("", JSON.stringify({ ...group, unrouted: true }), "unrouted");
   }
 
   unroutedAfter(id: number, limit: number): Lane[] {
     return this.#sql.all(
-      "SELECT id, key, turn FROM lanes WHERE turn < 0 AND id > ? ORDER BY id LIMIT ?",
+      `SELECT id, key FROM lanes WHERE ${IS.unrouted} AND id > ? ORDER BY id LIMIT ?`,
       id,
       limit,
     );
   }
 
-  /** Steps through the index from one track to the next, without visiting their lanes. */
-  readyTracks(): Track[] {
-    const tracks: Track[] = [];
+  /** Skips through the index from one group to the next, without visiting their lanes. */
+  readyGroups(): LaneGroup[] {
+    const groups: LaneGroup[] = [];
     for (let after = ""; ; ) {
       const row = this.#sql.first<{ track: string }>(
-        "SELECT track FROM lanes WHERE turn > 0 AND track > ? ORDER BY track LIMIT 1",
+        `SELECT track FROM lanes WHERE ${IS.ready} AND track > ? ORDER BY track LIMIT 1`,
         after,
       );
-      if (!row) return tracks;
-      tracks.push(JSON.parse(row.track) as Track);
+      if (!row) return groups;
+      groups.push(JSON.parse(row.track) as LaneGroup);
       after = row.track;
     }
   }
 
-  ready(track: Track, limit: number): Lane[] {
+  ready(group: LaneGroup, limit: number): ReadyLane[] {
     return this.#sql.all(
-      "SELECT id, key, turn FROM lanes WHERE turn > 0 AND track = ? ORDER BY turn LIMIT ?",
-      JSON.stringify(track),
+      `SELECT id, key, turn AS position FROM lanes WHERE ${IS.ready} AND track = ? ORDER BY turn LIMIT ?`,
+      JSON.stringify(group),
       limit,
     );
   }
 
   sendToBack(lane: Lane): void {
-    this.#sql.run("UPDATE lanes SET turn = ? WHERE id = ?", this.#nextTurn(), lane.id);
+    this.#sql.run("UPDATE lanes SET turn = ? WHERE id = ?", this.#encode("ready"), lane.id);
   }
 
   /** Takes the lane out of the round robin until a run with its key frees a slot. */
   park(lane: Lane): void {
     this.#freedKeys.delete(lane.key);
-    this.#sql.run("UPDATE lanes SET turn = ? WHERE id = ?", KEY_IS_FULL, lane.id);
+    this.#sql.run("UPDATE lanes SET turn = ? WHERE id = ?", this.#encode("keyFull"), lane.id);
   }
 
   unparkKey(key: string): void {
     if (this.#freedKeys.has(key)) return;
     this.#freedKeys.add(key);
-    this.#sql.run("UPDATE lanes SET turn = ? WHERE key = ? AND turn = ?", this.#nextTurn(), key, KEY_IS_FULL);
+    this.#sql.run(`UPDATE lanes SET turn = ? WHERE key = ? AND ${IS.keyFull}`, this.#encode("ready"), key);
   }
 
   unparkAll(): void {
-    this.#sql.run("UPDATE lanes SET turn = ? WHERE turn = ?", this.#nextTurn(), KEY_IS_FULL);
+    this.#sql.run(`UPDATE lanes SET turn = ? WHERE ${IS.keyFull}`, this.#encode("ready"));
   }
 
   remove(lane: Lane): void {
@@ -136,12 +153,12 @@ export class LaneStore {
     this.#sql.run("DELETE FROM lanes WHERE track ->> 'executor' = ?", executor);
   }
 
-  /** How many runs wait on each track, and the lowest score among them. */
-  depths(): { track: Track; queued: number; lowestScore: number }[] {
+  /** How many runs wait on each group, and the lowest score among them. */
+  depths(): { group: LaneGroup; queued: number; lowestScore: number }[] {
     const rows = this.#sql.all<{ track: string; queued: number; lowestScore: number }>(
       `SELECT track, count(*) AS queued, min(score) AS lowestScore
        FROM lanes JOIN runs ON runs.lane = lanes.id GROUP BY track`,
     );
-    return rows.map((row) => ({ ...row, track: JSON.parse(row.track) as Track }));
+    return rows.map(({ track, ...row }) => ({ ...row, group: JSON.parse(track) as LaneGroup }));
   }
 }

@@ -1,10 +1,10 @@
 import { notFound } from "../../../shared/failure.ts";
 import { runNumberOf } from "../../../shared/ids.ts";
-import { MAX_BYTES_PER_STEP } from "../../../shared/limits.ts";
+import { MAX_BYTES_PER_TRANSACTION } from "../../../shared/limits.ts";
 import type { Run } from "../../../shared/run.ts";
 import type { AttemptRef } from "../../../shared/runner-protocol.ts";
 import type { Sql, SqlValue } from "../../support/sql.ts";
-import { readFact, writeFact } from "./facts.ts";
+import { readEngineValue, writeEngineValue } from "./values.ts";
 
 /** What only the engine knows of a run. */
 export interface RunState {
@@ -37,7 +37,7 @@ export interface RunState {
   stallAt?: number;
   dequeues?: number;
 
-  // These spare most runs the queries that would find nothing.
+  // Flags that let most runs skip queries that would find nothing.
   isAwaited?: boolean;
   hasWaits?: boolean;
   hasStreams?: boolean;
@@ -86,7 +86,7 @@ export class RunStore {
 
   /** Loops that load runs stop at this point and carry on in another transaction. */
   get isFull(): boolean {
-    return this.#loadedBytes > MAX_BYTES_PER_STEP;
+    return this.#loadedBytes > MAX_BYTES_PER_TRANSACTION;
   }
 
   byNumber(number: number): EngineRun | undefined {
@@ -134,7 +134,7 @@ export class RunStore {
   nextNumber(): number {
     this.#lastNumber ??= Math.max(
       this.#sql.first<{ last: number | null }>("SELECT max(number) AS last FROM runs")?.last ?? 0,
-      readFact(this.#sql, "lastDepartedRun") ?? 0,
+      readEngineValue(this.#sql, "lastDepartedRun") ?? 0,
     );
     return ++this.#lastNumber;
   }
@@ -168,10 +168,10 @@ export class RunStore {
     this.#sql.run("DELETE FROM runs WHERE number = ?", run.number);
     this.#loaded.delete(run.number);
     if (!this.#sql.first("SELECT 1 FROM runs WHERE number > ? LIMIT 1", run.number)) {
-      writeFact(
+      writeEngineValue(
         this.#sql,
         "lastDepartedRun",
-        Math.max(run.number, readFact(this.#sql, "lastDepartedRun") ?? 0),
+        Math.max(run.number, readEngineValue(this.#sql, "lastDepartedRun") ?? 0),
       );
     }
   }

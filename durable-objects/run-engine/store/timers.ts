@@ -5,7 +5,7 @@ export interface Timer {
   id: string;
 }
 
-/** Each timer fires once, in the handler that a subject has registered for its kind. */
+/** Each timer fires once, in the handler that a feature has registered for its kind. */
 export class Timers {
   readonly #sql: Sql;
 

@@ -26,7 +26,7 @@ export function isInSet(run: Run, set: RunSet): boolean {
   return run.createdAt >= set.createdFrom && set.tags.every((tag) => run.tags?.includes(tag));
 }
 
-/** One bounded step through the log. A run is given only at its latest change, so no state is given twice. */
+/** Reads a bounded part of the log. A run is given only at its latest change, so no state is given twice. */
 export function readChangedRuns(tx: Transaction, set: RunSet, from: LogPosition): LogReading {
   if (from.revision > latestRevision(tx.sql)) return "ahead";
   if (from.revision < oldestCursor(tx.sql)) return "behind";

@@ -1,6 +1,6 @@
 import type { Run } from "../../../shared/run.ts";
 import { getRun } from "../runs/manage.ts";
-import type { Host } from "../subject.ts";
+import type { Host } from "../feature.ts";
 import type { Commit } from "../transaction.ts";
 import { isInSet, type LogPosition, type LogReading, type RunSet, readChangedRuns } from "./changed-runs.ts";
 

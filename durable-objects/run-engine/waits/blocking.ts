@@ -1,3 +1,8 @@
+/**
+ * A run that waits gives up its slot but keeps its executor, where it is a pending promise. Each thing that
+ * it waits for is a row of `run_waits`. When the last has a result (`settle.ts`), the run queues for a slot on
+ * that executor and resumes. If the executor has gone, the run is detached, and starts a new attempt elsewhere.
+ */
 import { Failure } from "../../../shared/failure.ts";
 import { RUNNERS } from "../executors/records.ts";
 import { leaveLane, requeue } from "../queues/enqueue.ts";

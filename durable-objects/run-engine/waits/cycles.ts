@@ -1,5 +1,5 @@
 import { Failure } from "../../../shared/failure.ts";
-import { MAX_ROWS_PER_STEP } from "../../../shared/limits.ts";
+import { MAX_ROWS_PER_TRANSACTION } from "../../../shared/limits.ts";
 import type { Transaction } from "../transaction.ts";
 
 /** The runs and batches that wait for the target itself. */
@@ -10,14 +10,14 @@ function waitersOf(tx: Transaction, target: string): string[] {
      UNION ALL SELECT batch FROM item_waits WHERE target = ?1 AND result IS NULL
      LIMIT ?2`,
     target,
-    MAX_ROWS_PER_STEP,
+    MAX_ROWS_PER_TRANSACTION,
   );
   return rows.map((row) => row.id);
 }
 
 /**
  * Refuses to let a run or batch wait for a run that is waiting for it, as happens when an idempotency key
- * leads a task back to one of its ancestors. The search gives up after a step's worth of waiters.
+ * leads a task back to one of its ancestors. The search gives up after a transaction's worth of waiters.
  */
 export function refuseCycle(tx: Transaction, waiterId: string, target: string): void {
   if (target === waiterId) throw new Failure(422, "A run cannot wait for itself", { code: "wait_cycle" });
@@ -30,6 +30,6 @@ export function refuseCycle(tx: Transaction, waiterId: string, target: string): 
       const message = `The run cannot wait for ${target}, which is waiting for it`;
       throw new Failure(422, message, { code: "wait_cycle" });
     }
-    if (reached.size > MAX_ROWS_PER_STEP) return;
+    if (reached.size > MAX_ROWS_PER_TRANSACTION) return;
   }
 }

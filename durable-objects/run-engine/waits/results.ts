@@ -1,4 +1,4 @@
-import { MAX_BYTES_PER_STEP, MAX_ROWS_PER_STEP } from "../../../shared/limits.ts";
+import { MAX_BYTES_PER_TRANSACTION, MAX_ROWS_PER_TRANSACTION } from "../../../shared/limits.ts";
 import { internalError, type Run } from "../../../shared/run.ts";
 import type { Token, WaitResult, WaitResultPage } from "../../../shared/waitpoints.ts";
 import type { EngineRun } from "../store/runs.ts";
@@ -26,8 +26,8 @@ function missingItem(batch: EngineBatch, index: number): WaitResult {
 
 function batchResults(tx: Transaction, batch: EngineBatch, first: number): WaitResult[] {
   const results: WaitResult[] = [];
-  const end = Math.min(batch.runCount, first + MAX_ROWS_PER_STEP);
-  for (let index = first, bytes = 0; index < end && bytes < MAX_BYTES_PER_STEP; index++) {
+  const end = Math.min(batch.runCount, first + MAX_ROWS_PER_TRANSACTION);
+  for (let index = first, bytes = 0; index < end && bytes < MAX_BYTES_PER_TRANSACTION; index++) {
     const stored = tx.sql.first<{ result: string | null }>(
       "SELECT result FROM item_waits WHERE batch = ? AND position = ?",
       batch.id,

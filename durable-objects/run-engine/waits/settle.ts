@@ -1,10 +1,10 @@
-import { MAX_WAITERS_PER_STEP } from "../../../shared/limits.ts";
+import { MAX_WAITERS_PER_TRANSACTION } from "../../../shared/limits.ts";
 import type { Transaction } from "../transaction.ts";
 import { resumeIfUnblocked } from "./blocking.ts";
 import { BATCHES } from "./records.ts";
 import { awaitTarget } from "./targets.ts";
 
-/** Its id is a target that has more waiters than one step settles. */
+/** Its id is a target that has more waiters than one transaction settles. */
 export const SETTLE_TIMER = "settle";
 
 /** Gives a finished run's, token's or batch's result to the runs and batch items that wait for it. */
@@ -17,7 +17,7 @@ export function settleWaiters(tx: Transaction, target: string): void {
      WHERE rowid IN (SELECT rowid FROM item_waits WHERE target = ? AND result IS NULL LIMIT ?) RETURNING batch`,
     result,
     target,
-    MAX_WAITERS_PER_STEP,
+    MAX_WAITERS_PER_TRANSACTION,
   );
   for (const item of items) {
     const batch = tx.documents(BATCHES).get(item.batch);
@@ -32,13 +32,13 @@ export function settleWaiters(tx: Transaction, target: string): void {
      WHERE rowid IN (SELECT rowid FROM run_waits WHERE target = ? AND (result IS NULL) = 1 LIMIT ?) RETURNING run`,
     result,
     target,
-    MAX_WAITERS_PER_STEP,
+    MAX_WAITERS_PER_TRANSACTION,
   );
   for (const wait of waits) {
     const run = tx.runs.byNumber(wait.run);
     if (run) resumeIfUnblocked(tx, run);
   }
 
-  if (Math.max(items.length, waits.length) === MAX_WAITERS_PER_STEP)
+  if (Math.max(items.length, waits.length) === MAX_WAITERS_PER_TRANSACTION)
     tx.timers.set(SETTLE_TIMER, target, tx.now);
 }

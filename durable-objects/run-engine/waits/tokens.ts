@@ -33,7 +33,7 @@ type Opened = { id: string; isCached: boolean };
 
 function openToken(tx: Transaction, kind: Token["kind"], request: TokenRequest): Opened {
   const { timeout, tags = [], idempotencyKey } = request;
-  const known = idempotencyKey ? tx.memos.get<string>(["token", kind, idempotencyKey]) : undefined;
+  const known = idempotencyKey ? tx.expiringValues.get<string>(["token", kind, idempotencyKey]) : undefined;
   if (known) return { id: known, isCached: true };
   checkTagCount(tags);
   const token: Token = {
@@ -48,7 +48,7 @@ function openToken(tx: Transaction, kind: Token["kind"], request: TokenRequest):
   if (idempotencyKey) {
     token.idempotencyKey = idempotencyKey;
     token.idempotencyKeyExpiresAt = idempotencyExpiry(tx, request.idempotencyKeyTTL);
-    tx.memos.set(["token", kind, idempotencyKey], token.id, token.idempotencyKeyExpiresAt);
+    tx.expiringValues.set(["token", kind, idempotencyKey], token.id, token.idempotencyKeyExpiresAt);
   }
   tx.documents(TOKENS).save(token);
   tx.timers.set(TOKEN_TIMER, token.id, token.timeoutAt ?? tx.now + DEFAULT_TOKEN_TIMEOUT_MS);

@@ -1,7 +1,12 @@
-import { newId } from "../../shared/ids.ts";
-import { MAX_INLINE_PACKET_BYTES } from "../../shared/limits.ts";
-import { JSON_TYPE, type Packet, STORED_TYPE, TEXT_TYPE } from "../../shared/packets.ts";
-import { exceedsBytes } from "../../shared/text.ts";
+import { newId } from "../shared/ids.ts";
+import { MAX_INLINE_PACKET_BYTES } from "../shared/limits.ts";
+import { JSON_TYPE, type Packet, STORED_TYPE, TEXT_TYPE } from "../shared/packets.ts";
+import { exceedsBytes } from "../shared/text.ts";
+
+/** The part of an R2 bucket that is used here. This folder is also compiled for Node, which lacks R2's types. */
+interface PacketBucket {
+  put(key: string, value: string, options: { httpMetadata: { contentType: string } }): Promise<unknown>;
+}
 
 /** A storage path is the tenant's own name for an object, so its key starts with the environment. */
 export function packetKey(environmentId: string, path: string): string {
@@ -19,7 +24,7 @@ export function isTooLargeToInline({ data }: Packet): boolean {
 
 /** Moves a large packet to R2 and returns a pointer to it. A small one comes back as it is. */
 export async function offloadPacket(
-  bucket: R2Bucket,
+  bucket: PacketBucket,
   environmentId: string,
   packet: Packet,
 ): Promise<Packet> {

@@ -1,16 +1,16 @@
 import { backoffMs } from "../../../shared/backoff.ts";
 import type { Random } from "../../../shared/ids.ts";
-import { JOB_LEASE_MS, MAX_JOB_BACKOFF_MS } from "../../../shared/limits.ts";
+import { EFFECT_LEASE_MS, MAX_EFFECT_BACKOFF_MS } from "../../../shared/limits.ts";
 import type { Sql } from "../../support/sql.ts";
 
-export interface Job {
+export interface Effect {
   kind: string;
   id: string;
   tries: number;
 }
 
-/** Work outside the object, recorded with the change that calls for it and repeated until it succeeds. */
-export class Jobs {
+/** Work outside the object, recorded with the change that calls for it and repeated until it succeeds. Its table is `jobs`. */
+export class Effects {
   wereAdded = false;
   readonly #sql: Sql;
   readonly #now: number;
@@ -20,38 +20,38 @@ export class Jobs {
     this.#now = now;
   }
 
-  /** Adding a job that is under way makes it run once more. */
+  /** Adding an effect that is under way makes it run once more. */
   add(kind: string, id: string, dueAt: number = this.#now): void {
     this.#sql.run("INSERT OR REPLACE INTO jobs VALUES (?, ?, ?, 0)", kind, id, dueAt);
     this.wereAdded = true;
   }
 
-  /** A claimed job falls due again if the object restarts before it is settled. */
-  claim(limit: number, isUnderWay: (job: Job) => boolean, underWay: number): Job[] {
-    const due = this.#sql.all<Job>(
+  /** A claimed effect falls due again if the object restarts before it is settled. */
+  claim(limit: number, isUnderWay: (effect: Effect) => boolean, underWay: number): Effect[] {
+    const due = this.#sql.all<Effect>(
       "SELECT kind, id, tries + 1 AS tries FROM jobs WHERE due_at <= ? ORDER BY due_at LIMIT ?",
       this.#now,
       limit + underWay,
     );
-    const claimed = due.filter((job) => !isUnderWay(job)).slice(0, limit);
+    const claimed = due.filter((effect) => !isUnderWay(effect)).slice(0, limit);
     for (const { kind, id, tries } of claimed) {
       const query = "UPDATE jobs SET due_at = ?, tries = ? WHERE kind = ? AND id = ?";
-      this.#sql.run(query, this.#now + JOB_LEASE_MS, tries, kind, id);
+      this.#sql.run(query, this.#now + EFFECT_LEASE_MS, tries, kind, id);
     }
     // One that is slow keeps its lease, or the alarm would fire for it until it ends.
-    for (const { kind, id, tries } of due.filter((job) => job.tries > 1 && isUnderWay(job))) {
+    for (const { kind, id, tries } of due.filter((effect) => effect.tries > 1 && isUnderWay(effect))) {
       const query = "UPDATE jobs SET due_at = ? WHERE kind = ? AND id = ? AND tries = ?";
-      this.#sql.run(query, this.#now + JOB_LEASE_MS, kind, id, tries - 1);
+      this.#sql.run(query, this.#now + EFFECT_LEASE_MS, kind, id, tries - 1);
     }
     return claimed;
   }
 
-  succeed({ kind, id, tries }: Job): void {
+  succeed({ kind, id, tries }: Effect): void {
     this.#sql.run("DELETE FROM jobs WHERE kind = ? AND id = ? AND tries = ?", kind, id, tries);
   }
 
-  fail({ kind, id, tries }: Job, random: Random): void {
-    const dueAt = this.#now + backoffMs(tries, 250, MAX_JOB_BACKOFF_MS, random);
+  fail({ kind, id, tries }: Effect, random: Random): void {
+    const dueAt = this.#now + backoffMs(tries, 250, MAX_EFFECT_BACKOFF_MS, random);
     this.#sql.run(
       "UPDATE jobs SET due_at = ? WHERE kind = ? AND id = ? AND tries = ?",
       dueAt,

@@ -1,13 +1,14 @@
 import type { Environment } from "../../shared/environment.ts";
-import type { BuildManifest } from "../../shared/tasks.ts";
-import type { Bindings } from "../support/bindings.ts";
+import type { StreamLogBinding } from "../stream-log/client.ts";
+import type { StorageBindings } from "../support/bindings.ts";
 import type { Collection, Document } from "./store/documents.ts";
-import type { EngineRun } from "./store/runs.ts";
-import type { Commit, Transaction } from "./transaction.ts";
+import type { Commit, Listener, Transaction } from "./transaction.ts";
 
-/** The object around the engine, for the parts of a subject that do I/O. */
+export type EngineEnv = StorageBindings & StreamLogBinding;
+
+/** The object around the engine, for the parts of a feature that do I/O. */
 export interface Host {
-  readonly env: Bindings;
+  readonly env: EngineEnv;
   readonly ctx: DurableObjectState;
   readonly environment: Environment;
   transact<T>(work: (tx: Transaction) => T): T;
@@ -25,18 +26,15 @@ export interface SocketHandler {
   close?(host: Host, socket: WebSocket): void;
 }
 
-/** How one area of the engine joins in. Its operations are listed in `operations.ts`. */
-export interface Subject {
+/** One area of the engine, such as schedules or sessions, with the handlers that it registers. Its operations are listed in `operations.ts`. */
+export interface Feature extends Listener {
   /** Collections that publish to Postgres. */
   collections?: Collection<Document>[];
   /** By the kind given to `tx.timers`. */
   timers?: Record<string, (tx: Transaction, id: string) => void>;
-  /** By the kind given to `tx.jobs`. A job that throws is tried again, so it must be safe to repeat. */
-  jobs?: Record<string, (host: Host, id: string) => Promise<unknown>>;
+  /** By the kind given to `tx.effects`. An effect that throws is tried again, so it must be safe to repeat. */
+  effects?: Record<string, (host: Host, id: string) => Promise<unknown>>;
   socket?: SocketHandler;
-  onRunFinished?(tx: Transaction, run: EngineRun): void;
-  /** A throw refuses the build. */
-  onBuildRegistered?(tx: Transaction, build: BuildManifest): void;
   /** The object has been created anew: after a restart, or out of hibernation. */
   onWake?(host: Host): void;
   afterCommit?(host: Host, commit: Commit): void;

@@ -3,7 +3,7 @@ import { BATCH_TIMER, countFinishedRun, meetBatchTimer } from "./batches/progres
 import { WAKE_TIMER } from "./executors/endpoints.ts";
 import { RUNNER_TIMER } from "./executors/records.ts";
 import {
-  DISCONNECT_JOB,
+  DISCONNECT_EFFECT,
   disconnectRunners,
   noticeClosedSockets,
   runnerSocket,
@@ -11,17 +11,17 @@ import {
 } from "./executors/runner-sockets.ts";
 import { checkRunner } from "./executors/runners.ts";
 import { TIDY_TIMER, tidy } from "./history/tidy.ts";
-import { officialCliSubject } from "./official-cli/index.ts";
+import { officialCliFeature } from "./official-cli/index.ts";
 import { ROUTE_TIMER } from "./queues/builds.ts";
 import { DISPATCH_TIMER } from "./queues/dispatch.ts";
 import { routeWaitingRuns } from "./queues/enqueue.ts";
 import { KEY_OVERRIDE_TIMER, meetKeyOverrideTimer } from "./queues/key-limits.ts";
 import { CANCEL_CHILDREN_TIMER, cancelChildren } from "./runs/cancel.ts";
-import { FINISH_STREAM_JOB, finishStreams } from "./runs/streams.ts";
-import { SCHEDULE_TABLES, scheduleSubject } from "./schedules/index.ts";
+import { FINISH_STREAM_EFFECT, finishStreams } from "./runs/streams.ts";
+import { SCHEDULE_TABLES, scheduleFeature } from "./schedules/index.ts";
 import { CORE_TABLES } from "./schema.ts";
-import { SESSION_TABLES, sessionSubject } from "./sessions/index.ts";
-import type { Subject } from "./subject.ts";
+import { SESSION_TABLES, sessionFeature } from "./sessions/index.ts";
+import type { Feature } from "./feature.ts";
 import type { Transaction } from "./transaction.ts";
 import { BATCHES, TOKENS } from "./waits/records.ts";
 import { SETTLE_TIMER, settleWaiters } from "./waits/settle.ts";
@@ -33,7 +33,7 @@ function dispatchAgain(tx: Transaction): void {
   tx.wantsDispatch = true;
 }
 
-const runSubject: Subject = {
+const runFeature: Feature = {
   timers: {
     [CANCEL_CHILDREN_TIMER]: cancelChildren,
     [DISPATCH_TIMER]: dispatchAgain,
@@ -41,35 +41,35 @@ const runSubject: Subject = {
     [ROUTE_TIMER]: routeWaitingRuns,
     [TIDY_TIMER]: tidy,
   },
-  jobs: { [FINISH_STREAM_JOB]: (host, name) => finishRunStream(host.env, host.environment, name) },
+  effects: { [FINISH_STREAM_EFFECT]: (host, name) => finishRunStream(host.env, host.environment, name) },
   onRunFinished: finishStreams,
 };
 
-const waitSubject: Subject = {
+const waitFeature: Feature = {
   collections: [TOKENS],
   timers: { [SETTLE_TIMER]: settleWaiters, [TOKEN_TIMER]: meetTokenTimer },
 };
 
-const batchSubject: Subject = {
+const batchFeature: Feature = {
   collections: [BATCHES],
   timers: { [BATCH_TIMER]: meetBatchTimer },
   onRunFinished: countFinishedRun,
 };
 
-const runnerSubject: Subject = {
+const runnerFeature: Feature = {
   timers: { [RUNNER_TIMER]: checkRunner, [WAKE_TIMER]: dispatchAgain },
-  jobs: { [DISCONNECT_JOB]: async (host) => disconnectRunners(host) },
+  effects: { [DISCONNECT_EFFECT]: async (host) => disconnectRunners(host) },
   socket: runnerSocket,
   onWake: noticeClosedSockets,
   afterCommit: tellRunners,
 };
 
-export const SUBJECTS: readonly Subject[] = [
-  runSubject,
-  waitSubject,
-  batchSubject,
-  runnerSubject,
-  officialCliSubject,
-  scheduleSubject,
-  sessionSubject,
+export const FEATURES: readonly Feature[] = [
+  runFeature,
+  waitFeature,
+  batchFeature,
+  runnerFeature,
+  officialCliFeature,
+  scheduleFeature,
+  sessionFeature,
 ];

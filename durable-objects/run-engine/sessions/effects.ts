@@ -12,10 +12,16 @@ import {
 import { PUBLIC_STATUS } from "../../../shared/run.ts";
 import { type Direction, type Session, streamKeyOf } from "../../../shared/session.ts";
 import type { StreamLogClient } from "../../stream-log/client.ts";
-import type { Host } from "../subject.ts";
+import type { Host } from "../feature.ts";
 import type { Transaction } from "../transaction.ts";
-import { ANNOUNCE_CLOSE_JOB } from "./job-kinds.ts";
-import { findSession, hasLiveRun, isOwedAnswer, SESSIONS, saveProgress } from "./records.ts";
+import {
+  ANNOUNCE_CLOSE_EFFECT,
+  findSession,
+  hasLiveRun,
+  isOwedAnswer,
+  saveProgress,
+  SESSIONS,
+} from "./records.ts";
 import { sessionLog, snapshotPrefix } from "./storage.ts";
 import { noteSessionTurn } from "./turns.ts";
 
@@ -73,7 +79,7 @@ export async function abandonTurn(host: Host, id: string): Promise<void> {
     const { seqs } = await output.append(records, { key: `abandon/${inputSeq}`, epoch });
     host.transact((tx) => noteSessionTurn(tx, { ref: id, seq: Math.max(...seqs), inputSeq }));
   }
-  if (sessionOf(host, id)?.closedAt) host.transact((tx) => tx.jobs.add(ANNOUNCE_CLOSE_JOB, id));
+  if (sessionOf(host, id)?.closedAt) host.transact((tx) => tx.effects.add(ANNOUNCE_CLOSE_EFFECT, id));
 }
 
 /** A live run hears of it on `.in`. Readers stop at the news, so they get it only once every turn has ended. */

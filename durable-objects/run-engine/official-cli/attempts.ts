@@ -1,62 +1,27 @@
-/** The transitions behind the routes of `trigger.dev dev`, which fences them by snapshot. */
+/** Attempts that `trigger.dev dev` executes. Each request names a snapshot, and a stale one changes nothing. */
 import { backoffMs } from "../../../shared/backoff.ts";
 import { SECOND } from "../../../shared/durations.ts";
 import { DO_NOT_RETRY, Failure } from "../../../shared/failure.ts";
 import { runNumberOf } from "../../../shared/ids.ts";
 import { DEQUEUE_TIMEOUT_MS, MAX_DEQUEUES } from "../../../shared/limits.ts";
 import type { MetadataUpdate } from "../../../shared/metadata.ts";
-import { internalError, type Run } from "../../../shared/run.ts";
+import { internalError } from "../../../shared/run.ts";
 import type { AttemptOutcome } from "../../../shared/runner-protocol.ts";
 import type { TaskManifest } from "../../../shared/tasks.ts";
-import type { WaitResultPage } from "../../../shared/waitpoints.ts";
-import { dispatch } from "../queues/dispatch.ts";
 import { taskOfRun } from "../queues/enqueue.ts";
-import { adoptVersion, beginAttempt, completeAttempt, loseAttempt } from "../runs/attempts.ts";
+import { beginAttempt, completeAttempt, loseAttempt } from "../runs/attempts.ts";
 import { cancelWithDescendants } from "../runs/cancel.ts";
 import { finishRun, letGo } from "../runs/finish.ts";
 import { OFFICIAL_CLI, releaseExecutor, tellExecutor, watch } from "../runs/holding.ts";
-import { type EngineRun, recordOf } from "../store/runs.ts";
+import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
-import { readResults } from "../waits/results.ts";
-import { versionServes } from "./runner-dispatch.ts";
-
-export type ExecutionStatus =
-  | "DELAYED"
-  | "QUEUED"
-  | "PENDING_EXECUTING"
-  | "EXECUTING"
-  | "EXECUTING_WITH_WAITPOINTS"
-  | "PENDING_CANCEL"
-  | "FINISHED";
-
-export interface CliSnapshot {
-  run: Run;
-  /** Rises with each transition of this run. */
-  snapshot: number;
-  executionStatus: ExecutionStatus;
-  /** The run has resumed, and `getCliResults` has the results. */
-  hasResults: boolean;
-}
+import { type CliSnapshot, snapshotOf } from "./snapshots.ts";
 
 export type AttemptStatus = "RUN_FINISHED" | "RETRY_QUEUED" | "RETRY_IMMEDIATELY";
 
 interface SnapshotRef {
   runId: string;
   snapshot: number;
-}
-
-function executionStatusOf({ status, completedAt, state }: EngineRun): ExecutionStatus {
-  const isHeld = state.executor === OFFICIAL_CLI;
-  if (completedAt !== undefined) return isHeld ? "PENDING_CANCEL" : "FINISHED";
-  if (!isHeld) return status === "DELAYED" ? "DELAYED" : "QUEUED";
-  if (status === "DEQUEUED") return "PENDING_EXECUTING";
-  return status === "WAITING_TO_RESUME" ? "EXECUTING_WITH_WAITPOINTS" : "EXECUTING";
-}
-
-function snapshotOf(run: EngineRun): CliSnapshot {
-  const { snapshot, isResuming } = run.state;
-  const hasResults = run.status === "EXECUTING" && isResuming === true;
-  return { run: recordOf(run), snapshot, executionStatus: executionStatusOf(run), hasResults };
 }
 
 /** The CLI may not have fetched the latest snapshot, so any from the live attempt will do. */
@@ -69,32 +34,6 @@ function staleSnapshot(status: number): Failure {
     code: "stale_attempt",
     headers: DO_NOT_RETRY,
   });
-}
-
-/** `versions[0]` takes any run of its tasks; the others take only runs that are locked to them. */
-export function dequeueForCli(
-  tx: Transaction,
-  { versions, limit }: { versions: string[]; limit: number },
-): CliSnapshot[] {
-  const dequeued: EngineRun[] = [];
-  const [current = ""] = versions;
-  dispatch(tx, () => [
-    {
-      id: OFFICIAL_CLI,
-      capacity: (held) => held + limit,
-      serves: (track) =>
-        versions.includes(track.version ?? current) && versionServes(tx, track.version ?? current, track),
-      assign(run, track) {
-        adoptVersion(tx, run, track.version ?? current);
-        run.status = "DEQUEUED";
-        run.state.snapshot++;
-        run.state.dueAt = tx.now + Math.min(DEQUEUE_TIMEOUT_MS, tx.settings.RUN_STALL_TIMEOUT);
-        tx.runs.save(run);
-        dequeued.push(run);
-      },
-    },
-  ]);
-  return dequeued.map(snapshotOf);
 }
 
 export function startCliAttempt(
@@ -119,20 +58,14 @@ export function startCliAttempt(
   return { ...snapshotOf(run), task: taskOfRun(tx, run) };
 }
 
-export function getCliSnapshot(tx: Transaction, { runId }: { runId: string }): CliSnapshot {
-  return snapshotOf(tx.runs.require(runId));
-}
-
-export function getCliResults(
-  tx: Transaction,
-  { runId, cursor }: { runId: string; cursor?: string },
-): WaitResultPage {
-  return readResults(tx, tx.runs.require(runId), undefined, cursor);
-}
-
-/** A stale heartbeat extends nothing. */
-export function heartbeatCliAttempt(tx: Transaction, { runId, snapshot }: SnapshotRef): void {
+/**
+ * A heartbeat. One for the latest snapshot shows that its results arrived, so later polls omit them. A stale
+ * one extends nothing.
+ */
+export function acknowledgeCliSnapshot(tx: Transaction, { runId, snapshot }: SnapshotRef): void {
   const run = tx.runs.require(runId);
+  const { state } = run;
+  if (state.executor === OFFICIAL_CLI && state.snapshot === snapshot) state.isResuming = undefined;
   if (run.completedAt !== undefined || !isOfLiveAttempt(run, snapshot)) return;
   watch(tx, run);
   tx.runs.saveState(run);
