@@ -1,9 +1,9 @@
-import type { Grant } from "./shares.ts";
+import type { Allotment } from "./shares.ts";
 
-export type { Grant };
+export type { Allotment };
 
 export interface GovernorRpc extends Rpc.DurableObjectBranded {
-  acquire(environmentId: string, wanted: number): Grant;
+  acquire(environmentId: string, wanted: number): Allotment;
 }
 
 export interface GovernorBinding {
@@ -15,6 +15,6 @@ export async function askGovernor(
   env: GovernorBinding,
   environmentId: string,
   wanted: number,
-): Promise<Grant> {
+): Promise<Allotment> {
   return env.BATCH_GOVERNOR.getByName("global").acquire(environmentId, wanted);
 }

@@ -2,7 +2,7 @@ import { serveRoundRobin } from "../../shared/drr.ts";
 import { SECOND } from "../../shared/durations.ts";
 import { GOVERNOR_POLL_MS } from "../../shared/limits.ts";
 
-export interface Grant {
+export interface Allotment {
   items: number;
   askAgainInMs: number;
 }
@@ -17,7 +17,7 @@ interface Claimant {
 
 /** Polling slows as environments join, so that one object can serve them all. */
 const POLL_MS_PER_ENVIRONMENT = 2;
-const TURNS_PER_SECOND = 100;
+const QUANTA_PER_SECOND = 100;
 
 /**
  * Shares a rate between the environments that are asking for it. Items are set aside for each by deficit
@@ -26,7 +26,7 @@ const TURNS_PER_SECOND = 100;
 export class Shares {
   readonly #itemsPerSecond: number;
   readonly #claimants = new Map<string, Claimant>();
-  /** The claimants that want more than they have, in turn order. */
+  /** The claimants that want more than they have, in the order in which they are served. */
   #ring: Claimant[] = [];
   /** It starts empty, so a restart can never grant more than the rate. */
   #tokens = 0;
@@ -37,7 +37,7 @@ export class Shares {
     this.#refilledAt = now;
   }
 
-  acquire(environmentId: string, wanted: number, now: number): Grant {
+  acquire(environmentId: string, wanted: number, now: number): Allotment {
     for (const [id, { forgetAt }] of this.#claimants) if (forgetAt <= now) this.#claimants.delete(id);
     this.#ring = this.#ring.filter(({ forgetAt }) => forgetAt > now);
 
@@ -60,7 +60,7 @@ export class Shares {
     const rate = this.#itemsPerSecond;
     this.#tokens = Math.min(rate, this.#tokens + (Math.max(0, now - this.#refilledAt) * rate) / SECOND);
     this.#refilledAt = Math.max(now, this.#refilledAt);
-    const quantum = Math.ceil(rate / TURNS_PER_SECOND);
+    const quantum = Math.ceil(rate / QUANTA_PER_SECOND);
     const options = { quantum, maxDeficit: quantum, budget: Math.floor(this.#tokens) };
     this.#ring = serveRoundRobin(this.#ring, options, (claimant, allowance) => {
       const items = Math.max(0, Math.min(allowance, claimant.wanted - claimant.credit));

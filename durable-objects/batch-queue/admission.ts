@@ -58,7 +58,7 @@ export function createBatch(queue: Queue, input: NewBatch): Admission | Failure 
   return { batch, isEarlier: false };
 }
 
-/** Aborts and refunds a batch whose parent the engine refused, before its creator has heard of it. */
+/** Aborts and refunds a batch whose parent the engine refused, before its id has been returned to the caller. */
 export function discardBatch(queue: Queue, id: string): void {
   const queued = findBatch(queue, id);
   if (!queued || queued.batch.receivedCount > 0 || queued.batch.abortedAt !== undefined) return;

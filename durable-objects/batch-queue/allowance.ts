@@ -1,10 +1,10 @@
 import { SECOND } from "../../shared/durations.ts";
 import { SLICE_CLAIM_TIMEOUT_MS } from "../../shared/limits.ts";
 import { errorFields, log } from "../../shared/log.ts";
-import type { Grant } from "../batch-governor/client.ts";
+import type { Allotment } from "../batch-governor/client.ts";
 import type { QueueHost } from "./queue.ts";
 
-export type AskGovernor = (environmentId: string, wanted: number) => Promise<Grant>;
+export type AskGovernor = (environmentId: string, wanted: number) => Promise<Allotment>;
 
 /** The items that this queue may send under the global rate limit. With no limit set, it never runs out. */
 export class Allowance {
@@ -39,13 +39,13 @@ export class Allowance {
   /** While the governor cannot be reached, nothing is granted: the limit holds, and the items wait. */
   async ask(environmentId: string, wanted: number): Promise<void> {
     this.#nextAskAt = this.#clock() + SLICE_CLAIM_TIMEOUT_MS;
-    let grant: Grant = { items: 0, askAgainInMs: SECOND };
+    let allotment: Allotment = { items: 0, askAgainInMs: SECOND };
     try {
-      grant = await this.#askGovernor(environmentId, wanted);
+      allotment = await this.#askGovernor(environmentId, wanted);
     } catch (error) {
       log("warn", "batch_governor_unreachable", errorFields(error));
     }
-    this.#items += grant.items;
-    this.#nextAskAt = this.#clock() + grant.askAgainInMs;
+    this.#items += allotment.items;
+    this.#nextAskAt = this.#clock() + allotment.askAgainInMs;
   }
 }

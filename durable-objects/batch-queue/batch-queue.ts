@@ -1,7 +1,10 @@
 import { DurableObject } from "cloudflare:workers";
-import { withDatabase } from "../../database/connect.ts";
+import { saveBatches } from "../../database/batches.ts";
+import { type Database, isRejectedData, withDatabase } from "../../database/connect.ts";
+import type { BatchChange } from "../../shared/batches.ts";
 import { Failure } from "../../shared/failure.ts";
 import { secureRandom } from "../../shared/ids.ts";
+import { errorFields, log } from "../../shared/log.ts";
 import { readSettings } from "../../shared/settings.ts";
 import { askGovernor, type GovernorBinding } from "../batch-governor/client.ts";
 import { type EngineBinding, engineFor } from "../run-engine/client.ts";
@@ -12,12 +15,11 @@ import { migrateObject, objectSql } from "../support/sql.ts";
 import type { BatchQueueRpc } from "./client.ts";
 import { deliverSlice } from "./delivery.ts";
 import { Dispatcher } from "./dispatcher.ts";
-import { saveHistory } from "./history.ts";
 import { requireRoom } from "./ingest.ts";
 import { OPERATIONS } from "./operations.ts";
 import { type Queue, type QueueHost, transact } from "./queue.ts";
 import { releaseAllClaims } from "./slices.ts";
-import { BATCH_QUEUE_SCHEMA } from "./tables.ts";
+import { BATCH_QUEUE_SCHEMA } from "./schema.ts";
 
 const operations = new Map<string, (queue: Queue, input: never) => unknown>(Object.entries(OPERATIONS));
 
@@ -26,6 +28,19 @@ type QueueEnv = EngineBinding & GovernorBinding & StorageBindings;
 interface Loaded {
   host: QueueHost;
   dispatcher: Dispatcher;
+}
+
+/** Saves changes to Postgres. One that Postgres will never take is logged and passed over, so it blocks no other. */
+async function saveHistory(sql: Database, environmentId: string, changes: BatchChange[]): Promise<void> {
+  try {
+    await saveBatches(sql, environmentId, changes);
+  } catch (error) {
+    if (!isRejectedData(error)) throw error;
+    if (changes.length === 1) {
+      return log("error", "batch_history_rejected", { batchId: changes[0]?.batch.id, ...errorFields(error) });
+    }
+    for (const change of changes) await saveHistory(sql, environmentId, [change]);
+  }
 }
 
 function load({ storage }: DurableObjectState, env: QueueEnv): Loaded {

@@ -1,10 +1,13 @@
 import type { Batch } from "../../shared/batches.ts";
+import { SECOND } from "../../shared/durations.ts";
+import { GOVERNOR_POLL_MS, MAX_SLICE_ITEMS, PROCESSED_BATCH_WINDOW_MS } from "../../shared/limits.ts";
+import type { Settings } from "../../shared/settings.ts";
 import type { SqlValue } from "../support/sql.ts";
 import type { Queue } from "./queue.ts";
 
 /**
  * A batch with the queue's own notes on it. One that has work is in exactly one of three states:
- * waiting for its `turn`; in flight, with a `claim` that lapses at `dueAt`; or resting until `dueAt`.
+ * in line, at the position `turn`; in flight, with a `claim` that lapses at `dueAt`; or resting until `dueAt`.
  */
 export interface QueuedBatch {
   number: number;
@@ -12,6 +15,7 @@ export interface QueuedBatch {
   /** The hash of the one-time token that made it, which may upload to no other batch. */
   oneTimeToken?: string;
 
+  /** Its position in the round robin. The lowest is served first. */
   turn?: number;
   claim?: number;
   dueAt?: number;
@@ -21,7 +25,7 @@ export interface QueuedBatch {
   /** Slices that have failed since one last succeeded. */
   failures: number;
   lastError?: string;
-  /** It was aborted, and the engine has yet to hear. */
+  /** It was aborted, and the engine has not been told yet. */
   owesAbortNotice?: boolean;
 
   flushedRevision: number;
@@ -29,6 +33,8 @@ export interface QueuedBatch {
   /** Until it is sealed, when to abort it. Once it has no more work, when to remove it. */
   expiresAt?: number;
 }
+
+const FRONT_OF_LINE = 0;
 
 /** `clauses` is the rest of the query, from `WHERE` on. */
 export function selectBatches({ sql }: Queue, clauses: string, ...values: SqlValue[]): QueuedBatch[] {
@@ -76,4 +82,30 @@ export function earliest(
   return sql.first<{ value: number }>(
     `SELECT ${column} AS value FROM batches WHERE ${column} IS NOT NULL ORDER BY ${column} LIMIT 1`,
   )?.value;
+}
+
+/** The most items in one slice. A global limit shrinks it, so that no batch holds up the others for long. */
+export function quantumOf(settings: Settings): number {
+  const rate = settings.BATCH_QUEUE_GLOBAL_RATE_LIMIT ?? Infinity;
+  return Math.min(
+    settings.BATCH_QUEUE_DRR_QUANTUM,
+    settings.BATCH_QUEUE_MAX_DEFICIT,
+    MAX_SLICE_ITEMS,
+    Math.ceil((rate * GOVERNOR_POLL_MS) / SECOND),
+  );
+}
+
+/** Saves a batch that has changed, putting it in line if it has work, or setting its expiry if it never will. */
+export function schedule(queue: Queue, queued: QueuedBatch): void {
+  const { batch } = queued;
+  const hasWork = batch.processedCount < batch.receivedCount || queued.owesAbortNotice;
+  if (!hasWork) queued.deficit = 0;
+  if (hasWork && queued.dueAt === undefined) {
+    // A deficit means that its last slice was cut short, so it goes on before any other batch.
+    queued.turn ??= queued.deficit > 0 ? FRONT_OF_LINE : ++queue.state.sequence;
+  }
+  if (!hasWork && (batch.sealedAt ?? batch.abortedAt) !== undefined) {
+    queued.expiresAt ??= queue.now + PROCESSED_BATCH_WINDOW_MS;
+  }
+  saveBatch(queue, queued);
 }

@@ -5,7 +5,7 @@ import { OPERATIONS } from "./operations.ts";
 
 export type { NewBatch } from "./admission.ts";
 export { referenceTo } from "./delivery.ts";
-export { abortedBatch, type Upload, unknownBatch } from "./ingest.ts";
+export { abortedBatch, type UploadedItems, unknownBatch } from "./ingest.ts";
 export type { QueueStats } from "./reads.ts";
 
 export interface BatchQueueRpc extends Rpc.DurableObjectBranded {

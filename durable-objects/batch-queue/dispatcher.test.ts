@@ -10,7 +10,7 @@ import { addItems } from "./ingest.ts";
 import { transact } from "./queue.ts";
 import { readStats } from "./reads.ts";
 import { sizeOf } from "./slices.ts";
-import { BATCH_QUEUE_SCHEMA } from "./tables.ts";
+import { BATCH_QUEUE_SCHEMA } from "./schema.ts";
 
 const never = () => new Promise<never>(() => {});
 const broken = () => Promise.reject(new Error("broken"));

@@ -6,7 +6,7 @@ import {
   BATCH_FLUSH_DELAY_MS,
   DATABASE_TIMEOUT_MS,
   MAX_BATCH_ALARM_MS,
-  MAX_BATCH_STEPS_PER_ALARM,
+  MAX_BATCH_PASSES_PER_ALARM,
   MAX_FLUSH_BACKOFF_MS,
 } from "../../shared/limits.ts";
 import { errorFields, log } from "../../shared/log.ts";
@@ -26,7 +26,7 @@ import {
   sizeOf,
 } from "./slices.ts";
 
-/** The queue's ways out of its object. */
+/** The queue's I/O, which tests replace. */
 export interface Ports {
   deliver(environment: Environment, slice: Slice): Promise<ItemOutcome[]>;
   saveHistory(environment: Environment, entries: OutboxEntry[]): Promise<void>;
@@ -69,10 +69,10 @@ export class Dispatcher {
     let dueAt = 0;
     this.#alarmAt = undefined;
     try {
-      for (let step = 1; ; step++) {
+      for (let pass = 1; ; pass++) {
         const slicesInFlight = this.#startDueWork();
         dueAt = transact(this.#host, (queue) => this.#nextDueAt(queue));
-        if (slicesInFlight === 0 || step === MAX_BATCH_STEPS_PER_ALARM || clock() >= leaveAt) break;
+        if (slicesInFlight === 0 || pass === MAX_BATCH_PASSES_PER_ALARM || clock() >= leaveAt) break;
         await this.#pause(Math.min(dueAt, leaveAt) - clock());
       }
     } catch (error) {
@@ -120,7 +120,7 @@ export class Dispatcher {
       return {
         state: queue.state,
         slices: claimSlices(queue, this.#allowance.items),
-        // An abort notice has no items, but waits for its turn like any slice.
+        // An abort notice has no items, but waits in line like any slice.
         wanted: canClaim(queue) ? Math.max(1, depthOf(queue)) : 0,
         entries: this.#flushDueAt(queue) <= queue.now ? takeOutbox(queue) : [],
       };
@@ -145,7 +145,7 @@ export class Dispatcher {
 
   async #deliver(environment: Environment, slice: Slice): Promise<void> {
     try {
-      // Without a timer, objects on one thread, as all are locally, would answer each other and never a request.
+      // Locally all objects share a thread, and without this timer queue and engine would starve requests.
       const [outcomes] = await Promise.all([this.#ports.deliver(environment, slice), sleep(0)]);
       transact(this.#host, (queue) => settleSlice(queue, slice, outcomes));
     } catch (error) {

@@ -1,8 +1,15 @@
 import { HOUR } from "../../shared/durations.ts";
 import { MAX_BATCHES_PER_TRANSACTION } from "../../shared/limits.ts";
-import { deleteBatch, earliest, type QueuedBatch, revise, saveBatch, selectBatches } from "./batch-store.ts";
+import {
+  deleteBatch,
+  earliest,
+  type QueuedBatch,
+  revise,
+  saveBatch,
+  schedule,
+  selectBatches,
+} from "./batch-store.ts";
 import type { Queue } from "./queue.ts";
-import { schedule } from "./turns.ts";
 
 /** Expired keys are already ignored, so they can wait and be deleted many at a time. */
 const KEY_SWEEP_DELAY_MS = HOUR;
@@ -12,7 +19,7 @@ export function nextExpiryAt(queue: Queue): number {
   return Math.min(earliest(queue, "expires_at") ?? Infinity, (key?.at ?? Infinity) + KEY_SWEEP_DELAY_MS);
 }
 
-/** Aborts the batches that were not sealed in time, and forgets what Postgres has long had. */
+/** Aborts batches that were not sealed in time. Deletes expired keys, and old batches that Postgres has. */
 export function expire(queue: Queue): void {
   const { sql, now } = queue;
   if (nextExpiryAt(queue) > now) return;
@@ -34,7 +41,7 @@ export function expire(queue: Queue): void {
   }
 }
 
-/** Its items were acknowledged, so they still run. The engine hears of the abort after the last. */
+/** Items already acknowledged still run. The engine is told of the abort after the last of them. */
 export function abort(queue: Queue, queued: QueuedBatch): void {
   queued.batch.abortedAt = queue.now;
   queued.owesAbortNotice = true;

@@ -2,14 +2,13 @@ import type { Batch, IndexRange } from "../../shared/batches.ts";
 import { SECOND } from "../../shared/durations.ts";
 import { Failure } from "../../shared/failure.ts";
 import { MAX_BATCH_QUEUE_BYTES, MAX_SLICE_CHARACTERS } from "../../shared/limits.ts";
-import { findBatch, revise } from "./batch-store.ts";
+import { findBatch, quantumOf, revise, schedule } from "./batch-store.ts";
 import { countItems, type Queue } from "./queue.ts";
 import { gapsIn, putItems } from "./segments.ts";
-import { quantumOf, schedule } from "./turns.ts";
 
 const FULL_WAIT_MS = 10 * SECOND;
 
-export interface Upload {
+export interface UploadedItems {
   batchId: string;
   /** In any order, and perhaps with repeats. */
   indexes: number[];
@@ -48,7 +47,7 @@ export function requireRoom(storedBytes: number, now: number): void {
 }
 
 /** Stores the first copy of each index, and seals the batch once it has them all. */
-export function addItems(queue: Queue, { batchId, indexes, items }: Upload): Receipt {
+export function addItems(queue: Queue, { batchId, indexes, items }: UploadedItems): Receipt {
   const queued = findBatch(queue, batchId);
   if (!queued) throw unknownBatch(batchId);
   const { batch } = queued;
@@ -78,7 +77,7 @@ export function addItems(queue: Queue, { batchId, indexes, items }: Upload): Rec
   if (batch.receivedCount === batch.runCount) {
     batch.sealedAt = queue.now;
     queued.expiresAt = undefined;
-    // If it was resting for the upload's sake, it need not any more.
+    // It may have been resting to leave the object free for this upload, which is over.
     if (queued.claim === undefined && queued.failures === 0) queued.dueAt = undefined;
   }
   revise(queue, queued);
@@ -96,7 +95,7 @@ function consecutiveRanges(sortedIndexes: Iterable<number>): IndexRange[] {
   return ranges;
 }
 
-/** A row holds one turn's worth, so that a slice rarely has to split one. */
+/** A row holds one slice's worth, so that a slice rarely has to split one. */
 function pack(queue: Queue, batch: number, { start, end }: IndexRange, byIndex: Map<number, string>): void {
   const maxItems = quantumOf(queue.settings);
   let row: string[] = [];

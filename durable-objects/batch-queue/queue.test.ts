@@ -24,7 +24,7 @@ import {
   type Slice,
   settleSlice,
 } from "./slices.ts";
-import { BATCH_QUEUE_SCHEMA } from "./tables.ts";
+import { BATCH_QUEUE_SCHEMA } from "./schema.ts";
 
 const range = (count: number) => Array.from({ length: count }, (_, index) => index);
 const indexesIn = ({ segments }: Slice) =>

@@ -22,14 +22,14 @@ export interface QueueState {
   /** As its latest caller described it. */
   environment?: Environment;
   bucket?: Bucket;
-  /** The last number given to a batch, a turn or a claim. */
+  /** The last number given to a batch, a position in line or a claim. */
   sequence: number;
   slicesInFlight: number;
   depthChangedAt: number;
   counters: QueueCounters;
 }
 
-/** All that the queue's decisions know of the world. */
+/** What the queue's decisions are given, so that the simulation can supply its own. */
 export interface QueueHost {
   sql: Sql;
   clock: () => number;

@@ -2,7 +2,7 @@ import type { Batch, IndexRange, ItemFailure, ItemResults, RunIds } from "../../
 import { MAX_MISSING_RANGES, MAX_RESULT_ROWS_PER_TRANSACTION } from "../../shared/limits.ts";
 import { earliest, findBatch, type QueuedBatch, selectBatches } from "./batch-store.ts";
 import { depthOf, type Queue, type QueueCounters } from "./queue.ts";
-import { gapsIn, readResults, SEGMENT_COLUMNS, type Segment, withinStep } from "./segments.ts";
+import { gapsIn, readResults, SEGMENT_COLUMNS, type Segment, withinTransaction } from "./segments.ts";
 
 export interface QueueStats extends QueueCounters {
   /** Items stored that have no run yet. */
@@ -78,5 +78,5 @@ function resultsFrom(queue: Queue, { batchId, fromIndex }: ResultsQuery, minFail
     minFailures,
     MAX_RESULT_ROWS_PER_TRANSACTION,
   );
-  return withinStep(segments).map((segment) => readResults(queue, queued.number, segment));
+  return withinTransaction(segments).map((segment) => readResults(queue, queued.number, segment));
 }

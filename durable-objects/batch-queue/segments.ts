@@ -57,8 +57,8 @@ export function readResults(queue: Queue, batch: number, segment: Segment): Item
   return readBody(queue, batch, segment) as ItemResults;
 }
 
-/** The leading segments that fit in one step. The first always does. */
-export function withinStep<S extends Segment>(segments: S[]): S[] {
+/** The leading segments that fit in one transaction. The first always does. */
+export function withinTransaction<S extends Segment>(segments: S[]): S[] {
   let characters = 0;
   return segments.filter((segment) => {
     const fits = characters < MAX_RESULT_CHARACTERS_PER_TRANSACTION;

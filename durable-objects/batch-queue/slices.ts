@@ -1,3 +1,14 @@
+/**
+ * A slice is the next few items of one batch, sent to the engine in one call. Claiming one takes its batch out
+ * of line, and then one of three things happens:
+ *
+ * - The engine answers. The results replace the items, and the batch rejoins the line if it has more.
+ * - The call fails or its claim lapses. The batch rests, then tries a smaller slice. An item that keeps failing
+ *   on its own is surrendered: it gets a failed run, so that the batch can go on.
+ * - The object restarts. Claims are released at once, and nothing counts as a failure.
+ *
+ * Sending a slice twice is safe, because the engine answers a known index with the run that it made before.
+ */
 import { backoffMs } from "../../shared/backoff.ts";
 import type { Batch, ItemError, ItemResults, StoredItem } from "../../shared/batches.ts";
 import { serveRoundRobin } from "../../shared/drr.ts";
@@ -13,10 +24,17 @@ import {
   SLICE_CLAIM_TIMEOUT_MS,
   UPLOADING_BATCH_REST_MS,
 } from "../../shared/limits.ts";
-import { findBatch, type QueuedBatch, revise, saveBatch, selectBatches } from "./batch-store.ts";
+import {
+  findBatch,
+  quantumOf,
+  type QueuedBatch,
+  revise,
+  saveBatch,
+  schedule,
+  selectBatches,
+} from "./batch-store.ts";
 import { countItems, type Queue } from "./queue.ts";
 import { pendingSegments, putItems, putResults, readItems, type Segment } from "./segments.ts";
-import { quantumOf, schedule } from "./turns.ts";
 
 /** A batch's next call to the engine. One without items says that the batch was aborted. */
 export interface Slice {
@@ -43,7 +61,7 @@ export function freeSlots({ state, settings }: Queue): number {
 }
 
 /**
- * Claims a slice from each batch whose turn it is, while there are free slots, and `budget` items in all.
+ * Claims a slice from each batch at the front of the line, while there are free slots, and `budget` items in all.
  * A batch has one slice in flight at most, so its runs are made in index order.
  */
 export function claimSlices(queue: Queue, budget: number): Slice[] {
@@ -70,7 +88,7 @@ function claim(queue: Queue, queued: QueuedBatch, allowance: number): Slice {
   queued.dueAt = queue.now + SLICE_CLAIM_TIMEOUT_MS;
   queue.state.slicesInFlight++;
 
-  // Each failure quarters the slice, which corners an item that spoils every slice it is in.
+  // Each failure quarters the slice, so that an item which makes every call fail ends up alone.
   const limit = Math.max(1, Math.min(allowance, Math.floor(MAX_SLICE_ITEMS / 4 ** queued.failures)));
   const slice: Slice = { batch: queued.batch, claim: queued.claim, segments: take(queue, queued, limit) };
   if (queued.failures >= MAX_BATCH_ITEM_ATTEMPTS) {
@@ -159,7 +177,7 @@ export function failSlice(queue: Queue, slice: Slice, reason: string): void {
   if (queued) backOff(queue, queued, reason);
 }
 
-/** Fails the claims that have lapsed, and gives a turn to each batch that has rested long enough. */
+/** Fails the claims that have lapsed, and puts back in line each batch that has rested long enough. */
 export function returnDueBatches(queue: Queue): void {
   const clauses = "WHERE due_at <= ? ORDER BY due_at LIMIT ?";
   for (const queued of selectBatches(queue, clauses, queue.now, MAX_BATCHES_PER_TRANSACTION)) {
@@ -172,7 +190,7 @@ export function returnDueBatches(queue: Queue): void {
   }
 }
 
-/** After a restart no answer can arrive, so claims return at once. That costs their items no try. */
+/** After a restart no answer can arrive, so claims return at once. That does not count as a failed try. */
 export function releaseAllClaims(queue: Queue): void {
   if (queue.state.slicesInFlight === 0) return;
   const clauses = "WHERE due_at IS NOT NULL AND record ->> 'claim' IS NOT NULL";

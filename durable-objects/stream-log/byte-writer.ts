@@ -1,6 +1,6 @@
 import { NEWLINE } from "./piece.ts";
 
-/** Short text that is written often, as whole words. */
+/** Short text that is written often, packed into 32-bit words so that it is copied four bytes at a time. */
 export interface Fragment {
   words: Int32Array;
   length: number;

@@ -23,7 +23,7 @@ import type {
   WriterPosition,
 } from "./types.ts";
 
-export * from "./feed-protocol.ts";
+export { ANY_GRANT, decodeFrame, type Frame, type ReadGrant, type SseFormat } from "./feed-protocol.ts";
 export { streamFinished } from "./sequencer.ts";
 export type { AppendOptions, AppendResult, StreamAddress, UploadStart, WriterPosition } from "./types.ts";
 

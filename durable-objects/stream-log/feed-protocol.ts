@@ -8,7 +8,7 @@
 
 export type SseFormat = "batches" | "events";
 
-export interface Grant {
+export interface ReadGrant {
   /** Counts from 1. A new grant replaces the last, whose frames the Worker then ignores. */
   id: number;
   fromSeq: number;

@@ -97,7 +97,7 @@ function skipScalar(bytes: Uint8Array, start: number): number {
   return skipNumber(bytes, start);
 }
 
-/** Steps over a comma or colon, and the space that some serializers put after it. */
+/** Skips a comma or colon, and the space that some serializers put after it. */
 function skipSeparator(bytes: Uint8Array, start: number, separator: number): number {
   if (start === NO || bytes[start] !== separator) return NO;
   return bytes[start + 1] === SPACE ? start + 2 : start + 1;

@@ -1,4 +1,4 @@
-import { ANY_GRANT, encodeFrame, type FeedState, type Frame, type Grant } from "./feed-protocol.ts";
+import { ANY_GRANT, encodeFrame, type FeedState, type Frame, type ReadGrant } from "./feed-protocol.ts";
 import { renderBatches, renderEvents } from "./render.ts";
 import type { StreamStore } from "./store.ts";
 
@@ -9,10 +9,10 @@ interface Rendered {
 
 /**
  * A crowd is served a group at a time, with a pause between. So a writer never waits for more than one group,
- * and each group gets all that has been written by its turn.
+ * and each group gets all that has been written by the time it is served.
  */
-const READERS_PER_TURN = 50;
-const MAX_TURNS_PER_ROUND = 200;
+const READERS_PER_GROUP = 50;
+const MAX_GROUPS_PER_ROUND = 200;
 const PAUSE_MS = 2;
 
 const NOTHING = new Uint8Array(0);
@@ -28,11 +28,11 @@ function send(socket: WebSocket, frame: Frame): boolean {
 }
 
 /** Rounded, so that readers with different amounts left can still share a rendering. */
-function roundedBytes({ bytes }: Grant): number {
+function roundedBytes({ bytes }: ReadGrant): number {
   return 2 ** Math.ceil(Math.log2(bytes));
 }
 
-function sharingKey(grant: Grant): string {
+function sharingKey(grant: ReadGrant): string {
   return `${grant.format} ${grant.fromSeq} ${grant.endSeq} ${roundedBytes(grant)}`;
 }
 
@@ -41,7 +41,7 @@ export class Readers {
   readonly #store: StreamStore;
   readonly #hasEnded: () => boolean;
   /** What is left of each grant. Those served longest ago come first, and spent ones are not here. */
-  readonly #live = new Map<WebSocket, Grant>();
+  readonly #live = new Map<WebSocket, ReadGrant>();
   #isPausing = false;
 
   /** `survivors` are sockets that were accepted before the object last hibernated. */
@@ -53,7 +53,7 @@ export class Readers {
     }
   }
 
-  grant(socket: WebSocket, grant: Grant): void {
+  grant(socket: WebSocket, grant: ReadGrant): void {
     this.#feed(socket, grant, this.#render(grant));
   }
 
@@ -64,8 +64,8 @@ export class Readers {
   /** Call when there are new records, or the stream may have ended. */
   notify(): void {
     if (this.#isPausing) return;
-    const turnSize = Math.max(READERS_PER_TURN, Math.ceil(this.#live.size / MAX_TURNS_PER_ROUND));
-    const due = this.#longestWaiting(turnSize);
+    const groupSize = Math.max(READERS_PER_GROUP, Math.ceil(this.#live.size / MAX_GROUPS_PER_ROUND));
+    const due = this.#longestWaiting(groupSize);
     // A rendering is valid only until the next, so readers who can share one are served together.
     for (const readers of Map.groupBy(due, ([, grant]) => sharingKey(grant)).values()) {
       let rendered: Rendered | undefined;
@@ -74,7 +74,7 @@ export class Readers {
         this.#feed(socket, grant, rendered);
       }
     }
-    if (due.length < turnSize) return;
+    if (due.length < groupSize) return;
     this.#isPausing = true;
     setTimeout(() => {
       this.#isPausing = false;
@@ -82,9 +82,9 @@ export class Readers {
     }, PAUSE_MS);
   }
 
-  #longestWaiting(count: number): [WebSocket, Grant][] {
+  #longestWaiting(count: number): [WebSocket, ReadGrant][] {
     const hasEnded = this.#hasEnded();
-    const due: [WebSocket, Grant][] = [];
+    const due: [WebSocket, ReadGrant][] = [];
     for (const [socket, grant] of this.#live) {
       if (grant.fromSeq >= this.#store.nextSeq && !hasEnded) continue;
       if (due.push([socket, grant]) === count) break;
@@ -92,7 +92,7 @@ export class Readers {
     return due;
   }
 
-  #render({ fromSeq, endSeq = Infinity, bytes, format }: Grant): Rendered {
+  #render({ fromSeq, endSeq = Infinity, bytes, format }: ReadGrant): Rendered {
     const store = this.#store;
     const pieces = store.read(fromSeq, endSeq, bytes);
     const last = pieces.at(-1);
@@ -102,7 +102,7 @@ export class Readers {
     return { payload, nextSeq: last.firstSeq + last.count };
   }
 
-  #feed(socket: WebSocket, grant: Grant, { payload, nextSeq }: Rendered): void {
+  #feed(socket: WebSocket, grant: ReadGrant, { payload, nextSeq }: Rendered): void {
     grant.fromSeq = nextSeq;
     grant.bytes -= payload.length;
     const state = this.#stateOf(grant);
@@ -111,7 +111,7 @@ export class Readers {
     if (isSent && state === "live") this.#live.set(socket, grant);
   }
 
-  #stateOf({ fromSeq, endSeq = Infinity, bytes }: Grant): FeedState {
+  #stateOf({ fromSeq, endSeq = Infinity, bytes }: ReadGrant): FeedState {
     const isAtTail = fromSeq >= this.#store.nextSeq;
     if (fromSeq >= endSeq || (isAtTail && this.#hasEnded())) return "ended";
     return isAtTail && bytes > 0 ? "live" : "spent";

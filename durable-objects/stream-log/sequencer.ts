@@ -3,10 +3,10 @@ import { MAX_RECORD_BYTES, MAX_RECORD_HEADER_BYTES, MAX_RECORD_HEADERS } from ".
 import { meteredBytes, recordTooLarge, VALUE_OVERHEAD_BYTES } from "../../shared/stream-record.ts";
 import { utf8Length } from "../../shared/text.ts";
 import { type Piece, recordPiece, splitPiece, valuesPiece } from "./piece.ts";
-import type { Commit, StreamStore } from "./store.ts";
+import type { StagedWrites, StreamStore } from "./store.ts";
 import type { AppendOptions, AppendResult, NewRecord, UploadStart, WriterPosition } from "./types.ts";
 
-function emptyCommit(): Commit {
+function nothingStaged(): StagedWrites {
   return { pieces: [], count: 0, writers: new Map(), keys: new Map() };
 }
 
@@ -38,12 +38,12 @@ export function streamFinished(): Failure {
 
 /**
  * Decides what is new and gives it its numbers. Decisions are staged in memory, on top of the store, so that
- * many can share a commit. Nothing that it says may be told to a caller until `commit` has run.
+ * many can share a commit. A caller must not be sent any of those numbers until `commit` has run.
  */
 export class Sequencer {
   readonly #store: StreamStore;
   readonly #maxBytes: number;
-  #staged = emptyCommit();
+  #staged = nothingStaged();
   #stagedBytes = 0;
 
   constructor(store: StreamStore, maxBytes: number) {
@@ -136,10 +136,10 @@ export class Sequencer {
 
   /** If this throws, everything staged is forgotten, as though it had never arrived. */
   commit(now: number): void {
-    const commit = this.#staged;
-    this.#staged = emptyCommit();
+    const staged = this.#staged;
+    this.#staged = nothingStaged();
     this.#stagedBytes = 0;
-    this.#store.commit(commit, now);
+    this.#store.commit(staged, now);
   }
 
   #position(clientId: string): WriterPosition | undefined {

@@ -1,3 +1,9 @@
+/**
+ * A stream's records in SQLite. A commit packs its pieces (`piece.ts`) into rows (`block.ts`), each keyed by
+ * its last sequence number. The last row also carries the stream's size and its latest writers' positions, so
+ * most commits write one row and a waking object reads one. Trimming deletes whole rows, and reads skip what
+ * is left before `firstSeq`.
+ */
 import { BoundedMap } from "../../shared/bounded-map.ts";
 import { MINUTE } from "../../shared/durations.ts";
 import { migrateObject, type Sql } from "../support/sql.ts";
@@ -20,7 +26,7 @@ export interface StreamState {
 }
 
 /** Everything that one transaction adds. */
-export interface Commit {
+export interface StagedWrites {
   pieces: Piece[];
   count: number;
   writers: Map<string, WriterPosition>;
@@ -110,17 +116,17 @@ export class StreamStore {
     return this.#sql.first<{ seq: number }>("SELECT seq FROM keys WHERE key = ?", key)?.seq;
   }
 
-  commit(commit: Commit, now: number): void {
+  commit(staged: StagedWrites, now: number): void {
     [this.#tail, this.#state] = this.#sql.transaction(() => {
-      const tail = this.#insertBlocks(commit, Math.max(now, this.#tail.timestamp));
-      for (const [key, seq] of commit.keys) this.#sql.run("INSERT INTO keys VALUES (?, ?, ?)", key, seq, now);
+      const tail = this.#insertBlocks(staged, Math.max(now, this.#tail.timestamp));
+      for (const [key, seq] of staged.keys) this.#sql.run("INSERT INTO keys VALUES (?, ?, ?)", key, seq, now);
       let state = this.#state;
-      const firstSeq = Math.min(commit.trimBefore ?? 0, tail.nextSeq - 1);
+      const firstSeq = Math.min(staged.trimBefore ?? 0, tail.nextSeq - 1);
       if (firstSeq > state.firstSeq) state = this.#dropBefore(firstSeq, now);
-      if (commit.epoch !== undefined && commit.epoch > state.epoch) state = { ...state, epoch: commit.epoch };
+      if (staged.epoch !== undefined && staged.epoch > state.epoch) state = { ...state, epoch: staged.epoch };
       return [tail, state === this.#state ? state : this.#save(state)] as const;
     });
-    for (const [clientId, position] of commit.writers) this.#recentWriters.set(clientId, position);
+    for (const [clientId, position] of staged.writers) this.#recentWriters.set(clientId, position);
   }
 
   /** Drops every record, but keeps the count of them and where each writer had got to. */
@@ -177,17 +183,17 @@ export class StreamStore {
     return rows.flatMap((row) => unpackBlock(row, row.last_seq, row.timestamp));
   }
 
-  #insertBlocks(commit: Commit, timestamp: number): Tail {
-    if (commit.count === 0) return this.#tail;
+  #insertBlocks(staged: StagedWrites, timestamp: number): Tail {
+    if (staged.count === 0) return this.#tail;
     let { nextSeq, endOffset } = this.#tail;
-    const finalSeq = nextSeq + commit.count;
-    const writers = new Map([...this.#tail.writers, ...commit.writers]);
+    const finalSeq = nextSeq + staged.count;
+    const writers = new Map([...this.#tail.writers, ...staged.writers]);
     if (writers.size > MAX_WRITERS_ON_BLOCK) {
       this.#saveWriters(writers);
       writers.clear();
     }
     let pieces: StoredPiece[] | undefined;
-    for (const block of packBlocks(commit.pieces)) {
+    for (const block of packBlocks(staged.pieces)) {
       const { count, layout, data } = block;
       nextSeq += count;
       endOffset += data.byteLength;

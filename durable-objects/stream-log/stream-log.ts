@@ -2,7 +2,7 @@ import { DurableObject } from "cloudflare:workers";
 import { keepAlarm } from "../support/alarm.ts";
 import { answer, type Outcome } from "../support/rpc.ts";
 import type { StreamLogRpc } from "./client.ts";
-import type { Grant } from "./feed-protocol.ts";
+import type { ReadGrant } from "./feed-protocol.ts";
 import { peekLast, readPage } from "./queries.ts";
 import {
   messageHeaders,
@@ -75,7 +75,7 @@ export class StreamLog extends DurableObject<StreamEnv> implements StreamLogRpc 
   }
 
   override webSocketMessage(socket: WebSocket, message: string | ArrayBuffer): void {
-    this.#stream.readers.grant(socket, JSON.parse(message as string) as Grant);
+    this.#stream.readers.grant(socket, JSON.parse(message as string) as ReadGrant);
   }
 
   override webSocketClose(socket: WebSocket): void {

@@ -1,3 +1,12 @@
+/**
+ * One stream's life. Its alarm is always set, for a delivery to retry or for retention.
+ *
+ * - Open: `Sequencer` numbers what arrives, `StreamStore` commits it, and `Readers` and `Watchers` pass it on.
+ * - Finished: its run or session is over. Only writers with an upload still open may add records.
+ * - Ended: those uploads have closed and everything is committed, so readers are told that no more will come.
+ * - Expired: retention has passed, and the object deletes its storage. A stream that has not ended drops only
+ *   its records, since it may be written again.
+ */
 import { offloadPacket } from "../../database/packet-store.ts";
 import { backoffMs } from "../../shared/backoff.ts";
 import { MINUTE, SECOND } from "../../shared/durations.ts";
@@ -22,7 +31,7 @@ import type {
   WholeUpload,
   WriterPosition,
 } from "./types.ts";
-import { Upload } from "./upload.ts";
+import { UploadReader } from "./upload-reader.ts";
 import { ValueSplitter } from "./value-splitter.ts";
 import { Watchers } from "./watchers.ts";
 
@@ -30,7 +39,6 @@ export type StreamEnv = EngineBinding & StorageBindings;
 
 const FIRST_DELIVERY_RETRY_MS = 2 * SECOND;
 
-/** A stream's life: attached to its run, written, finished, drained, expired. Its alarm is always set. */
 export class Stream {
   readonly store: StreamStore;
   readonly readers: Readers;
@@ -40,7 +48,7 @@ export class Stream {
   readonly #sequencer: Sequencer;
   readonly #watchers: Watchers;
   /** The uploads that may still add records, with their client ids. */
-  readonly #uploads = new Map<Upload, string | undefined>();
+  readonly #uploads = new Map<UploadReader, string | undefined>();
   #attaching: Promise<void> | undefined;
   #committing: Promise<void> | undefined;
   #delivering: Promise<void> | undefined;
@@ -91,7 +99,7 @@ export class Stream {
   async receive(start: UploadStart, body: ReadableStream | null): Promise<void> {
     const { clientId } = start;
     const isFinished = this.store.state.finishedAt !== undefined;
-    const upload = new Upload(
+    const upload = new UploadReader(
       body,
       isFinished ? this.#settings.STREAM_DRAIN_TIMEOUT : UPLOAD_IDLE_TIMEOUT_MS,
     );
@@ -108,7 +116,7 @@ export class Stream {
         }
         firstIndex += values.reduce((sum, piece) => sum + piece.count, 0);
       }
-      // A named writer learns this from its position.
+      // A writer with a client id sees the loss in its position and resends. Any other must be told.
       if (upload.wasTorn && clientId === undefined) {
         throw new Failure(400, "The last line has no newline, so it was not stored", {
           code: "invalid_request",
@@ -204,7 +212,7 @@ export class Stream {
   }
 
   async #deliverAll(): Promise<void> {
-    // Lets the caller note the promise before `finally` can clear it.
+    // Without this, `finally` could clear `#delivering` before the caller has assigned it.
     await Promise.resolve();
     const { environment } = this.store.state.address as StreamAddress;
     try {
@@ -232,7 +240,7 @@ export class Stream {
     return Math.max(createdAt, finishedAt, this.store.lastTimestamp) + this.#retentionMs();
   }
 
-  /** Merely reading a key makes an object. If it stays empty it need not last, since the engine knows its run's end. */
+  /** Reading any key makes an object, so empty ones go early. The engine tells a later reader that the run ended. */
   #retentionMs(): number {
     const { finishedAt, address } = this.store.state;
     const isBlank = finishedAt !== undefined && address?.runId !== undefined && this.store.nextSeq === 0;

@@ -7,7 +7,7 @@ import { MAX_BLOCK_BYTES, MAX_BLOCK_RECORDS } from "./block.ts";
 import { skipJsonLine } from "./json-scanner.ts";
 import { NEWLINE, type Piece, valuesPiece } from "./piece.ts";
 
-/** Spares most plain text the cost of a failed parse. */
+/** Rules out most plain text before `JSON.parse`, which is slow to fail. */
 const MAY_BE_JSON = /^\s*([[{"\d-]|true|false|null)/;
 const BYTE_ORDER_MARK = "\uFEFF";
 

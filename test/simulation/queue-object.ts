@@ -11,7 +11,7 @@ import {
   returnDueBatches,
   settleSlice,
 } from "../../durable-objects/batch-queue/slices.ts";
-import { BATCH_QUEUE_SCHEMA } from "../../durable-objects/batch-queue/tables.ts";
+import { BATCH_QUEUE_SCHEMA } from "../../durable-objects/batch-queue/schema.ts";
 import { migrateObject } from "../../durable-objects/support/sql.ts";
 import { nodeSql } from "../support/node-sql.ts";
 

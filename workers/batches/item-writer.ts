@@ -2,7 +2,7 @@ import { offloadPacket } from "../../database/packet-store.ts";
 import {
   type BatchQueueClient,
   batchQueueFor,
-  type Upload,
+  type UploadedItems,
 } from "../../durable-objects/batch-queue/client.ts";
 import type { Batch, StoredItem } from "../../shared/batches.ts";
 import type { Environment } from "../../shared/environment.ts";
@@ -28,7 +28,7 @@ export class ItemWriter {
   readonly #environment: Environment;
   readonly #queue: BatchQueueClient;
   readonly #totals: WriteTotals;
-  #group: Omit<Upload, "batchId"> = { indexes: [], items: [] };
+  #group: Omit<UploadedItems, "batchId"> = { indexes: [], items: [] };
   #characters = 0;
   #timer: ReturnType<typeof setTimeout> | undefined;
   /** Every group sent so far. It stays rejected once one has failed. */

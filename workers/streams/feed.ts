@@ -9,7 +9,7 @@ import {
   ANY_GRANT,
   decodeFrame,
   type Frame,
-  type Grant,
+  type ReadGrant,
   type StreamLogClient,
 } from "../../durable-objects/stream-log/client.ts";
 import { backoffMs, sleep } from "../../shared/backoff.ts";
@@ -26,7 +26,7 @@ export interface FeedListener {
   broken(): void;
 }
 
-export type FeedRange = Pick<Grant, "fromSeq" | "endSeq" | "format">;
+export type FeedRange = Pick<ReadGrant, "fromSeq" | "endSeq" | "format">;
 
 /** Each connection is a subrequest, and Cloudflare allows an invocation only so many. */
 const MAX_RESUBSCRIBES = 100;
@@ -93,7 +93,7 @@ export class Feed {
     this.#isGranted = true;
     this.#unansweredSince = Date.now();
     try {
-      const grant: Grant = { ...this.#range, id: ++this.#grantId, bytes: grantBytes() };
+      const grant: ReadGrant = { ...this.#range, id: ++this.#grantId, bytes: grantBytes() };
       this.#socket.send(JSON.stringify(grant));
     } catch {
       void this.#resubscribe();

@@ -17,7 +17,7 @@ const MAX_GATHERED_CHUNKS = 250;
 const CHUNKS_PER_PROBE = 8;
 
 /** One request body, read as the values of its complete lines. A last line with no newline is dropped. */
-export class Upload {
+export class UploadReader {
   /** The body ended cleanly, but in the middle of a line. */
   wasTorn = false;
   readonly #reader: ReadableStreamBYOBReader | undefined;
@@ -37,7 +37,7 @@ export class Upload {
     if (this.#giveUp) this.#startIdleTimer();
   }
 
-  /** Yields the values that have arrived, again and again. Throws after yielding those before a bad line. */
+  /** Yields values in groups as they arrive, one group for each commit. Throws after yielding those before a bad line. */
   async *values(): AsyncGenerator<Piece[]> {
     const splitter = new ValueSplitter();
     let gathered: Piece[] = [];
