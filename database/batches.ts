@@ -1,5 +1,4 @@
-import type { BatchProgress } from "../shared/batch-progress.ts";
-import type { Batch, BatchChange, ItemFailure, RunIds } from "../shared/batches.ts";
+import type { Batch, BatchChange, BatchProgress, ItemFailure, RunIds } from "../shared/batches.ts";
 import {
   MAX_BYTES_PER_TRANSACTION,
   MAX_ITEM_ERRORS_PER_PAGE,

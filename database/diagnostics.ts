@@ -15,7 +15,10 @@ export async function describeDatabase(sql: Database): Promise<DatabaseFacts> {
   return { version: facts?.version ?? "", migrations: rows.map((row) => row.name) };
 }
 
-/** Whether a read sees a write made just before it. The first read gives a cache something to repeat. */
+/**
+ * Whether a read sees a write made just before it. It reads before the write too, so that a cache has an old
+ * answer to serve.
+ */
 export async function readsAreFresh(sql: Database, id: string): Promise<boolean> {
   const isStored = async (): Promise<boolean> =>
     (await sql`SELECT id FROM read_probes WHERE id = ${id}`).length > 0;

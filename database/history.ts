@@ -1,5 +1,5 @@
 /** The engine's records other than runs. As with runs, an older revision changes nothing. */
-import type { BatchProgress } from "../shared/batch-progress.ts";
+import type { BatchProgress } from "../shared/batches.ts";
 import { storagePathOf } from "../shared/packets.ts";
 import type { Token } from "../shared/waitpoints.ts";
 import type { Database } from "./connect.ts";

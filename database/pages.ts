@@ -12,7 +12,7 @@ export interface Range {
 }
 
 export interface RecordPage<T> {
-  /** In the order of travel. */
+  /** In the direction in which the list is being paged. */
   records: T[];
   hasMore: boolean;
 }

@@ -13,7 +13,10 @@ export interface Expired {
   paths: string[];
 }
 
-/** Environments that have anything old, in random order, so that a pass cut short starves none. */
+/**
+ * Environments that have anything old, in random order, so that passes which run out of time do not always
+ * miss the same ones.
+ */
 export async function environmentsWithOldRows(sql: Database, before: Date): Promise<string[]> {
   const rows = await sql<{ id: string }[]>`
     SELECT id FROM environments e

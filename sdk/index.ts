@@ -102,7 +102,7 @@ export type {
 export type { StreamWriteResult } from "./streams/writer.ts";
 
 // Sessions
-export { ChatChunkTooLargeError, isChatChunkTooLargeError } from "./sessions/chunk-too-large.ts";
+export { ChatChunkTooLargeError, isChatChunkTooLargeError } from "./sessions/record-writer.ts";
 export type {
   ReadSessionOptions,
   SessionChannel,

@@ -175,3 +175,13 @@ export interface NumberedPagination {
   totalPages: number;
   count: number;
 }
+
+/** The admin API's account of what one pass of retention removed. */
+export interface PruneReport {
+  runs: number;
+  batches: number;
+  tokens: number;
+  objects: number;
+  /** False if the pass ran out of time with more to remove. */
+  isComplete: boolean;
+}

@@ -17,7 +17,10 @@ export function retryDelayMs(options: RetryOptions, attempt: number, random: Ran
   return Math.round(Math.min(maxTimeoutInMs, spread * minTimeoutInMs * factor ** (attempt - 1) || 0));
 }
 
-/** A doubling wait for Tideway's own retries, jittered so that callers who failed together return apart. */
+/**
+ * A doubling wait for Tideway's own retries, jittered so that callers who failed together do not retry
+ * together.
+ */
 export function backoffMs(failures: number, firstMs: number, longestMs: number, random: Random): number {
   return Math.round(Math.min(longestMs, firstMs * 2 ** (failures - 1)) * (0.5 + random() / 2));
 }

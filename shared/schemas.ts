@@ -15,8 +15,9 @@ import type { RunError } from "./run.ts";
 import { isStorableText } from "./text.ts";
 
 /**
- * Otherwise zod describes every bad item of a list, and a megabyte of them takes hundreds in memory. It
- * stops only at a wrong type or a check marked `abort`, so a list whose items have other checks needs a `max`.
+ * Otherwise zod describes every bad item of a list, and a megabyte of them takes hundreds of megabytes in
+ * memory. It stops only at a wrong type or a check marked `abort`, so a list whose items have other checks
+ * needs a `max`.
  */
 const FIRST_FAULT_ONLY: z.core.ParseContextInternal<z.core.$ZodIssue> = { abortEarly: true };
 const ABORT = { abort: true };

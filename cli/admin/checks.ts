@@ -9,7 +9,7 @@ import { adminApi } from "./connection.ts";
 /** `run` gives what it found, or throws what is wrong and what to do about it. */
 export interface Check {
   name: string;
-  /** The check without whose success this one would only repeat a failure. */
+  /** The check that must pass first. Otherwise this one would only report the same failure. */
   needs?: string;
   run(client: Client): Promise<string>;
 }

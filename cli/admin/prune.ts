@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { PruneReport } from "../../shared/prune-report.ts";
+import type { PruneReport } from "../../shared/api-objects.ts";
 import { formatTable } from "../output.ts";
 import { adminAction } from "./action.ts";
 import type { AdminApi } from "./connection.ts";

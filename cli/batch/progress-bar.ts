@@ -1,3 +1,7 @@
+import { progress } from "../../sdk/batches/retrieve.ts";
+import type { RequestOptions } from "../../sdk/core/http.ts";
+import { sleep } from "../../shared/backoff.ts";
+
 const BAR_COLUMNS = 28;
 const MAX_LINE_CHARACTERS = 400;
 const CLEAR_LINE = "\r\u001B[2K";
@@ -45,5 +49,27 @@ export class ProgressBar {
   #draw(): void {
     // A line that wrapped could not be cleared again, and only the terminal knows how wide a character is.
     this.#output.write(CLEAR_LINE + WRAP_OFF + this.#line.slice(0, MAX_LINE_CHARACTERS) + WRAP_ON);
+  }
+}
+
+const FIRST_POLL_MS = 25;
+const LONGEST_POLL_MS = 500;
+/** About a minute's worth, which outlasts a restart of the server. */
+const POLL_ATTEMPTS = 20;
+
+/** Shows a batch's progress until every item has a run, or until every run has finished. */
+export async function followBatch(
+  batchId: string,
+  until: "processed" | "finished",
+  bar: ProgressBar,
+  options?: RequestOptions,
+): ReturnType<typeof progress> {
+  for (let pollMs = FIRST_POLL_MS; ; pollMs = Math.min(LONGEST_POLL_MS, pollMs * 2)) {
+    const batch = await progress(batchId, { retry: { maxAttempts: POLL_ATTEMPTS }, ...options });
+    const { counts, runCount } = batch;
+    const note = counts.failed > 0 ? `${counts.failed} failed` : "";
+    bar.update(until === "processed" ? "Queued" : "Finished", counts[until], runCount, note);
+    if (counts[until] === runCount) return batch;
+    await sleep(pollMs, options?.signal);
   }
 }

@@ -54,7 +54,7 @@ function markedEncoding([a, b, c, d]: Uint8Array): string | undefined {
   return undefined;
 }
 
-/** JSON starts with an ASCII character, whose zero byte gives UTF-16 away. */
+/** JSON starts with an ASCII character, so a zero byte beside it shows that the file is UTF-16. */
 function unmarkedEncoding([a, b]: Uint8Array): string {
   if (a === 0) return "utf-16be";
   return b === 0 ? "utf-16le" : "utf-8";

@@ -1,14 +1,13 @@
 import { type Command, Option } from "commander";
-import { errorOfResponse, type RequestOptions } from "../../sdk/core/http.ts";
-import { offloadPacket } from "../../sdk/core/packets.ts";
 import { itemLine, itemOptions } from "../../sdk/batches/lines.ts";
 import { listErrors } from "../../sdk/batches/retrieve.ts";
 import { type SendOptions, sendBatch } from "../../sdk/batches/send.ts";
+import { errorOfResponse, type RequestOptions } from "../../sdk/core/http.ts";
+import { offloadPacket } from "../../sdk/core/packets.ts";
 import { messageOf } from "../../shared/failure.ts";
 import { JSON_TYPE } from "../../shared/packets.ts";
-import { followBatch } from "../batch/follow.ts";
 import { PAYLOAD_FORMATS, type PayloadFormat, parsePayloads } from "../batch/payloads.ts";
-import { ProgressBar } from "../batch/progress-bar.ts";
+import { followBatch, ProgressBar } from "../batch/progress-bar.ts";
 import { readTextFile } from "../batch/text-file.ts";
 import { clientFromEnvironment } from "../client.ts";
 import { CommandFailure } from "../failure.ts";

@@ -1,6 +1,5 @@
 import type { Command } from "commander";
-import { type AdminFlags, adminClient, withAdminFlags } from "../admin/connection.ts";
-import { createSignInLink } from "../admin/sign-in-link.ts";
+import { adminClient, type AdminFlags, createSignInLink, withAdminFlags } from "../admin/connection.ts";
 import { printJson } from "../output.ts";
 
 export function addDashboardCommand(program: Command): void {

@@ -1,12 +1,35 @@
 import { spawnSync } from "node:child_process";
 import { existsSync, lstatSync } from "node:fs";
-import { chmod, cp, mkdtemp, readdir, readFile, rename, rm, symlink } from "node:fs/promises";
+import { chmod, cp, lchown, mkdtemp, readdir, readFile, rename, rm, stat, symlink } from "node:fs/promises";
 import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
 import { dirname, join, relative } from "node:path";
 import { CommandFailure } from "../failure.ts";
 import { readJsonIfPresent } from "./files.ts";
-import type { SystemUser } from "./postgres-user.ts";
+
+export interface SystemUser {
+  uid: number;
+  gid: number;
+}
+
+const NOBODY: SystemUser = { uid: 65534, gid: 65534 };
+
+/**
+ * Postgres refuses root, and a folder that its user does not own. So under root it runs as the folder's
+ * owner. A folder that is new, or that root owns (as after a copy), is given to `nobody`. Returns undefined
+ * when we are not root.
+ */
+export async function postgresUserFor(directory: string): Promise<SystemUser | undefined> {
+  if (process.getuid?.() !== 0) return undefined;
+  if (!existsSync(directory)) return NOBODY;
+  const { uid, gid } = await stat(directory);
+  if (uid !== 0) return { uid, gid };
+  // The folder itself goes last, so that an interrupted hand-over is repeated.
+  for (const entry of [...(await readdir(directory, { recursive: true })), "."]) {
+    await lchown(join(directory, entry), NOBODY.uid, NOBODY.gid);
+  }
+  return NOBODY;
+}
 
 export interface PostgresBinaries {
   binDir: string;

@@ -1,3 +1,9 @@
+/**
+ * The embedded Postgres of `tideway dev`.
+ *
+ * The first start creates the cluster. A later one may follow a crash, so it waits for what is left of the
+ * old server before it starts a new one. The server is signalled if this process dies, even by `kill -9`.
+ */
 import { type ChildProcess, spawn } from "node:child_process";
 import { existsSync } from "node:fs";
 import { chown, mkdir, mkdtemp, rename, rm, writeFile } from "node:fs/promises";
@@ -8,8 +14,7 @@ import { messageOf } from "../../shared/failure.ts";
 import { CommandFailure } from "../failure.ts";
 import { readIfPresent } from "./files.ts";
 import { claimPort, LOOPBACK } from "./ports.ts";
-import { findPostgresBinaries, type PostgresBinaries } from "./postgres-binaries.ts";
-import { postgresUserFor } from "./postgres-user.ts";
+import { findPostgresBinaries, type PostgresBinaries, postgresUserFor } from "./postgres-binaries.ts";
 import { exitOf, hasProcessGroups, pollUntil, processIdentity, stopChild, tether } from "./processes.ts";
 
 const USER = "tideway";
@@ -79,7 +84,7 @@ export class EmbeddedPostgres {
     if (this.#server) await stopChild(this.#server, signal, STOP_TIMEOUT_MS);
   }
 
-  /** Builds the cluster beside its final place, so that an interrupted start leaves no half. */
+  /** Builds the cluster beside its final place, so that an interrupted start leaves no half-made cluster. */
   async #initialize(): Promise<void> {
     const draft = `${this.#directory}.new`;
     await rm(draft, { recursive: true, force: true });
@@ -96,7 +101,8 @@ export class EmbeddedPostgres {
         `--username=${USER}`,
         `--pwfile=${passwordFile}`,
         "--auth=scram-sha-256",
-        // Local Hyperdrive does not pool, and stretching adds nothing to a random 256-bit password.
+        // Local Hyperdrive does not pool, so every request signs in. Slow hashing would only add delay, since
+        // the password is 256 random bits.
         "--set=scram_iterations=1",
         "--encoding=UTF8",
         "--locale=C",
@@ -135,7 +141,8 @@ export class EmbeddedPostgres {
   async #clearPreviousServer(): Promise<void> {
     const pid = (await this.#readPidFile())?.pid;
     const isRunning = (): boolean => !!pid && !!processIdentity(pid)?.endsWith("postgres");
-    // Its tether has told it to stop. If that failed too, the new server says what is in the way.
+    // A server left by an earlier start was signalled when its parent died. If it still does not stop, the
+    // new server's error says what is in the way.
     if (!(await pollUntil(() => !isRunning(), STOP_TIMEOUT_MS))) return;
     await rm(join(this.#directory, "postmaster.pid"), { force: true });
   }

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { createSignInLink } from "../admin/sign-in-link.ts";
+import { createSignInLink } from "../admin/connection.ts";
 import type { LocalStorage } from "./storage.ts";
 
 /** What `tideway dev` prints once the server is ready. */

@@ -9,7 +9,7 @@ export const client: Client = { baseURL: `${location.origin}${BASE_PATH}/api`, a
 /** Set by any answer that says the session is over. */
 export const signedOut = new Store(false);
 
-/** Whoever clicked is waiting, and polling tries again by itself. */
+/** Few attempts, since whoever clicked is waiting and polling tries again by itself. */
 const ATTEMPTS = { GET: 1, POST: 3, DELETE: 3 };
 
 export async function send<Data>(

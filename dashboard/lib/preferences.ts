@@ -15,7 +15,7 @@ export function remember(name: Preference, value: string): void {
   try {
     localStorage.setItem(`tideway.${name}`, value);
   } catch {
-    // See above.
+    // Storage is blocked, so the choice lasts only until a reload.
   }
 }
 

@@ -13,7 +13,7 @@ import { SignIn } from "./sign-in.tsx";
 
 const ENVIRONMENTS_REFRESH_MS = 30_000;
 
-/** Takes a sign-in link's ticket out of the address, so that it is neither shared nor gone back to. */
+/** Takes a sign-in link's ticket out of the address, so that it stays out of copied links and the history. */
 function takeTicket(): string | null {
   const ticket = new URLSearchParams(location.hash.slice(1)).get("sign-in");
   if (ticket !== null) history.replaceState(null, "", location.pathname + location.search);

@@ -57,7 +57,7 @@ function Bars({ series, x, y }: Scale & { series: Series[] }): VNode {
       {values.map((value, bucket) => {
         if (value === 0) return null;
         const base = y(stackedAt(series.slice(0, layer), bucket));
-        // One run among thousands still shows.
+        // A bar has a least height, so that one run among thousands still shows.
         const height = Math.max(2, y(0) - y(value));
         return (
           <rect

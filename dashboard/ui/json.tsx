@@ -4,7 +4,7 @@ import { formatCount } from "../lib/format.ts";
 import { CopyButton } from "./button.tsx";
 import { Panel } from "./panel.tsx";
 
-/** Colouring makes an element of every token, and layout slows with length; both stop somewhere. */
+/** Colouring makes an element of every token, and layout slows with length, so each has a limit. */
 const MAX_COLOURED_CHARACTERS = 20_000;
 const MAX_SHOWN_CHARACTERS = 200_000;
 

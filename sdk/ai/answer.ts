@@ -3,15 +3,14 @@ import { applyRequest, messageIn } from "../../shared/chat-history.ts";
 import { type ChatWirePayload, TURN_START, turnHeaders } from "../../shared/chat-protocol.ts";
 import { MAX_CHAT_MESSAGE_DEPTH } from "../../shared/limits.ts";
 import { isWithinDepth } from "../../shared/schemas.ts";
-import { isChatChunkTooLargeError } from "../sessions/chunk-too-large.ts";
+import { isChatChunkTooLargeError } from "../sessions/record-writer.ts";
 import { logger } from "../tasks/logger.ts";
 import { compactIfDue } from "./compaction.ts";
 import { toModelMessages } from "./conversation.ts";
 import type { ChatRequest } from "./inbox.ts";
-import type { LiveChat } from "./live-chat.ts";
+import { chatScope, type LiveChat } from "./live-chat.ts";
 import { hasClosingParts, planResumption } from "./recovery.ts";
 import { awaitsClient, buildMessage, cleanupAbortedParts } from "./response-message.ts";
-import { chatScope } from "./scope.ts";
 import { managedStreamText } from "./stream-text.ts";
 import { type ChatPipeSource, Turn } from "./turn.ts";
 import type { ChatEvent, TurnCompleteEvent } from "./types.ts";
@@ -131,7 +130,7 @@ async function play(
   alreadySent: UIMessageChunk[],
 ): Promise<void> {
   const before = new Set(chat.conversation.messages);
-  /** A failure ends the turn, not the chat. Losing the run ends this code, and leaves the turn to the next. */
+  /** A failure ends the turn, not the chat. If the run itself is lost, the next run finishes the turn. */
   const attempt = async (work: () => unknown): Promise<void> => {
     try {
       await work();
@@ -164,7 +163,7 @@ async function play(
   const closeTurn = (): Promise<void> =>
     chat.fire("onBeforeTurnComplete", async () => ({ ...(await outcome()), writer: turn.writer }));
   await attempt(() => turn.mutedIf(hasClosingParts(alreadySent), closeTurn));
-  // A summary would swallow the tool call that the client is about to answer.
+  // A summary would replace the tool call that the client is about to answer.
   if (!turn.signal.aborted && !awaitsClient(response.tidy)) await attempt(() => compactIfDue(chat, turn));
   await turn.drain();
   if (turn.response.chunkCount > chunkCount) response = await keepResponse(chat, turn);

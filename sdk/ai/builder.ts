@@ -62,7 +62,7 @@ const HOOK_NAMES: ChatHookName[] = [
   "onChatResume",
 ];
 
-/** Options of the official `chat.agent`, which would otherwise seem to work. */
+/** Options of the official `chat.agent` that Tideway lacks. They are refused, or they would seem to work. */
 const UNSUPPORTED_OPTIONS = [
   "actionSchema",
   "cacheControl",

@@ -3,13 +3,40 @@ import { STORE_CHUNK_TYPE } from "../../shared/chat-protocol.ts";
 import { MAX_NAME_LENGTH } from "../../shared/limits.ts";
 import { openSession, type SessionHandle } from "../sessions/handle.ts";
 import { createBuilder } from "./builder.ts";
-import { history } from "./history.ts";
+import { currentTurn, requireChat, requireTurn } from "./live-chat.ts";
 import { cleanupAbortedParts } from "./response-message.ts";
-import { currentTurn, requireChat, requireTurn } from "./scope.ts";
 import { createStartSessionAction } from "./start-session.ts";
 import { injectingStep } from "./stream-text.ts";
 import type { ChatPipeSource } from "./turn.ts";
 import type { ChatUIMessageStreamOptions } from "./types.ts";
+
+function allMessages<Message extends UIMessage = UIMessage>(): Message[] {
+  return requireChat("chat.history").conversation.messages as Message[];
+}
+
+function setMessages(messages: UIMessage[]): void {
+  requireChat("chat.history").conversation.messages = messages;
+}
+
+/** The chat's messages. Changes are saved with it, and reach the model from its next turn or `run` call. */
+const history = {
+  all: allMessages,
+  set: setMessages,
+  slice(start: number, end?: number): void {
+    setMessages(allMessages().slice(start, end));
+  },
+  remove(messageId: string): void {
+    setMessages(allMessages().filter(({ id }) => id !== messageId));
+  },
+  replace(messageId: string, message: UIMessage): void {
+    setMessages(allMessages().map((known) => (known.id === messageId ? message : known)));
+  },
+  /** Drops every message after this one. An unknown id changes nothing. */
+  rollbackTo(messageId: string): void {
+    const index = allMessages().findIndex(({ id }) => id === messageId);
+    if (index !== -1) setMessages(allMessages().slice(0, index + 1));
+  },
+};
 
 const { agent, withUIMessage, withClientData } = createBuilder();
 

@@ -9,7 +9,7 @@ import {
 import type { ChatSnapshot } from "../../shared/chat-snapshot.ts";
 import type { TokenTotals } from "./types.ts";
 
-/** Everything but the messages that must outlive the run. */
+/** What must outlive the run, apart from the messages. */
 type State = {
   turns: number;
   /** Whether `onChatStart` has run. */

@@ -1,7 +1,6 @@
-export { ChatChunkTooLargeError, isChatChunkTooLargeError } from "../sessions/chunk-too-large.ts";
+export { ChatChunkTooLargeError, isChatChunkTooLargeError } from "../sessions/record-writer.ts";
 export type { ChatAgentOptions, ChatBuilder } from "./builder.ts";
 export { chat } from "./chat.ts";
 export type { StartChatOptions, StartChatParams, StartedChat } from "./start-session.ts";
-export type { ChatStreamText } from "./stream-text.ts";
 export { ai, type TaskToolOptions, type ToolCallOptions, type ToolResultContent } from "./tool.ts";
 export type * from "./types.ts";

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from "node:async_hooks";
 import type { LanguageModelUsage, ToolSet, UIMessageChunk } from "ai";
 import { sleep } from "../../shared/backoff.ts";
 import type { ChatWirePayload } from "../../shared/chat-protocol.ts";
@@ -19,7 +20,9 @@ export interface AgentDefinition extends ChatBehavior {
   parseClientData(value: unknown): unknown;
 }
 
-/** A hook is handed a token that has nearly all of its life left, without one being minted for each. */
+/**
+ * Hooks share a token for this long. That saves minting one for each, and leaves it nearly all of its life.
+ */
 const TOKEN_REUSE_MS = MINUTE;
 
 /** One run's view of its chat: what the turn loop, the hooks and the `chat.*` functions share. */
@@ -150,3 +153,28 @@ export class LiveChat {
 type Details<Name extends ChatHookName, Event = ChatHookEvents[Name]> = Event extends unknown
   ? Omit<Event, keyof ChatEvent>
   : never;
+
+interface ChatScope {
+  chat: LiveChat;
+  /** Code that outlives its turn keeps pointing here, and so cannot write into the next one. */
+  turn?: Turn;
+}
+
+export const chatScope = new AsyncLocalStorage<ChatScope>();
+
+export function requireChat(feature: string): LiveChat {
+  const chat = chatScope.getStore()?.chat;
+  if (!chat) throw new Error(`${feature} can only be used inside a chat.agent`);
+  return chat;
+}
+
+export function currentTurn(): Turn | undefined {
+  const scope = chatScope.getStore();
+  return scope?.turn ?? scope?.chat.turn;
+}
+
+export function requireTurn(feature: string): Turn {
+  const turn = currentTurn();
+  if (!turn) throw new Error(`${feature} can only be used during a chat.agent's turn`);
+  return turn;
+}

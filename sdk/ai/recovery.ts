@@ -1,3 +1,9 @@
+/**
+ * Works out, from the records on `.out`, how far a run got before it died.
+ *
+ * A turn that has its `turn-complete` only needs putting back in the history. An unfinished one goes on from
+ * what clients have already been sent, so that they see nothing twice. A finished step that ran tools is kept.
+ */
 import type { UIMessageChunk } from "ai";
 import {
   controlOf,
@@ -50,7 +56,7 @@ export type Resumption = {
   isComplete: boolean;
   /** The client holds part of a model call, which is about to be made again. */
   mustResetStep: boolean;
-  /** The hooks that open a turn have had their say, and what `run` sent may include tools' results. */
+  /** The hooks that open a turn have written their chunks, and `run` may have sent tools' results. */
   hasBegunRun: boolean;
 };
 
@@ -61,7 +67,7 @@ export function planResumption(chunks: UIMessageChunk[], continuesMessage: boole
   const hasBegunModelCall = stepStart !== -1;
   const lastStep = types.slice(Math.max(stepStart, types.lastIndexOf("reset-step")) + 1);
   const isComplete = types.some((type) => type === "finish" || type === "abort" || type === "error");
-  // Its tools have had their effects. Any other step costs only a model call to do again.
+  // A step whose tools ran must not be repeated. Any other costs only a model call to do again.
   const mustKeepStep =
     lastStep.includes("finish-step") &&
     lastStep.some(isToolResult) &&
@@ -73,7 +79,7 @@ export function planResumption(chunks: UIMessageChunk[], continuesMessage: boole
   return { isComplete, mustResetStep, hasBegunRun: hasBegunModelCall || types.some(isToolResult) };
 }
 
-/** Whether the hooks that close a turn have had their say. */
+/** Whether the hooks that close a turn have already written their chunks. */
 export function hasClosingParts(chunks: UIMessageChunk[]): boolean {
   const finish = chunks.findIndex(({ type }) => type === "finish");
   return finish !== -1 && finish < chunks.length - 1;

@@ -2,9 +2,8 @@ import { BACKLOG_ONLY_HEADER, WRITER_EPOCH_HEADER } from "../../shared/chat-prot
 import type { Direction, ListedRecord, SessionClaim } from "../../shared/session.ts";
 import { type ApiCall, ApiError, request } from "../core/http.ts";
 import type { ActiveRun } from "../core/run-context.ts";
-import { followRecords } from "../sessions/follow.ts";
-import { recordsPath, sessionPath, sessionStreamPath } from "../sessions/paths.ts";
 import { RecordWriter } from "../sessions/record-writer.ts";
+import { followRecords, recordsPath, sessionPath, sessionStreamPath } from "../sessions/routes.ts";
 import { awaitToken } from "../tasks/wait.ts";
 import type { ChatInbox } from "./inbox.ts";
 

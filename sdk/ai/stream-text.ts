@@ -8,13 +8,10 @@ import {
 } from "ai";
 import type { LiveChat } from "./live-chat.ts";
 import type { Turn } from "./turn.ts";
+import type { ChatStreamText } from "./types.ts";
 
 type Options = Parameters<typeof streamText>[0];
 type PrepareStep = PrepareStepFunction<ToolSet>;
-
-/** Either the AI SDK's own signature, or the same with the prompt left to the agent. */
-export type ChatStreamText = typeof streamText &
-  ((options: Omit<Options, "prompt" | "messages">) => ReturnType<typeof streamText>);
 
 function listOf(instructions: Instructions | undefined): SystemModelMessage[] {
   return typeof instructions === "string"

@@ -6,7 +6,7 @@ import { metadata } from "../tasks/metadata.ts";
 import { parserFor, type TaskSchema } from "../tasks/schema.ts";
 import type { Task } from "../tasks/task.ts";
 import { triggerRunAndWait } from "../tasks/trigger.ts";
-import { chatScope, currentTurn } from "./scope.ts";
+import { chatScope, currentTurn } from "./live-chat.ts";
 
 type ToolTask<Input, Output> = Pick<Task<string, Input, Output>, "id" | "description" | "triggerAndWait"> & {
   schema?: unknown;

@@ -1,3 +1,10 @@
+/**
+ * A chat agent's run, from start to end.
+ *
+ * It takes the session over, restores the conversation from its snapshot, and then answers the requests on
+ * `.in` one at a time (`answer.ts`). Between requests it stays awake for a while, which makes a quick reply
+ * fast, and then suspends, which frees its concurrency. It ends on a timeout, after `maxTurns`, or on demand.
+ */
 import type { UIMessageChunk } from "ai";
 import { type ChatWirePayload, PAYLOAD_MESSAGE_SEQ } from "../../shared/chat-protocol.ts";
 import { SECOND } from "../../shared/durations.ts";
@@ -8,8 +15,7 @@ import { logger } from "../tasks/logger.ts";
 import { answer, restoreTurn } from "./answer.ts";
 import { DurableConversation } from "./durable-conversation.ts";
 import type { ChatRequest } from "./inbox.ts";
-import { type AgentDefinition, LiveChat } from "./live-chat.ts";
-import { chatScope } from "./scope.ts";
+import { type AgentDefinition, chatScope, LiveChat } from "./live-chat.ts";
 import { SessionLink } from "./session-link.ts";
 import type { ChatWriter } from "./types.ts";
 
@@ -38,7 +44,10 @@ async function boot(chat: LiveChat, payload: ChatWirePayload): Promise<void> {
   if (chat.isPreloaded) await chat.fire("onPreload", () => ({ writer: preloadWriter(chat) }));
 }
 
-/** Waits awake, then suspended. Gives nothing when the run should end instead. */
+/**
+ * Waits for a request, first while executing and then suspended. Returns undefined when the run should end
+ * instead.
+ */
 async function nextRequest(chat: LiveChat, payload: ChatWirePayload): Promise<ChatRequest | undefined> {
   const { agent, inbox, link } = chat;
   const { turns } = chat.conversation.state;

@@ -2,9 +2,10 @@ import { generateId, type LanguageModelUsage, type ModelMessage, type UIMessageC
 import { messageOf } from "../../shared/failure.ts";
 import { MAX_ERROR_TEXT_LENGTH } from "../../shared/limits.ts";
 import { iteratorOf, type StreamSource } from "../streams/iterable-stream.ts";
-import type { LiveChat } from "./live-chat.ts";
+import type { Conversation } from "./conversation.ts";
 import { TurnResponse } from "./response.ts";
-import type { ChatUIMessageStreamOptions, ChatWriter } from "./types.ts";
+import type { SessionLink } from "./session-link.ts";
+import type { ChatBehavior, ChatUIMessageStreamOptions, ChatWriter } from "./types.ts";
 
 /** The part of a `streamText` result that we use. */
 interface ModelResult {
@@ -13,6 +14,14 @@ interface ModelResult {
 }
 
 export type ChatPipeSource = ModelResult | StreamSource<UIMessageChunk>;
+
+/** What a turn needs of the `LiveChat` that holds it. */
+interface TurnOwner {
+  readonly agent: ChatBehavior;
+  readonly link: SessionLink;
+  readonly conversation: Conversation;
+  writeOutsideTurn(chunk: UIMessageChunk): void;
+}
 
 /** A turn in progress: where its chunks go, and whether it has been stopped or has failed. */
 export class Turn {
@@ -25,14 +34,14 @@ export class Turn {
   readonly instructions: ModelMessage[] = [];
   usage: LanguageModelUsage | undefined;
   failure: { error: unknown } | undefined;
-  readonly #chat: LiveChat;
+  readonly #chat: TurnOwner;
   readonly #stop = new AbortController();
   readonly #halt = new AbortController();
   readonly #pipes = new Set<Promise<void>>();
   #isOver = false;
   #isMuted = false;
 
-  constructor(chat: LiveChat, alreadySent: UIMessageChunk[]) {
+  constructor(chat: TurnOwner, alreadySent: UIMessageChunk[]) {
     this.#chat = chat;
     this.number = chat.conversation.state.turns;
     this.streamOptions = { ...chat.agent.uiMessageStreamOptions };
@@ -52,7 +61,7 @@ export class Turn {
   get writer(): ChatWriter {
     return {
       write: (chunk) => this.write(chunk),
-      // A merged stream may outlast its hook, and with it the muting.
+      // Muting ends with the hook, but a merged stream may go on, so a muted one is cancelled at once.
       merge: (stream) => void (this.#isMuted ? stream.cancel().catch(() => {}) : this.pipe(stream)),
     };
   }

@@ -5,6 +5,7 @@ import type {
   Instructions,
   LanguageModelUsage,
   ModelMessage,
+  streamText,
   ToolSet,
   UIDataTypes,
   UIMessage,
@@ -13,9 +14,12 @@ import type {
 import type { ChatWirePayload } from "../../shared/chat-protocol.ts";
 import type { TaskRunContext } from "../tasks/context.ts";
 import type { Task } from "../tasks/task.ts";
-import type { ChatStreamText } from "./stream-text.ts";
 
 type Awaitable<Value> = Value | Promise<Value>;
+
+/** Either the AI SDK's own signature, or the same with the prompt left to the agent. */
+export type ChatStreamText = typeof streamText &
+  ((options: Omit<Parameters<typeof streamText>[0], "prompt" | "messages">) => ReturnType<typeof streamText>);
 
 /** The agent sets message ids and captures the response itself, so those options are left out. */
 export type ChatUIMessageStreamOptions<Message extends UIMessage = UIMessage> = Omit<

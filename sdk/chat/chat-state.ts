@@ -8,7 +8,10 @@ export class ChatState {
   isMissing = false;
   /** The last `turn-complete` seen. Every read starts after it. */
   boundarySeq: number | undefined;
-  /** Messages sent and not yet answered, oldest first. Stopped ones stay until the agent has wound them up. */
+  /**
+   * Messages sent and not yet answered, oldest first. Stopped ones stay until the agent has ended their
+   * turns.
+   */
   unanswered: number[] = [];
   stoppedThroughSeq = -1;
   /** False once we know that no answer is on its way, beyond those to `unanswered`. */

@@ -53,7 +53,8 @@ async function* chunksOf(
       record,
       Math.max(inputSeqOf(record), verdict === "done" ? (read.inputSeq ?? -1) : -1),
     );
-    // One missing record is a trim command. More, just before our turn's end, were its chunks.
+    // A gap of one record is a trim command. A longer gap just before our turn's end means that its chunks
+    // were trimmed.
     if (verdict === "done" && read.inputSeq !== undefined && record.seq > lastSeq + 2) {
       throw new Error("The answer is no longer on the stream: load the chat's messages again");
     }

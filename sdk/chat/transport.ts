@@ -1,3 +1,10 @@
+/**
+ * The browser's side of a chat.
+ *
+ * A message is appended to the session's `.in`. Its answer arrives on `.out`, which all turns share.
+ * `chat-client.ts` makes the calls, `chat-state.ts` remembers which messages are unanswered, `read-answer.ts`
+ * reads one answer with the help of `turn-filter.ts`, and `load-chat.ts` restores a chat after a reload.
+ */
 import type { ChatTransport, UIMessage, UIMessageChunk } from "ai";
 import { randomText } from "../../shared/ids.ts";
 import type { InferChatUIMessage } from "../ai/types.ts";

@@ -22,7 +22,7 @@ import {
 } from "../streams/output.ts";
 import type { Unwrappable } from "../tasks/results.ts";
 import type { TokenResult } from "../tasks/wait.ts";
-import { sessionStreamPath } from "./paths.ts";
+import { sessionStreamPath } from "./routes.ts";
 import { RecordWriter } from "./record-writer.ts";
 
 type WriteOptions = { signal?: AbortSignal; requestOptions?: RequestOptions };

@@ -3,7 +3,7 @@ import { callApi } from "../client/call.ts";
 import { type CursorOptions, type CursorPages, cursorPages } from "../client/pages.ts";
 import type { RequestOptions } from "../core/http.ts";
 import { defineChannel, openSession } from "./handle.ts";
-import { sessionPath } from "./paths.ts";
+import { sessionPath } from "./routes.ts";
 
 export interface SessionObject
   extends Omit<Session, "revision" | "createdAt" | "updatedAt" | "closedAt" | "expiresAt"> {

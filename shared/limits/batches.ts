@@ -20,7 +20,7 @@ export const MAX_DISCARD_IDLE_MS = 500;
 export const MAX_SLICE_ITEMS = 500;
 /** At three bytes a character, and with an error for every item, this still fits a row. */
 export const MAX_SLICE_CHARACTERS = 262_144;
-/** An item as stored, once a large payload has gone to R2. Only metadata can take it over. */
+/** An item as stored, once a large payload has gone to R2. Only its metadata can make it larger than this. */
 export const MAX_STORED_ITEM_BYTES = 1_800_000;
 /** Bounds the memory of slices in flight, whatever an organization is allowed. */
 export const MAX_SLICES_IN_FLIGHT = 50;
@@ -29,7 +29,7 @@ export const UPLOADING_BATCH_REST_MS = 100;
 export const SLICE_CLAIM_TIMEOUT_MS = 60_000;
 export const FIRST_SLICE_BACKOFF_MS = 250;
 export const LONGEST_SLICE_BACKOFF_MS = 30_000;
-/** Each failure shrinks the slice, so that an item has at least its last five tries alone. */
+/** Each failure shrinks the slice, so that an item is alone in its slice for at least its last five tries. */
 export const MAX_BATCH_ITEM_ATTEMPTS = 10;
 
 // What the queue keeps, and for how long.

@@ -37,7 +37,10 @@ async function identify(c: AppContext, credential: string): Promise<Caller> {
   return { environment: tenant.environment, credential, signingKey: secret, claims };
 }
 
-/** The official SDK names a branch by itself on Vercel, production included, where the key alone decides. */
+/**
+ * On Vercel the official SDK sends a branch unasked, even in production. Production and staging therefore
+ * ignore it.
+ */
 function refuseBranch(c: AppContext, { type }: Environment): void {
   const branch = c.req.header("x-trigger-branch");
   if (!branch || branch === "default" || type === "PRODUCTION" || type === "STAGING") return;

@@ -19,7 +19,8 @@ const Claims = z.object({
 });
 export type PublicClaims = z.infer<typeof Claims>;
 
-// The last digit of a signature has two spare bits. Allowing them to vary would give a one-time token four lives.
+// The last digit of a signature has two spare bits. If they could vary, a one-time token would have four
+// spellings, each good for one use.
 const CANONICAL_SIGNATURE = /\.[\w-]{42}[AEIMQUYcgkosw048]$/;
 
 const encoder = new TextEncoder();

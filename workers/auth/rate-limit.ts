@@ -13,7 +13,7 @@ declare module "hono" {
   }
 }
 
-/** Enough of a signature to tell tokens apart, and no part of it that a holder could respell. */
+/** Enough of a signature to tell tokens apart. It leaves out the end, which can be spelt in several ways. */
 const TOKEN_KEY_LENGTH = 12;
 
 // Each isolate counts for itself. A shared count would cost every request a call to one object.

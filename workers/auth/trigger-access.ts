@@ -1,4 +1,4 @@
-/** What holds a public token back when it triggers runs. */
+/** The restrictions on a public token that triggers runs. */
 import type { OneTimeToken } from "../../durable-objects/run-engine/client.ts";
 import { LONGEST_DURATION_MS, SECOND } from "../../shared/durations.ts";
 import { Failure } from "../../shared/failure.ts";

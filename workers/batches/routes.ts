@@ -64,7 +64,7 @@ async function retrieve(c: AppContext): Promise<Response> {
   const errors: BatchItemError[] = [];
   if (batch.resendableCount > 0) {
     for await (const failure of failuresOf(found)) {
-      // To Trigger.dev's clients, an oversize item is a failed run and no more.
+      // To Trigger.dev's clients, an oversize item is only a failed run, not an error of the batch.
       if (failure.request && errors.push(itemErrorOf(failure)) === MAX_ITEM_ERRORS_PER_PAGE) break;
     }
   }

@@ -1,4 +1,5 @@
 /** The engine's runs and snapshots, in the shapes that the official CLI checks its responses against. */
+import { z } from "zod";
 import type { CliSnapshot } from "../../durable-objects/run-engine/client.ts";
 import type { Environment } from "../../shared/environment.ts";
 import { DEFAULT_MACHINE, MACHINES } from "../../shared/machines.ts";
@@ -6,7 +7,26 @@ import { JSON_TYPE } from "../../shared/packets.ts";
 import type { Run } from "../../shared/run.ts";
 import type { TaskManifest } from "../../shared/tasks.ts";
 import type { WaitResult } from "../../shared/waitpoints.ts";
-import { snapshotId, workerId } from "./ids.ts";
+
+// The CLI wants ids for what the engine knows as a version and as a run's count of transitions.
+
+export function workerId(version: string): string {
+  return `worker_${version}`;
+}
+
+export const VersionOfWorker = z
+  .string()
+  .regex(/^worker_[\d.]{1,32}$/, "must be the id of a registered worker")
+  .transform((id) => id.slice(workerId("").length));
+
+export function snapshotId(snapshot: number): string {
+  return `snapshot_${snapshot}`;
+}
+
+export const SnapshotOfId = z
+  .string()
+  .regex(/^snapshot_\d{1,15}$/, "must be the id of a snapshot")
+  .transform((id) => Number(id.slice(id.indexOf("_") + 1)));
 
 /** The protocol has an internal and a public id for everything. Tideway has one. */
 function ids(id: string): { id: string; friendlyId: string } {

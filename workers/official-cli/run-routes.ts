@@ -10,9 +10,14 @@ import { authenticateKey } from "../auth/authenticate.ts";
 import { readBytes, readJson } from "../http/body.ts";
 import type { AppContext, AppEnv } from "../http/context.ts";
 import { CompletionBody, finalMetadataOf, outcomeOf } from "./completions.ts";
-import { SnapshotOfId, VersionOfWorker } from "./ids.ts";
 import { latestSnapshotBody } from "./latest-snapshot.ts";
-import { dequeuedMessage, executionMessage, snapshotMessage } from "./messages.ts";
+import {
+  dequeuedMessage,
+  executionMessage,
+  snapshotMessage,
+  SnapshotOfId,
+  VersionOfWorker,
+} from "./messages.ts";
 import { watchQueue } from "./queue-watch.ts";
 import { taskVariables } from "./task-variables.ts";
 

@@ -20,7 +20,7 @@ import { unauthorized } from "../auth/public-tokens.ts";
 import { readJson } from "../http/body.ts";
 import { type AppContext, type AppEnv, originOf, query } from "../http/context.ts";
 import { buildOf, WorkerRegistration } from "./builds.ts";
-import { workerId } from "./ids.ts";
+import { workerId } from "./messages.ts";
 import { taskVariables } from "./task-variables.ts";
 
 const DisconnectBody = z.object({ runFriendlyIds: z.array(Name).max(MAX_DISCONNECTED_RUNS) });

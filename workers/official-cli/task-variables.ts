@@ -7,7 +7,7 @@ import {
   MAX_UNSENT_CLI_LOG_LINES,
 } from "../../shared/limits.ts";
 import { type AppContext, query } from "../http/context.ts";
-import { telemetryUrl } from "./telemetry-url.ts";
+import { telemetryUrl } from "./telemetry-routes.ts";
 
 type Variables = Record<string, string>;
 

@@ -9,10 +9,10 @@ import {
   findExpiredTokens,
   type PruneScope,
 } from "../../database/retention.ts";
+import type { PruneReport } from "../../shared/api-objects.ts";
 import { Failure } from "../../shared/failure.ts";
 import { MAX_PRUNE_MS, MAX_PRUNE_STEPS, MAX_R2_KEY_BYTES, MAX_ROWS_PER_PRUNE } from "../../shared/limits.ts";
 import { log } from "../../shared/log.ts";
-import type { PruneReport } from "../../shared/prune-report.ts";
 import { readSettings } from "../../shared/settings.ts";
 import { exceedsBytes } from "../../shared/text.ts";
 import type { Bindings } from "../bindings.ts";

@@ -36,7 +36,9 @@ function kindOf({ body }: RecordContent): InputKind {
   return input && expectsAnswer(input.payload) ? "message" : "other";
 }
 
-/** Every write to a session's streams. The engine has heard what it must by the time that this resolves. */
+/**
+ * Every write to a session's streams. It resolves only once the engine knows of any records that concern it.
+ */
 export async function appendToSession(
   env: Bindings,
   environment: Environment,

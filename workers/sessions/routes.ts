@@ -40,7 +40,8 @@ export const sessionRoutes = new Hono<AppEnv>()
 
   .post("/api/v1/sessions", async (c) => {
     const caller = await authenticate(c);
-    // The answer carries a token for any session whose external id is given, so a task's scope is too little.
+    // The answer carries a token for any session whose external id is given, so a scope for the task alone is
+    // not enough.
     requireScope(caller, "write", [["sessions"]]);
     if (caller.claims?.otu) throw unsupported("one-time tokens for creating sessions");
     const body = await readJson(c, CreateSessionBody);

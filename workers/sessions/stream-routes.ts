@@ -34,7 +34,10 @@ import { listRecords } from "./record-list.ts";
 import { s2Headers } from "./s2-routes.ts";
 import { ClaimSessionBody, Digits, WaitForRecordBody } from "./schemas.ts";
 
-/** An official agent trusts an action that says it came from a verified webhook. None that comes here did. */
+/**
+ * An official agent trusts an action that says it came from a verified webhook. No record sent to this route
+ * came from one.
+ */
 function withoutWebhookClaim(text: string): string {
   const input = parseJsonOrUndefined(text);
   if (!isObject(input) || !isObject(input.payload) || input.payload.actionSource !== "webhook") return text;

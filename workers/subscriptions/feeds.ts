@@ -30,7 +30,8 @@ export async function readRunFeed(
   if (found === "unchanged") return { runs: [], cursor };
   const run = found ?? (await findRun(c, environment, runId));
   if (run.revision !== revision) return { runs: [run], cursor: atRevision(run.revision) };
-  // It has left the engine and will not change again, but an answer now would only bring the next poll.
+  // It has left the engine and will not change again, but answering at once would make the client poll in a
+  // tight loop.
   await sleep(holdMs);
   return { runs: [], cursor };
 }

@@ -1,4 +1,4 @@
-import type { BatchProgress } from "../../../shared/batch-progress.ts";
+import type { BatchProgress } from "../../../shared/batches.ts";
 import { BATCH_RESULTS_TTL_MS, TIDY_INTERVAL_MS } from "../../../shared/limits.ts";
 import type { RequestIdentity } from "../../../shared/trigger.ts";
 import { once, requireLiveAttempt } from "../runs/once.ts";

@@ -1,5 +1,5 @@
 import { upsertBatchProgress, upsertTokens } from "../../../database/history.ts";
-import type { BatchProgress } from "../../../shared/batch-progress.ts";
+import type { BatchProgress } from "../../../shared/batches.ts";
 import type { Token } from "../../../shared/waitpoints.ts";
 import type { Collection } from "../store/documents.ts";
 

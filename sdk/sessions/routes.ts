@@ -1,4 +1,20 @@
+/** The paths of a session's routes, and the reading of its streams, for agents and browsers alike. */
+import type { Direction } from "../../shared/session.ts";
 import { type ReadRecord, type ReadRecordsOptions, readRecords } from "../streams/reader.ts";
+
+export function sessionPath(session: string): string {
+  return `/api/v1/sessions/${encodeURIComponent(session)}`;
+}
+
+export function sessionStreamPath(session: string, direction: Direction, channel?: string): string {
+  const base = `/realtime/v1/sessions/${encodeURIComponent(session)}`;
+  return channel === undefined ? `${base}/${direction}` : `${base}/channels/${channel}/${direction}`;
+}
+
+/** The route that gives a stream's records without waiting for more. */
+export function recordsPath(streamPath: string, afterSeq: number | undefined): string {
+  return `${streamPath}/records${afterSeq === undefined || afterSeq < 0 ? "" : `?afterEventId=${afterSeq}`}`;
+}
 
 export interface FollowOptions extends Omit<ReadRecordsOptions, "lastEventId" | "from"> {
   afterSeq?: number | undefined;
