@@ -1,7 +1,7 @@
 import { applyMetadataOperations } from "@trigger.dev/core/v3";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { applyMetadataOperation } from "./metadata.ts";
+import { applyMetadataOperation, isSafeMetadataKey } from "./metadata.ts";
 
 const value = fc.constantFrom(1, "text", null, [], [1, { a: 1 }], { a: 1 }, { a: { b: [] } });
 const operationOn = (key) =>
@@ -54,4 +54,10 @@ test("no path throws, inflates a list or reaches a prototype", () => {
     { seed: 3, numRuns: 1000 },
   );
   expect([Object.prototype, Array.prototype, Reflect.get({}, "toString")].flatMap(Object.keys)).toEqual([]);
+});
+
+test("a key is unsafe only where it could reach a prototype", () => {
+  const unsafe = ["__proto__", "$.__proto__", "$.constructor.name", "$.a.prototype", "$.a\nb..__proto__.c"];
+  const safe = ["constructor", "prototype", "a.__proto__", "$a.prototype", "$.prototypes", "$.my__proto__"];
+  expect([...unsafe, ...safe].filter(isSafeMetadataKey)).toEqual(safe);
 });

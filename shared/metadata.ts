@@ -16,15 +16,18 @@ export interface MetadataUpdate {
   rootOperations?: MetadataOperation[];
 }
 
-const PROTOTYPE_KEYS = new Set(["__proto__", "constructor", "prototype"]);
+/**
+ * The keys through which a write could reach a prototype: `__proto__` itself, and a path with one of three
+ * names anywhere in it. Outside a path, `constructor` and `prototype` only make ordinary properties.
+ */
+const REACHES_PROTOTYPE = /^__proto__$|^(?=\$\.).*\.(?:__proto__|constructor|prototype)(?:\.|$)/s;
+
+export function isSafeMetadataKey(key: string): boolean {
+  return !REACHES_PROTOTYPE.test(key);
+}
 
 function segmentsOf(key: string): string[] {
   return key.startsWith("$.") ? key.slice(2).split(".") : [key];
-}
-
-export function isSafeMetadataKey(key: string): boolean {
-  if (!key.startsWith("$.")) return key !== "__proto__";
-  return !segmentsOf(key).some((segment) => PROTOTYPE_KEYS.has(segment));
 }
 
 /** Lists are indexed by the same string keys as objects. */

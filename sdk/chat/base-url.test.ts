@@ -18,11 +18,11 @@ const TRIMMED = [
   "\uFEFF",
 ];
 const INVISIBLE = ["\u2060", "\u200B", "\u200C", "\u200D", "\u180E"];
-const HAS_WHITESPACE = "baseURL must not contain internal whitespace characters";
+const HAS_WHITESPACE = "baseURL has a space or an invisible character in it";
 
 test.each(TRIMMED)("trims %j around an address", (space) => {
   expect(normalizeBaseURL(`${space}${BASE}///${space}`)).toBe(BASE);
-  expect(() => normalizeBaseURL(`${space}///${space}`)).toThrow("baseURL must not be empty");
+  expect(() => normalizeBaseURL(`${space}///${space}`)).toThrow("baseURL is blank: give Tideway's address");
 });
 
 test.each(INVISIBLE)("does not trim %j", (mark) => {
@@ -42,14 +42,14 @@ test.each(["HTTP://tideway.test", `${BASE}%20a%3Fb%23c`, "http://127.0.0.1:8787"
 });
 
 test.each([
-  ["/relative", "baseURL must be a valid absolute URL"],
-  ["wss://tideway.test", "baseURL must use http or https protocol"],
-  [`${BASE}?`, "baseURL must not include query parameters or hash fragments"],
-  [`\n${BASE}/#top\t`, "baseURL must not include query parameters or hash fragments"],
-  ["https://user@tideway.test", "baseURL must not include username or password credentials"],
+  ["/relative", "baseURL is not a full address, such as https://tideway.example.com"],
+  ["wss://tideway.test", "baseURL has to start with http:// or https://"],
+  [`${BASE}?`, "baseURL has a ? or # part, after which no path can be added"],
+  [`\n${BASE}/#top\t`, "baseURL has a ? or # part, after which no path can be added"],
+  ["https://user@tideway.test", "baseURL has a login in it: pass the token as accessToken"],
   ["ftp://user:pass@tideway.test/a b?x=1", HAS_WHITESPACE],
-  ["ftp://user:pass@tideway.test?x=1", "baseURL must use http or https protocol"],
-  ["https://user:pass@tideway.test?x=1", "baseURL must not include query parameters or hash fragments"],
+  ["ftp://user:pass@tideway.test?x=1", "baseURL has to start with http:// or https://"],
+  ["https://user:pass@tideway.test?x=1", "baseURL has a ? or # part, after which no path can be added"],
 ])("names the first rule that %j breaks", (url, message) => {
   expect(() => normalizeBaseURL(url)).toThrow(message);
 });

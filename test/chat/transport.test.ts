@@ -284,7 +284,7 @@ test("names what replaces a run-based option, and checks its address at once", (
   const create = (options: object) => () =>
     new TriggerChatTransport({ task: "agent", accessToken: "token", ...options });
   expect(create({ runStore: {} })).toThrow('does not support "runStore". Use sessions and onSessionChange.');
-  expect(create({ baseURL: "ws://127.0.0.1" })).toThrow("baseURL must use http or https protocol");
+  expect(create({ baseURL: "ws://127.0.0.1" })).toThrow("baseURL has to start with http:// or https://");
 });
 
 it("trims old turns from the stream, and says so to a reader that missed its answer", async (env) => {
