@@ -3,7 +3,7 @@ import { DurableObject } from "cloudflare:workers";
 import { valuesPiece } from "../../durable-objects/stream-log/piece.ts";
 import { Sequencer } from "../../durable-objects/stream-log/sequencer.ts";
 import { StreamStore } from "../../durable-objects/stream-log/store.ts";
-import { objectSql } from "../../durable-objects/support/object-sql.ts";
+import { objectSql } from "../../durable-objects/support/sql.ts";
 
 const RECORDS = 10_000;
 
