@@ -1,6 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { Argument, Command } from "commander";
 import { packagePath } from "../cli/package.ts";
+import { elapsedMs } from "./support/measure.ts";
 import { describeMachine, formatReport, type SuiteReport } from "./support/report.ts";
 import { runSuite, type Suite } from "./support/suite.ts";
 
@@ -20,7 +21,8 @@ const machine = describeMachine();
 const reports: SuiteReport[] = [];
 for (const name of program.args.length > 0 ? program.args : SUITES) {
   const { suite } = (await import(`./${name}.ts`)) as { suite: Suite };
-  reports.push(await runSuite(name, suite, options));
+  const tookMs = await elapsedMs(async () => reports.push(await runSuite(name, suite, options)));
+  console.error(`${name}: took ${Math.round(tookMs / 1000)} s\n`);
 }
 console.log(formatReport(reports, machine, options.quick));
 // A missed target is a result. A measurement that could not be taken, or that lost data, is a failure.

@@ -43,7 +43,7 @@ export const suite: Suite = async (bench) => {
       await bench.measure(`${memoryCase.work}: live`, async () => ({
         ...size,
         tideway: await peakMegabytes(memoryCase, bench.quick, "collected"),
-        target: { value: TARGET_MB },
+        targets: [{ value: TARGET_MB }],
       }));
       await bench.measure(`${memoryCase.work}: with garbage`, async () => ({
         ...size,
@@ -51,10 +51,4 @@ export const suite: Suite = async (bench) => {
       }));
     }
   }
-  bench.note(
-    "Each figure is the peak of V8's heap plus array buffers, sampled through the inspector on a new server. Locally the Worker and all of its objects share that one isolate.",
-  );
-  bench.note(
-    "Live figures force a collection before each sample. The others, from a second run, include whatever V8 has not yet chosen to collect.",
-  );
 };

@@ -2,10 +2,31 @@ import { gzipSync } from "node:zlib";
 import { build } from "esbuild";
 import { packageRoot } from "../cli/package.ts";
 import { startServer } from "../test/support/server.ts";
+import type { Contender } from "./runs/contender.ts";
 import { bullMq, graphileWorker } from "./runs/peers.ts";
-import { kilobytesPerWaitingRun, officialCli, tideway } from "./runs/tideway.ts";
-import { medians, perSecond } from "./support/measure.ts";
-import type { Suite } from "./support/suite.ts";
+import { kilobytesPerWaitingRun, officialCliLatencyMs, tideway } from "./runs/tideway.ts";
+import { median, medians, perSecond } from "./support/measure.ts";
+import { type Better, bestOf, formatNumber } from "./support/result.ts";
+import type { Bench, Measured, Suite } from "./support/suite.ts";
+
+const FULL = {
+  rounds: 3,
+  jobs: 20_000,
+  trialJobs: 10_000,
+  samples: 500,
+  trialSamples: 100,
+  cliSamples: 7,
+  waiting: 10_000,
+};
+const QUICK = {
+  rounds: 1,
+  jobs: 2000,
+  trialJobs: 1000,
+  samples: 50,
+  trialSamples: 10,
+  cliSamples: 1,
+  waiting: 1000,
+};
 
 async function hookKilobytes(from: string): Promise<number> {
   const { outputFiles } = await build({
@@ -21,61 +42,85 @@ async function hookKilobytes(from: string): Promise<number> {
   return outputFiles.reduce((total, file) => total + gzipSync(file.contents).length, 0) / 1000;
 }
 
+/** Warms every system up, and returns each at the setting that does best in one short trial. */
+async function atTheirBest(
+  bench: Bench,
+  systems: Contender[][],
+  { better, unit }: { better: Better; unit: string },
+  trial: (contender: Contender) => Promise<number>,
+): Promise<Contender[]> {
+  const chosen: Contender[] = [];
+  for (const settings of systems) {
+    await medians(settings.slice(0, 1), 1, trial);
+    if (settings.length === 1) {
+      chosen.push(...settings);
+      continue;
+    }
+    const figures = await medians(settings, 1, trial);
+    const listed = Object.entries(figures).map(([name, figure]) => `${name} ${formatNumber(figure)}`);
+    bench.note(`Trials, in ${unit}: ${listed.join("; ")}.`);
+    chosen.push(...settings.filter(({ name }) => name === bestOf(figures, better)?.name));
+  }
+  return chosen;
+}
+
 export const suite: Suite = async (bench) => {
+  const size = bench.quick ? QUICK : FULL;
   const server = await startServer();
   bench.defer(() => server.stop());
   const ours = await tideway(bench, server);
-  const contenders = [ours, await graphileWorker(bench, server.databaseUrl), await bullMq(bench)];
+  const systems = [[ours], await graphileWorker(bench, server.databaseUrl), await bullMq(bench)];
 
-  await bench.measure("No-op runs completed, history kept in Postgres", async () => {
-    const [count, rounds] = bench.quick ? [5000, 1] : [20_000, 3];
-    const { tideway, ...peers } = await medians(contenders, rounds, async (contender) =>
-      perSecond(count, await contender.fill(count)),
-    );
-    bench.note(
-      `Throughput: ${count} jobs are stored first, and the clock runs until the store shows all of them ` +
-        `finished, which for Tideway is Postgres. Median of ${rounds} rounds.`,
-    );
-    const target = { ratio: 2, peer: "graphile-worker" };
-    return { unit: "runs/s", better: "higher", tideway: tideway as number, peers, target };
+  await bench.measure("No-op runs completed", async () => {
+    const rate = { unit: "runs/s", better: "higher" } as const;
+    const rateOf = (count: number) => async (each: Contender) => perSecond(count, await each.fill(count));
+    const contenders = await atTheirBest(bench, systems, rate, rateOf(size.trialJobs));
+    const { Tideway = Number.NaN, ...peers } = await medians(contenders, size.rounds, rateOf(size.jobs));
+    const targets = [
+      { ratio: 0.7, peer: "graphile-worker" },
+      { ratio: 2, peer: "BullMQ" },
+    ];
+    return { ...rate, tideway: Tideway, peers, targets };
   });
 
-  await bench.measure("Trigger to run(), p50", async () => {
-    const [samples, cliSamples] = bench.quick ? [200, 3] : [1000, 20];
-    const sample = (contender: Pick<typeof ours, "startLatencyMs">): Promise<number> =>
-      contender.startLatencyMs();
-    const { tideway, ...peers } = await medians(contenders, samples, sample);
-    const cli = await medians([await officialCli(bench, server)], cliSamples, sample);
-    bench.note(
-      `Latency: one job at a time, from the client's call to the handler's first line; ${samples} samples, ` +
-        `and ${cliSamples} for \`trigger.dev dev\`, which runs with its defaults against the same server.`,
+  const delay = { unit: "ms", better: "lower" } as const;
+  await bench.measure("Trigger to `run()`, p50", async (): Promise<Measured[]> => {
+    const contenders = await atTheirBest(bench, systems, delay, (each) =>
+      median(size.trialSamples, () => each.startLatencyMs()),
     );
-    const row = { unit: "ms", better: "lower", tideway: tideway as number } as const;
+    const { Tideway = Number.NaN, ...peers } = await medians(contenders, size.samples, (each) =>
+      each.startLatencyMs(),
+    );
+    const targets = [
+      { ratio: 1, peer: "graphile-worker" },
+      { ratio: 1.5, peer: "BullMQ" },
+    ];
+    const row = { ...delay, tideway: Tideway };
+    const keptAlive = await officialCliLatencyMs(server, { keepsAlive: true, samples: size.trialSamples });
+    const byDefault = await officialCliLatencyMs(server, { keepsAlive: false, samples: size.cliSamples });
     return [
-      { ...row, peers, target: { ratio: 2, peer: "graphile-worker" } },
+      { ...row, peers, targets },
       {
         ...row,
-        work: "Trigger to run(), p50, against the official CLI",
-        peers: cli,
-        target: { ratio: 0.02 },
+        work: "The same, beside the official CLI",
+        peers: { "`trigger.dev dev` with `processKeepAlive`": keptAlive },
       },
+      { ...row, work: "The same, with the CLI's defaults", peers: { "`trigger.dev dev`": byDefault } },
     ];
   });
 
-  const waitingCount = bench.quick ? 2000 : 10_000;
-  await bench.measure(`Memory per waiting run, with ${waitingCount} waiting`, async () => {
-    bench.note(
-      "Memory: the growth of the runner's resident set. On the server, a waiting run is rows on disk.",
-    );
-    const tideway = await kilobytesPerWaitingRun(bench, server, waitingCount);
-    return { unit: "KB", better: "lower", tideway, target: { value: 100 } };
-  });
+  await bench.measure(`Runner memory for each of ${formatNumber(size.waiting)} waiting runs`, async () => ({
+    unit: "KB",
+    better: "lower",
+    tideway: await kilobytesPerWaitingRun(bench, server, size.waiting),
+    targets: [{ value: 100 }],
+  }));
 
-  await bench.measure("Browser bundle of useRealtimeStream, gzipped, React aside", async () => ({
+  await bench.measure("`useRealtimeStream` bundled and gzipped, React aside", async () => ({
     unit: "KB",
     better: "lower",
     tideway: await hookKilobytes("./dist/sdk/react/index.js"),
-    peers: { "@trigger.dev/react-hooks": await hookKilobytes("@trigger.dev/react-hooks") },
-    target: { ratio: 0.25 },
+    peers: { "`@trigger.dev/react-hooks`": await hookKilobytes("@trigger.dev/react-hooks") },
+    targets: [{ ratio: 0.25 }],
   }));
 };

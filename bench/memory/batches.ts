@@ -4,7 +4,7 @@ import type { MemoryCase } from "../memory.ts";
 
 export const cases: MemoryCase[] = [
   {
-    work: "A batch of 100,000: uploaded, queued, written to Postgres, and retrieved",
+    work: "A batch of 100,000: uploaded, queued, stored in Postgres and retrieved",
     vars: { BATCH_RATE_LIMIT_MAX: "100000" },
     async run(environment, { quick }) {
       const count = quick ? 10_000 : 100_000;

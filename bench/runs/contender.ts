@@ -8,6 +8,7 @@ export interface Contender {
 }
 
 export const JOBS_PER_CALL = 1000;
+export const FINISH_TIMEOUT_MS = 300_000;
 
 export function monotonicMs(): number {
   return Number(process.hrtime.bigint()) / 1e6;
@@ -19,34 +20,9 @@ export async function inCalls(count: number, add: (size: number) => Promise<unkn
 }
 
 export async function until(isReached: () => Promise<boolean>, intervalMs: number): Promise<void> {
-  const deadline = Date.now() + 300_000;
+  const deadline = Date.now() + FINISH_TIMEOUT_MS;
   while (!(await isReached())) {
     if (Date.now() > deadline) throw new Error("The jobs did not finish in five minutes");
     await new Promise((resolve) => setTimeout(resolve, intervalMs));
-  }
-}
-
-/** The handler that the peers run, in the benchmark's own process. */
-export class Handler {
-  #remaining = 0;
-  #onDone: (atMs: number) => void = () => {};
-
-  /** Resolves with the time at which the last of the next `count` jobs started. */
-  expect(count: number): Promise<number> {
-    this.#remaining = count;
-    return new Promise((resolve) => {
-      this.#onDone = resolve;
-    });
-  }
-
-  readonly run = async (): Promise<void> => {
-    if (--this.#remaining === 0) this.#onDone(monotonicMs());
-  };
-
-  async latencyMs(add: () => Promise<unknown>): Promise<number> {
-    const started = this.expect(1);
-    const addedAt = monotonicMs();
-    await add();
-    return (await started) - addedAt;
   }
 }

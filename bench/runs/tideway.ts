@@ -3,6 +3,7 @@ import { queues, runs, tasks } from "../../sdk/index.ts";
 import { startOfficialCli } from "../../test/support/official-cli.ts";
 import { startRunner } from "../../test/support/runner.ts";
 import type { TestEnvironment, TestServer } from "../../test/support/server.ts";
+import { median } from "../support/measure.ts";
 import type { Bench } from "../support/suite.ts";
 import { type Contender, inCalls, JOBS_PER_CALL, monotonicMs, until } from "./contender.ts";
 
@@ -26,9 +27,14 @@ async function startLatencyMs(environment: TestEnvironment): Promise<number> {
   return (await outputOf(environment, "stopwatch")) - triggeredAt;
 }
 
-async function triggerMany(environment: TestEnvironment, task: string, count: number): Promise<void> {
+async function triggerMany(
+  environment: TestEnvironment,
+  task: string,
+  count: number,
+  payload?: number,
+): Promise<void> {
   await inCalls(count, (size) =>
-    tasks.batchTrigger(task, Array(size).fill({ payload: count }), {}, optionsFor(environment)),
+    tasks.batchTrigger(task, Array(size).fill({ payload }), {}, optionsFor(environment)),
   );
 }
 
@@ -55,14 +61,13 @@ export async function tideway(bench: Bench, server: TestServer): Promise<Contend
   const { environment, runner } = await startServing(bench, server);
   const queue = { type: "task", name: "noop" } as const;
   let totalCount = 0;
-  bench.note(`Tideway: one \`tideway run --concurrency ${RUNNER_CONCURRENCY}\`, in a process of its own.`);
   return {
-    name: "tideway",
+    name: "Tideway",
     async fill(count) {
       await queues.pause(queue, optionsFor(environment));
-      await triggerMany(environment, "noop", count);
-      await untilPostgresHas(environment, "PENDING", count, 100);
       totalCount += count;
+      await triggerMany(environment, "noop", count, totalCount);
+      await untilPostgresHas(environment, "PENDING", count, 100);
       return async () => {
         await queues.resume(queue, optionsFor(environment));
         await runner.waitForOutput(new RegExp(`executed ${totalCount}\n`));
@@ -73,12 +78,20 @@ export async function tideway(bench: Bench, server: TestServer): Promise<Contend
   };
 }
 
-/** The official CLI with its defaults, against the same server. */
-export async function officialCli(bench: Bench, server: TestServer): Promise<Omit<Contender, "fill">> {
+/** The official CLI, against the same server. Unless it keeps processes alive, it starts one for each run. */
+export async function officialCliLatencyMs(
+  server: TestServer,
+  { keepsAlive, samples }: { keepsAlive: boolean; samples: number },
+): Promise<number> {
   const environment = await server.createEnvironment();
-  const cli = await startOfficialCli({ environment, project: PROJECT });
-  bench.defer(() => cli.stop());
-  return { name: "trigger.dev dev", startLatencyMs: () => startLatencyMs(environment) };
+  const env = { BENCH_KEEP_ALIVE: String(keepsAlive) };
+  const cli = await startOfficialCli({ environment, project: PROJECT, env });
+  try {
+    await startLatencyMs(environment);
+    return await median(samples, () => startLatencyMs(environment));
+  } finally {
+    await cli.stop();
+  }
 }
 
 export async function kilobytesPerWaitingRun(

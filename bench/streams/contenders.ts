@@ -1,16 +1,20 @@
-import { once } from "node:events";
 import { fileURLToPath } from "node:url";
 import { claimPort, LOOPBACK } from "../../cli/dev/ports.ts";
+import { streams } from "../../sdk/index.ts";
+import { MAX_WRITER_BUFFER_CHUNKS } from "../../shared/limits.ts";
 import type { TestEnvironment } from "../../test/support/server.ts";
 import { startProcess } from "../support/processes.ts";
 import { startRedis } from "../support/redis.ts";
 import type { Bench } from "../support/suite.ts";
-import { finished, type Headers, listen, open, send } from "./http.ts";
+import { listen } from "./listen.ts";
+import { type Headers, send } from "./send.ts";
 
 /** One stream on one server. A record is the JSON of an object whose `n` is its number. */
 export interface BenchStream {
-  /** Makes the request bodies for these records ahead of time, and returns the work of sending them. */
+  /** Makes the request bodies for these records ahead of time, and returns the work of sending them in turn. */
   prepareUpload(records: readonly string[]): () => Promise<void>;
+  /** Serializes and sends values as a task's code would, and resolves when all are stored. */
+  pipe(values: AsyncIterable<unknown>): Promise<unknown>;
   /** One acknowledged request. `index` is the number of records that this `writer` has sent before. */
   append(records: string[], writer: number, index: number): Promise<void>;
   /** `onRecords` gets how many arrived together, and the `n` of the last. Resolves to the function that hangs up. */
@@ -27,43 +31,49 @@ export interface Contender<Stream = BenchStream> {
   createStream(): Promise<Stream>;
 }
 
-export const RECORDS_PER_WRITE = 500;
+/** The most that the SDK sends at once. */
+const RECORDS_PER_REQUEST = MAX_WRITER_BUFFER_CHUNKS;
 const RECORD_BYTES = 100;
 
 export function recordOf(n: number): string {
   return `${`{"n":${n},"type":"text-delta","text":"`.padEnd(RECORD_BYTES - 2, "the quick brown fox ")}"}`;
 }
 
-function inWrites(records: readonly string[], bodyOf: (group: string[]) => string): Buffer[] {
-  return Array.from({ length: Math.ceil(records.length / RECORDS_PER_WRITE) }, (_, index) =>
-    Buffer.from(bodyOf(records.slice(index * RECORDS_PER_WRITE, (index + 1) * RECORDS_PER_WRITE))),
+/** Every contender gets the same pattern: requests of one size, each sent when the last is acknowledged. */
+function uploadOf(
+  records: readonly string[],
+  bodyOf: (group: string[]) => string,
+  post: (body: Buffer, firstIndex: number) => Promise<void>,
+): () => Promise<void> {
+  const bodies = Array.from({ length: Math.ceil(records.length / RECORDS_PER_REQUEST) }, (_, index) =>
+    Buffer.from(bodyOf(records.slice(index * RECORDS_PER_REQUEST, (index + 1) * RECORDS_PER_REQUEST))),
   );
+  return async () => {
+    for (const [index, body] of bodies.entries()) await post(body, index * RECORDS_PER_REQUEST);
+  };
 }
 
 /** The chunk protocol and SSE framing of Trigger.dev's clients. */
-function chunkedStream(writeUrl: string, readUrl: string, writer: Headers, reader: Headers): ChunkedStream {
+function chunkedStream(baseURL: string, runId: string, writerKey: string, readerKey: string): ChunkedStream {
+  const writeUrl = new URL(`${baseURL}/realtime/v1/streams/${runId}/self/bench`);
+  const readUrl = `${baseURL}/realtime/v1/streams/${runId}/bench`;
+  const reader: Headers = { authorization: `Bearer ${readerKey}` };
+  const linesOf = (records: string[]): string => `${records.join("\n")}\n`;
+  const post = (clientId: string, body: string | Buffer, index: number): Promise<void> =>
+    send(
+      "POST",
+      writeUrl,
+      { authorization: `Bearer ${writerKey}`, "x-client-id": clientId, "x-resume-from-chunk": String(index) },
+      body,
+    );
   return {
-    async stall() {
-      const [outgoing, response] = open("GET", readUrl, reader);
-      outgoing.end();
-      (await response).on("error", () => {});
-      return () => void outgoing.destroy();
+    stall: () => listen(readUrl, reader),
+    prepareUpload: (records) => uploadOf(records, linesOf, (body, index) => post("upload", body, index)),
+    pipe(values) {
+      const requestOptions = { clientConfig: { baseURL, accessToken: writerKey } };
+      return streams.pipe("bench", values, { target: runId, requestOptions }).waitUntilComplete();
     },
-    prepareUpload(records) {
-      const writes = inWrites(records, (group) => `${group.join("\n")}\n`);
-      return async () => {
-        const [outgoing, response] = open("POST", writeUrl, { ...writer, "x-client-id": "upload" });
-        const write = async (): Promise<void> => {
-          for (const bytes of writes) if (!outgoing.write(bytes)) await once(outgoing, "drain");
-          outgoing.end();
-        };
-        await Promise.all([write(), finished(response)]);
-      };
-    },
-    append(records, clientId, index) {
-      const position = { "x-client-id": String(clientId), "x-resume-from-chunk": String(index) };
-      return send("POST", writeUrl, { ...writer, ...position }, `${records.join("\n")}\n`);
-    },
+    append: (records, writer, index) => post(String(writer), linesOf(records), index),
     subscribe(onRecords, lastEventId) {
       const headers =
         lastEventId === undefined ? reader : { ...reader, "last-event-id": String(lastEventId) };
@@ -84,11 +94,13 @@ export function tideway(environment: TestEnvironment): Contender<ChunkedStream> 
     async createStream() {
       const response = await environment.fetch("/api/v1/tasks/bench/trigger", { json: { payload: {} } });
       if (!response.ok) throw new Error(`Could not trigger a run: ${await response.text()}`);
-      const base = `${environment.apiUrl}/realtime/v1/streams/${((await response.json()) as { id: string }).id}`;
-      const writer = { authorization: `Bearer ${environment.secretKey}` };
-      const reader = { authorization: `Bearer ${response.headers.get("x-trigger-jwt")}` };
-      await send("POST", `${base}/self/bench`, writer);
-      return chunkedStream(`${base}/self/bench`, `${base}/bench`, writer, reader);
+      const { id } = (await response.json()) as { id: string };
+      const { apiUrl, secretKey } = environment;
+      // Makes the stream's object, so that the first timed write does not.
+      await send("POST", new URL(`${apiUrl}/realtime/v1/streams/${id}/self/bench`), {
+        authorization: `Bearer ${secretKey}`,
+      });
+      return chunkedStream(apiUrl, id, secretKey, response.headers.get("x-trigger-jwt") ?? "");
     },
   };
 }
@@ -105,40 +117,42 @@ export async function redisStreams(bench: Bench): Promise<Contender> {
   bench.defer(redis.stop);
   const key = crypto.randomUUID();
   const origin = await startPeer(bench, "redis-peer.ts", String(redis.port), key);
-  bench.note(
-    `Redis: a Node server over Redis Streams (${redis.description}) that serves the same SSE. It pipelines an \`XADD\` for each record and runs a blocking \`XREAD\` for each reader. It compares one fixed key, and neither validates JSON nor drops resent records.`,
-  );
-  const headers = { authorization: `Bearer ${key}` };
-  return {
-    name: "Redis",
-    async createStream() {
-      const url = `${origin}/${crypto.randomUUID()}`;
-      return chunkedStream(url, url, headers, headers);
-    },
-  };
+  bench.note(`The Redis peer ran on ${redis.description}.`);
+  return { name: "Redis", createStream: async () => chunkedStream(origin, crypto.randomUUID(), key, key) };
+}
+
+/** The least that a client could do for `streams.pipe`'s job: it gathers one request while another is in flight. */
+async function pipeInRequests(
+  values: AsyncIterable<unknown>,
+  post: (records: string[]) => Promise<void>,
+): Promise<void> {
+  const records: string[] = [];
+  let inFlight: Promise<void> | undefined;
+  for await (const value of values) {
+    if (records.push(JSON.stringify(value)) < RECORDS_PER_REQUEST) continue;
+    await inFlight;
+    inFlight = post(records.splice(0));
+  }
+  await inFlight;
+  if (records.length > 0) await post(records);
 }
 
 export async function durableStreams(bench: Bench): Promise<Contender> {
   const origin = await startPeer(bench, "durable-streams-peer.ts");
-  bench.note(
-    `Durable Streams: \`@durable-streams/server\`, file-backed, in JSON mode, with no auth and no compression. It has no streaming upload, so it ingests ${RECORDS_PER_WRITE} records a request, in order.`,
-  );
   const json = { "content-type": "application/json" };
+  const arrayOf = (records: string[]): string => `[${records.join(",")}]`;
   return {
     name: "Durable Streams",
     async createStream() {
-      const url = `${origin}/${crypto.randomUUID()}`;
+      const url = new URL(`${origin}/${crypto.randomUUID()}`);
       await send("PUT", url, json);
+      const append = (records: string[]): Promise<void> => send("POST", url, json, arrayOf(records));
       return {
-        prepareUpload(records) {
-          const writes = inWrites(records, (group) => `[${group.join(",")}]`);
-          return async () => {
-            for (const bytes of writes) await send("POST", url, json, bytes);
-          };
-        },
-        append: (records) => send("POST", url, json, `[${records.join(",")}]`),
+        prepareUpload: (records) => uploadOf(records, arrayOf, (body) => send("POST", url, json, body)),
+        pipe: (values) => pipeInRequests(values, append),
+        append,
         subscribe: (onRecords) =>
-          listen(`${url}?offset=-1&live=sse`, {}, ({ event, data }) => {
+          listen(`${url.href}?offset=-1&live=sse`, {}, ({ event, data }) => {
             if (event !== "data") return;
             const records = JSON.parse(data) as { n: number }[];
             onRecords(records.length, records.at(-1)?.n ?? -1);

@@ -1,35 +1,60 @@
-// The usual way to serve resumable streams from Node, as a baseline.
+// The usual way to serve resumable streams from Node, as a baseline. Like Tideway, it packs the records that
+// arrive together into one entry: with an entry each, the Redis client's work on them is most of the cost.
 // Usage: node redis-peer.ts PORT REDIS_PORT KEY
 import { once } from "node:events";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import { Redis } from "ioredis";
 import { LOOPBACK } from "../../cli/dev/ports.ts";
-import { derivedEnvelope } from "../../shared/stream-record.ts";
+import { derivedEnvelope, LAST_CHUNK_HEADER, RESUME_FROM_HEADER } from "../../shared/stream-record.ts";
 
 const [port, redisPort, key] = process.argv.slice(2);
-const RECORDS_PER_READ = 1000;
-const MAX_PIPELINES_IN_FLIGHT = 4;
+const RECORDS_PER_EVENT = 1000;
 
-const writes = new Redis({ host: LOOPBACK, port: Number(redisPort), enableAutoPipelining: true });
+const writes = new Redis({ host: LOOPBACK, port: Number(redisPort) });
 
-async function add(stream: string, lines: string[]): Promise<unknown> {
-  if (lines.length === 1) return writes.xadd(stream, "*", "d", lines[0] as string);
-  const pipeline = writes.pipeline();
-  for (const line of lines) pipeline.xadd(stream, "*", "d", line);
-  for (const [error] of (await pipeline.exec()) ?? []) if (error) throw error;
-  return undefined;
+interface Append {
+  /** Whole lines, each with its newline. */
+  lines: string;
+  done: (isStored: boolean) => void;
 }
 
-async function ingest(stream: string, request: IncomingMessage, response: ServerResponse): Promise<void> {
-  const inFlight: Promise<unknown>[] = [];
-  let unfinished = "";
-  for await (const chunk of request.setEncoding("utf8")) {
-    const lines = (unfinished + (chunk as string)).split("\n");
-    unfinished = lines.pop() ?? "";
-    if (inFlight.push(add(stream, lines)) >= MAX_PIPELINES_IN_FLIGHT) await inFlight.shift();
+/** For each stream with a write in flight, the appends that will share its next entry. */
+const waiting = new Map<string, Append[]>();
+
+async function storeAll(stream: string, appends: Append[]): Promise<void> {
+  waiting.set(stream, appends);
+  while (appends.length > 0) {
+    const group = appends.splice(0);
+    const isStored = await writes.xadd(stream, "*", "d", group.map(({ lines }) => lines).join("")).then(
+      () => true,
+      () => false,
+    );
+    for (const { done } of group) done(isStored);
   }
-  await Promise.all(inFlight);
-  response.end();
+  waiting.delete(stream);
+}
+
+function countLines(text: string): number {
+  let count = 0;
+  for (let at = text.indexOf("\n"); at !== -1; at = text.indexOf("\n", at + 1)) count++;
+  return count;
+}
+
+/** Acknowledges as Tideway does, so that `streams.pipe` can write here too. */
+function ingest(stream: string, request: IncomingMessage, response: ServerResponse): void {
+  const chunks: Buffer[] = [];
+  request.on("data", (chunk: Buffer) => chunks.push(chunk));
+  request.on("end", () => {
+    const lines = Buffer.concat(chunks).toString();
+    const lastIndex = Number(request.headers[RESUME_FROM_HEADER]) + countLines(lines) - 1;
+    const done = (isStored: boolean): void =>
+      void response
+        .writeHead(isStored ? 200 : 500, { [LAST_CHUNK_HEADER]: lastIndex, "content-length": 0 })
+        .end();
+    const appends = waiting.get(stream);
+    if (appends) appends.push({ lines, done });
+    else void storeAll(stream, [{ lines, done }]);
+  });
 }
 
 async function serve(stream: string, response: ServerResponse): Promise<void> {
@@ -38,20 +63,30 @@ async function serve(stream: string, response: ServerResponse): Promise<void> {
   response.on("close", () => reads.disconnect());
   await once(reads, "ready");
   response.writeHead(200, { "content-type": "text/event-stream" }).flushHeaders();
-  for (let cursor = "0", seq = 0; ; ) {
-    const reply = await reads.xread("COUNT", RECORDS_PER_READ, "BLOCK", 0, "STREAMS", stream, cursor);
-    const records = (reply?.[0]?.[1] ?? []).map(([id, [, line = ""]]) => {
+  for (let cursor = "0", seq = 0, entriesPerRead = 1; ; ) {
+    const reply = await reads.xread("COUNT", entriesPerRead, "BLOCK", 0, "STREAMS", stream, cursor);
+    const entries = reply?.[0]?.[1] ?? [];
+    const records: object[] = [];
+    for (const [id, [, lines = ""]] of entries) {
       cursor = id;
-      return { seq_num: seq, timestamp: Number.parseInt(id, 10), body: derivedEnvelope(line, seq++) };
-    });
-    const hasRoom = response.write(`id: ${cursor}\nevent: batch\ndata: ${JSON.stringify({ records })}\n\n`);
-    if (!hasRoom) await once(response, "drain");
+      const timestamp = Number.parseInt(id, 10);
+      for (const line of lines.slice(0, -1).split("\n"))
+        records.push({ seq_num: seq, timestamp, body: derivedEnvelope(line, seq++) });
+    }
+    // An entry holds one record or thousands, so the last read says how many make an event.
+    entriesPerRead = Math.ceil((RECORDS_PER_EVENT * entries.length) / records.length);
+    for (let first = 0; first < records.length; first += RECORDS_PER_EVENT) {
+      const data = JSON.stringify({ records: records.slice(first, first + RECORDS_PER_EVENT) });
+      response.write(`id: ${cursor}\nevent: batch\ndata: ${data}\n\n`);
+    }
+    if (response.writableNeedDrain) await once(response, "drain");
   }
 }
 
 createServer({ noDelay: true }, (request, response) => {
   if (request.headers.authorization !== `Bearer ${key}`) return void response.writeHead(401).end();
-  const stream = request.url ?? "";
-  const work = request.method === "POST" ? ingest(stream, request, response) : serve(stream, response);
-  work.catch(() => response.destroy());
+  // A writer's path has a target in it, and a reader's has none.
+  const stream = (request.url ?? "").replace("/self/", "/");
+  if (request.method === "POST") ingest(stream, request, response);
+  else serve(stream, response).catch(() => response.destroy());
 }).listen({ port: Number(port), host: LOOPBACK, backlog: 2048 }, () => console.log("ready"));

@@ -67,6 +67,18 @@ export async function ingestRate(contender: Contender, count: number): Promise<n
   return rate;
 }
 
+/** From objects to stored records: unlike `ingestRate`, it counts the client's work. */
+export async function pipeRate(contender: Contender, count: number): Promise<number> {
+  const stream = await contender.createStream();
+  const values = recordsOf(count).map((record): unknown => JSON.parse(record));
+  async function* source(): AsyncGenerator {
+    for (const value of values) yield value;
+  }
+  const rate = await perSecond(count, () => stream.pipe(source()));
+  await readAll(stream, count);
+  return rate;
+}
+
 export async function catchUpRate(contender: Contender, count: number): Promise<number> {
   const stream = await filledStream(contender, count);
   return perSecond(count, () => readAll(stream, count));

@@ -15,6 +15,12 @@ export async function perSecond(count: number, work: () => Promise<unknown>): Pr
   return (count * 1000) / (await elapsedMs(work));
 }
 
+export async function median(rounds: number, take: () => Promise<number>): Promise<number> {
+  const samples: number[] = [];
+  for (let round = 0; round < rounds; round++) samples.push(await take());
+  return percentile(samples, 0.5);
+}
+
 /** Each contender's median. They take turns in every round, so that a noisy moment does not fall on one alone. */
 export async function medians<Contender extends { name: string }>(
   contenders: readonly Contender[],

@@ -1,17 +1,5 @@
 import { arch, availableParallelism, cpus, loadavg, platform, totalmem } from "node:os";
-
-/** A bound on Tideway's figure divided by a peer's (by default the best), or on the figure itself. */
-export type Target = { ratio: number; peer?: string } | { value: number };
-
-export interface Result {
-  work: string;
-  unit: string;
-  /** Also decides whether a target is a floor or a ceiling. */
-  better: "higher" | "lower";
-  tideway: number;
-  peers?: Record<string, number>;
-  target?: Target;
-}
+import { bestOf, describeResult, formatFigure, formatRatio, type Result } from "./result.ts";
 
 export interface SuiteReport {
   name: string;
@@ -20,38 +8,40 @@ export interface SuiteReport {
   failures: string[];
 }
 
-function formatNumber(value: number): string {
-  return value.toLocaleString("en-US", { maximumSignificantDigits: 3 });
-}
-
-function judge({ better, tideway, peers = {}, target, unit }: Result): [target: string, verdict: string] {
-  if (!target) return ["", ""];
-  const sign = better === "higher" ? "≥" : "≤";
-  const verdict = (figure: number, bound: number): string =>
-    (better === "higher" ? figure >= bound : figure <= bound) ? "met" : "**missed**";
-  if ("value" in target)
-    return [`${sign} ${formatNumber(target.value)} ${unit}`, verdict(tideway, target.value)];
-  const best = (better === "higher" ? Math.max : Math.min)(...Object.values(peers));
-  const base = target.peer === undefined ? best : (peers[target.peer] ?? Number.NaN);
-  const text = `${sign} ${target.ratio}× ${target.peer ?? "the best peer"}`;
-  return [text, Number.isFinite(base) ? verdict(tideway / base, target.ratio) : "no peer"];
-}
-
-export function rowOf(result: Result): string[] {
-  const { work, unit, tideway, peers = {} } = result;
-  const compared = Object.entries(peers).map(
-    ([name, figure]) => `${name} ${formatNumber(figure)} (${formatNumber(tideway / figure)}×)`,
-  );
-  return [work, `${formatNumber(tideway)} ${unit}`, compared.join("; "), ...judge(result)];
-}
-
-function formatTable(results: readonly Result[]): string {
-  const heading = ["Work", "Tideway", "Peers (Tideway ÷ peer)", "Target", "Result"];
-  const rows = [heading, heading.map(() => "---"), ...results.map(rowOf)];
+function formatTable(heading: string[], body: string[][]): string {
+  const rows = [heading, ...body];
   const widths = heading.map((_, column) => Math.max(...rows.map((row) => row[column]?.length ?? 0)));
   return rows
+    .toSpliced(
+      1,
+      0,
+      widths.map((width) => "-".repeat(width)),
+    )
     .map((row) => `| ${row.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join(" | ")} |`)
     .join("\n");
+}
+
+/** The tables of docs/performance.md: work beside its best peer, and then work that has no peer. */
+function tablesOf(results: readonly Result[]): string[] {
+  const compared: string[][] = [];
+  const alone: string[][] = [];
+  for (const { work, unit, better, tideway, peers = {} } of results) {
+    const row = [work, formatFigure(tideway, unit)];
+    const best = bestOf(peers, better);
+    if (!best) alone.push(row);
+    else
+      compared.push([
+        ...row,
+        `${best.name}: ${formatFigure(best.figure, unit)}`,
+        formatRatio(tideway / best.figure),
+      ]);
+  }
+  return [
+    ...(compared.length > 0
+      ? [formatTable(["Work", "Tideway", "Best peer", "Tideway ÷ peer"], compared)]
+      : []),
+    ...(alone.length > 0 ? [formatTable(["Work", "Tideway"], alone)] : []),
+  ];
 }
 
 /** Call it before measuring, so that the load is that of other programs. */
@@ -62,12 +52,18 @@ export function describeMachine(): string {
   return `${processor}, ${memory}, ${platform()} ${arch()}, Node ${process.versions.node}, ${load}`;
 }
 
-/** Markdown, ready for docs/performance.md. */
+/** Markdown: each suite's tables, ready for docs/performance.md, and then what the manual leaves out. */
 export function formatReport(reports: readonly SuiteReport[], machine: string, quick: boolean): string {
-  const sections = reports.map(({ name, results, notes, failures }) => {
-    const remarks = [...notes, ...failures.map((failure) => `**Failed.** ${failure}`)];
-    return `## ${name}\n\n${formatTable(results)}\n\n${remarks.map((text) => `- ${text}\n`).join("")}`;
-  });
-  const caveat = quick ? "\nThis was a quick run: its figures are not for quoting." : "";
-  return `\n${sections.join("\n")}\nMachine: ${machine}. Clients and servers share it.${caveat}`;
+  const remarks = reports.flatMap(({ results, notes }) => [
+    ...results.filter(({ peers, targets }) => peers ?? targets).map(describeResult),
+    ...notes,
+  ]);
+  return [
+    ...reports.flatMap(({ name, results }) => [`## ${name}`, ...tablesOf(results)]),
+    "## Every peer, and the targets",
+    remarks.map((text) => `- ${text}`).join("\n"),
+    `Machine: ${machine}. Clients and servers share it.`,
+    ...(quick ? ["This was a quick run: its figures are not for quoting."] : []),
+    ...reports.flatMap(({ failures }) => failures.map((failure) => `**Failed.** ${failure}`)),
+  ].join("\n\n");
 }

@@ -1,4 +1,5 @@
-import { type Result, rowOf, type SuiteReport } from "./report.ts";
+import type { SuiteReport } from "./report.ts";
+import { describeResult, type Result } from "./result.ts";
 
 export interface Bench {
   /** Use small sizes. The figures then only show that the benchmark works. */
@@ -7,7 +8,7 @@ export interface Bench {
   includes(work: string): boolean;
   /** Takes one row of the table, or several. If it throws, the failure is reported and the suite goes on. */
   measure(work: string, take: () => Promise<Measured | Measured[]>): Promise<void>;
-  /** A sentence on the method or a peer's settings, printed under the table. */
+  /** A fact of this run, such as a peer's version. The method is in docs/performance.md. */
   note(text: string): void;
   /** Stops a server or the like when the suite ends, however it ends; last in, first out. */
   defer(stop: () => Promise<unknown>): void;
@@ -42,11 +43,7 @@ export async function runSuite(
       await attempt(work, async () => {
         for (const measured of [await take()].flat()) {
           report.results.push({ work, ...measured });
-          console.error(
-            `  ${rowOf({ work, ...measured })
-              .slice(1)
-              .join(" | ")}`,
-          );
+          console.error(`  ${describeResult({ work, ...measured })}`);
         }
       });
     },

@@ -3,11 +3,11 @@ import { task, wait } from "@trigger.dev/sdk";
 
 let executedCount = 0;
 
-/** Says when a round of `roundSize` runs is over, so that nothing need poll while it lasts. */
+/** Says when the round is over, which it is after `goal` runs in all, so that nothing need poll while it lasts. */
 export const noop = task({
   id: "noop",
-  run: async (roundSize: number) => {
-    if (++executedCount % roundSize === 0) process.stdout.write(`executed ${executedCount}\n`);
+  run: async (goal: number) => {
+    if (++executedCount === goal) process.stdout.write(`executed ${executedCount}\n`);
   },
 });
 
