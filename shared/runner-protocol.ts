@@ -19,6 +19,9 @@ export const RUNNER_PONG = "pong";
 /** Names a call that a run makes, as `runId:attempt:key`, so that a later attempt gets the same result. */
 export const STEP_HEADER = "x-tideway-step";
 
+/** `runId:attempt`, on each write that a run's code makes, so that a replaced attempt can be refused. */
+export const ATTEMPT_HEADER = "x-tideway-attempt";
+
 /** A wake-up's `{time}.{hex HMAC-SHA-256 of time}`, keyed by the secret that the endpoint registered. */
 export const WAKE_SIGNATURE_HEADER = "x-tideway-signature";
 

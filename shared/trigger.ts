@@ -54,6 +54,8 @@ export interface TriggerRequest {
 export interface RequestIdentity {
   /** Constant across a client's retries of one call. */
   requestKey?: string;
+  /** The attempt whose code made the request, if it is on one of Tideway's runners. */
+  attempt?: { runId: string; attempt: number };
   /** A call made by a run on one of Tideway's runners, constant across the attempts that replay it. */
   step?: { runId: string; attempt: number; key: string };
 }

@@ -19,7 +19,7 @@ import { KEY_OVERRIDE_TIMER, meetKeyOverrideTimer } from "./queues/key-limits.ts
 import { CANCEL_CHILDREN_TIMER, cancelChildren } from "./runs/cancel.ts";
 import { FINISH_STREAM_EFFECT, finishStreams } from "./runs/streams.ts";
 import { SCHEDULE_TABLES, scheduleFeature } from "./schedules/index.ts";
-import { CORE_TABLES } from "./schema.ts";
+import { CORE_TABLES, VERSION_2 } from "./schema.ts";
 import { SESSION_TABLES, sessionFeature } from "./sessions/index.ts";
 import type { Feature } from "./feature.ts";
 import type { Transaction } from "./transaction.ts";
@@ -27,7 +27,10 @@ import { BATCHES, TOKENS } from "./waits/records.ts";
 import { SETTLE_TIMER, settleWaiters } from "./waits/settle.ts";
 import { meetTokenTimer, TOKEN_TIMER } from "./waits/tokens.ts";
 
-export const SCHEMA_VERSIONS = [[CORE_TABLES, SCHEDULE_TABLES, SESSION_TABLES].join("").trim()];
+export const SCHEMA_VERSIONS = [
+  [CORE_TABLES, SCHEDULE_TABLES, SESSION_TABLES].join("").trim(),
+  VERSION_2.trim(),
+];
 
 function dispatchAgain(tx: Transaction): void {
   tx.wantsDispatch = true;

@@ -10,6 +10,7 @@ import { registerBuild } from "./queues/builds.ts";
 import { changeLimit, getLimit, listLimits } from "./queues/controls.ts";
 import { changeKeyLimit, getKeyLimit } from "./queues/key-limits.ts";
 import { cancelRun } from "./runs/cancel.ts";
+import { requireUnreplaced } from "./runs/fence.ts";
 import { resetIdempotencyKey } from "./runs/idempotency.ts";
 import { addTags, getChildren, getRun, getRunOutline, rescheduleRun } from "./runs/manage.ts";
 import { updateMetadata } from "./runs/metadata.ts";
@@ -41,6 +42,7 @@ export const OPERATIONS = {
   updateMetadata,
   resetIdempotencyKey,
   useOneTimeToken,
+  requireUnreplaced,
   recordStep,
   attachStream,
 

@@ -54,3 +54,10 @@ export const CORE_TABLES = `
   CREATE TABLE runners (id TEXT PRIMARY KEY, record TEXT NOT NULL);
   CREATE TABLE endpoints (id TEXT PRIMARY KEY, record TEXT NOT NULL);
 `;
+
+export const VERSION_2 = `
+  -- Numbers a run's waits in the order in which they ended. Those that ended before this sort first.
+  ALTER TABLE run_waits ADD COLUMN end_number INTEGER;
+  UPDATE run_waits SET end_number = rowid - (1 << 48) WHERE result IS NOT NULL;
+  CREATE INDEX run_waits_ended ON run_waits (run, end_number) WHERE end_number IS NOT NULL;
+`;

@@ -1,5 +1,6 @@
 import { backoffMs, type RetryOptions, sleep } from "../../shared/backoff.ts";
 import { randomText } from "../../shared/ids.ts";
+import { ATTEMPT_HEADER } from "../../shared/runner-protocol.ts";
 import type { ClientOptions } from "./client-options.ts";
 import { resolveClient } from "./config.ts";
 import { activeRun } from "./run-context.ts";
@@ -72,12 +73,15 @@ export async function request<T>(
   call: ApiCall = {},
 ): Promise<{ data: T; status: number; headers: Headers }> {
   const { baseURL, accessToken, requestOptions } = resolveClient(call.clientConfig);
-  const usual = activeRun() ? { maxAttempts: ATTEMPTS_INSIDE_RUN } : requestOptions?.retry;
+  const run = activeRun();
+  const usual = run ? { maxAttempts: ATTEMPTS_INSIDE_RUN } : requestOptions?.retry;
   const maxAttempts = call.retry?.maxAttempts ?? usual?.maxAttempts ?? ATTEMPTS;
   const body = call.json === undefined ? call.body : JSON.stringify(call.json);
   const headers = {
     authorization: `Bearer ${accessToken}`,
     "x-trigger-request-idempotency-key": randomText(24),
+    // Another credential may be for an environment that does not have this run.
+    ...(run?.client.accessToken === accessToken && { [ATTEMPT_HEADER]: `${run.id}:${run.attempt}` }),
     ...(call.json !== undefined && { "content-type": "application/json" }),
     ...call.headers,
   };

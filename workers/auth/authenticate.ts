@@ -7,6 +7,7 @@ import type { RunAccess } from "../../shared/run.ts";
 import { type Action, type Resource, resourcesOfRun, scopesAllow } from "../../shared/scopes.ts";
 import { isSameSecret } from "../../shared/secrets.ts";
 import type { AppContext, AppEnv } from "../http/context.ts";
+import { fenceAttempt } from "./fence.ts";
 import { tenantByKey } from "./key-cache.ts";
 import { type PublicClaims, unauthorized, verifyPublicToken } from "./public-tokens.ts";
 import { limitRequests } from "./rate-limit.ts";
@@ -52,6 +53,7 @@ export async function authenticate(c: AppContext, credential: string = bearerOf(
   const caller = await identify(c, credential);
   limitRequests(c, caller.environment, caller.claims ? credential : undefined);
   refuseBranch(c, caller.environment);
+  if (!caller.claims) await fenceAttempt(c, caller.environment);
   return caller;
 }
 

@@ -1,7 +1,7 @@
 import type { Context } from "hono";
 import { type Database, withDatabase } from "../../database/connect.ts";
 import { Failure } from "../../shared/failure.ts";
-import { STEP_HEADER } from "../../shared/runner-protocol.ts";
+import { ATTEMPT_HEADER, type AttemptRef, STEP_HEADER } from "../../shared/runner-protocol.ts";
 import { Name, parseWith } from "../../shared/schemas.ts";
 import type { Settings } from "../../shared/settings.ts";
 import type { RequestIdentity } from "../../shared/trigger.ts";
@@ -26,12 +26,22 @@ export function originOf(c: AppContext): string {
 const REQUEST_KEY_HEADER = "x-trigger-request-idempotency-key";
 const STEP = /^(\w{1,64}):(\d{1,9}):([!-~]{1,256})$/;
 
+const ATTEMPT = /^(\w{1,64}):(\d{1,9})$/;
+
+function attemptOf(c: AppContext): AttemptRef | undefined {
+  const header = c.req.header(ATTEMPT_HEADER);
+  if (header === undefined) return undefined;
+  const [, runId, attempt] = ATTEMPT.exec(header) ?? [];
+  if (!runId) throw new Failure(400, `${ATTEMPT_HEADER} must be runId:attempt`);
+  return { runId, attempt: Number(attempt) };
+}
+
 /** A request without a key gets its own, so that the Worker's retries of an object call are safe too. */
 export function requestIdentity(c: AppContext): RequestIdentity {
   const requestKey = parseWith(Name, c.req.header(REQUEST_KEY_HEADER) || c.var.requestId, REQUEST_KEY_HEADER);
   const header = c.req.header(STEP_HEADER);
-  if (header === undefined) return { requestKey };
+  if (header === undefined) return { requestKey, attempt: attemptOf(c) };
   const [, runId, attempt, key] = STEP.exec(header) ?? [];
   if (!runId || !key) throw new Failure(400, `${STEP_HEADER} must be runId:attempt:key`);
-  return { requestKey, step: { runId, attempt: Number(attempt), key } };
+  return { requestKey, attempt: attemptOf(c), step: { runId, attempt: Number(attempt), key } };
 }

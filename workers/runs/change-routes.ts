@@ -42,7 +42,8 @@ export const runChangeRoutes = new Hono<AppEnv>()
     const { environment } = await authenticateKey(c);
     const runId = c.req.param("runId");
     const { tags } = await readJson(c, TagsBody);
-    const all = await changeRun(c, environment, runId, (engine) => engine.addTags({ runId, tags }));
+    const { attempt } = requestIdentity(c);
+    const all = await changeRun(c, environment, runId, (engine) => engine.addTags({ runId, tags, attempt }));
     return c.json({ message: "The tags were added", tags: all });
   })
 

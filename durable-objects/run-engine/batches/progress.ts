@@ -1,7 +1,8 @@
 import type { BatchProgress } from "../../../shared/batches.ts";
 import { BATCH_RESULTS_TTL_MS, TIDY_INTERVAL_MS } from "../../../shared/limits.ts";
 import type { RequestIdentity } from "../../../shared/trigger.ts";
-import { once, requireLiveAttempt } from "../runs/once.ts";
+import { requireLiveAttempt } from "../runs/fence.ts";
+import { once } from "../runs/once.ts";
 import { requireParent } from "../runs/trigger.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
@@ -57,7 +58,7 @@ export function openBatch(
   tx: Transaction,
   { identity, ...ref }: BatchRef & { identity?: RequestIdentity },
 ): void {
-  if (identity?.step) requireLiveAttempt(tx, identity.step.runId, identity.step.attempt);
+  if (identity?.step) requireLiveAttempt(tx, identity.step);
   const parent = ref.parentRunId ? requireParent(tx, ref.parentRunId) : undefined;
   const batch = ensureBatch(tx, ref);
   if (!parent || !ref.resumesParent) return;

@@ -13,7 +13,7 @@ import { Usage } from "../queues/usage.ts";
 import { completeAttempt, loseAttempt } from "../runs/attempts.ts";
 import { letGo } from "../runs/finish.ts";
 import { tellExecutor } from "../runs/holding.ts";
-import { requireLiveAttempt } from "../runs/once.ts";
+import { requireLiveAttempt } from "../runs/fence.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
 import { detachWaiting } from "../waits/blocking.ts";
@@ -174,7 +174,7 @@ export function getWaitResults(
   tx: Transaction,
   { runId, attempt, target, cursor }: AttemptRef & { target: string; cursor?: string },
 ): WaitResultPage | undefined {
-  const run = requireLiveAttempt(tx, runId, attempt);
+  const run = requireLiveAttempt(tx, { runId, attempt });
   if (run.status !== "EXECUTING" && cursor === undefined) return undefined;
   const page = readResults(tx, run, target, cursor);
   if (page.results.length === 0) throw notFound("Wait");

@@ -1,10 +1,12 @@
 import { parseTime } from "../../../shared/durations.ts";
 import { Failure } from "../../../shared/failure.ts";
 import type { Run, RunAccess } from "../../../shared/run.ts";
+import type { AttemptRef } from "../../../shared/runner-protocol.ts";
 import { enqueue } from "../queues/enqueue.ts";
 import { recordOf } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
 import { checkTagCount, delayUntil } from "./create.ts";
+import { requireUnreplaced } from "./fence.ts";
 import { once } from "./once.ts";
 
 export function getRun(tx: Transaction, { runId }: { runId: string }): Run | undefined {
@@ -52,7 +54,11 @@ export function rescheduleRun(
   return recordOf(run);
 }
 
-export function addTags(tx: Transaction, { runId, tags }: { runId: string; tags: string[] }): string[] {
+export function addTags(
+  tx: Transaction,
+  { runId, tags, attempt }: { runId: string; tags: string[]; attempt?: AttemptRef },
+): string[] {
+  if (attempt) requireUnreplaced(tx, attempt);
   const run = tx.runs.require(runId);
   const all = [...new Set([...(run.tags ?? []), ...tags])];
   checkTagCount(all);

@@ -11,6 +11,7 @@ import { utf8Length } from "../../../shared/text.ts";
 import type { RequestIdentity } from "../../../shared/trigger.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
+import { requireUnreplaced } from "./fence.ts";
 import { once } from "./once.ts";
 
 export function checkMetadata(tx: Transaction, metadata: Metadata): void {
@@ -49,6 +50,7 @@ export function updateMetadata(
 ): Metadata {
   const run = tx.runs.require(runId);
   const apply = (): true => {
+    if (identity?.attempt) requireUnreplaced(tx, identity.attempt);
     applyMetadataUpdate(tx, run, update);
     return true;
   };

@@ -1,8 +1,8 @@
-import { DO_NOT_RETRY, Failure } from "../../../shared/failure.ts";
+import { Failure } from "../../../shared/failure.ts";
 import { REQUEST_KEY_TTL_MS } from "../../../shared/limits.ts";
 import type { RequestIdentity } from "../../../shared/trigger.ts";
-import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
+import { requireLiveAttempt } from "./fence.ts";
 
 export interface Once<T> {
   value: T;
@@ -10,22 +10,12 @@ export interface Once<T> {
   seen?: "retry" | "replay";
 }
 
-/** The run, provided that the attempt is its live one. */
-export function requireLiveAttempt(tx: Transaction, runId: string, attempt: number): EngineRun {
-  const run = tx.runs.require(runId);
-  if (run.attempt === attempt && run.state.executor) return run;
-  throw new Failure(409, `Attempt ${attempt} of this run has ended`, {
-    code: "stale_attempt",
-    headers: DO_NOT_RETRY,
-  });
-}
-
 function onceForStep<T>(
   tx: Transaction,
   step: NonNullable<RequestIdentity["step"]>,
   create: () => T,
 ): Once<T> {
-  const run = requireLiveAttempt(tx, step.runId, step.attempt);
+  const run = requireLiveAttempt(tx, step);
   const row = tx.sql.first<{ attempt: number; value: string }>(
     "SELECT attempt, value FROM steps WHERE run = ? AND key = ?",
     run.number,

@@ -66,7 +66,7 @@ export function blockOn(tx: Transaction, run: EngineRun, target: string): void {
   const query = "UPDATE run_waits SET attempt = ? WHERE run = ? AND target = ? RETURNING 1";
   if (!tx.sql.first(query, run.attempt, run.number, target)) {
     tx.sql.run(
-      "INSERT INTO run_waits VALUES (?, ?, ?, ?)",
+      "INSERT INTO run_waits (run, target, attempt, result) VALUES (?, ?, ?, ?)",
       run.number,
       target,
       run.attempt,

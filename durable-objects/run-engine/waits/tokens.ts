@@ -10,8 +10,9 @@ import { jsonPacket, type Packet } from "../../../shared/packets.ts";
 import type { RequestIdentity } from "../../../shared/trigger.ts";
 import type { Token } from "../../../shared/waitpoints.ts";
 import { checkTagCount } from "../runs/create.ts";
+import { requireLiveAttempt } from "../runs/fence.ts";
 import { idempotencyExpiry } from "../runs/idempotency.ts";
-import { once, requireLiveAttempt } from "../runs/once.ts";
+import { once } from "../runs/once.ts";
 import type { Transaction } from "../transaction.ts";
 import { blockOn, openTargets } from "./blocking.ts";
 import { TOKENS } from "./records.ts";
@@ -112,7 +113,7 @@ export function waitForToken(
   tx: Transaction,
   { runId, tokenId, identity }: { runId: string; tokenId: string; identity?: RequestIdentity },
 ): void {
-  if (identity?.step) requireLiveAttempt(tx, identity.step.runId, identity.step.attempt);
+  if (identity?.step) requireLiveAttempt(tx, identity.step);
   const { seen } = once(tx, `wait/${runId}`, { requestKey: identity?.requestKey }, () => true);
   if (!seen) blockOn(tx, tx.runs.require(runId), tokenId);
 }
