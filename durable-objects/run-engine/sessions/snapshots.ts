@@ -1,7 +1,7 @@
 import { DO_NOT_RETRY, Failure } from "../../../shared/failure.ts";
 import { REPLACED_SNAPSHOT_TTL_MS } from "../../../shared/limits.ts";
 import type { SessionClaim } from "../../../shared/session.ts";
-import { requireLiveAttempt } from "../runs/once.ts";
+import { requireLiveAttempt } from "../runs/fence.ts";
 import type { Transaction } from "../transaction.ts";
 import { DELETE_SNAPSHOT_EFFECT, requireSession, saveProgress } from "./records.ts";
 
@@ -17,7 +17,7 @@ export function claimSession(
   tx: Transaction,
   { runId, attempt }: { runId: string; attempt: number },
 ): SessionClaim {
-  const { sessionId } = requireLiveAttempt(tx, runId, attempt);
+  const { sessionId } = requireLiveAttempt(tx, { runId, attempt });
   if (sessionId === undefined) {
     throw new Failure(
       422,
