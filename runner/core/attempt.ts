@@ -6,6 +6,7 @@
  */
 import { AsyncLocalStorage } from "node:async_hooks";
 import type { Client } from "../../sdk/core/client-options.ts";
+import { sharedByCopies } from "../../sdk/core/copies.ts";
 import { setActiveRunFinder, type WaitInfo } from "../../sdk/core/run-context.ts";
 import type { TaskDefaults } from "../../sdk/tasks/config.ts";
 import type { TaskRunContext } from "../../sdk/tasks/context.ts";
@@ -31,7 +32,7 @@ import { RunLog } from "./run-log.ts";
 import { RunMetadata } from "./run-metadata.ts";
 import { fetchWaitResults } from "./wait-results.ts";
 
-export const attemptStorage = new AsyncLocalStorage<Attempt>();
+export const attemptStorage = sharedByCopies("attemptStorage", () => new AsyncLocalStorage<Attempt>());
 
 const findAttempt = (): Attempt | undefined => attemptStorage.getStore();
 

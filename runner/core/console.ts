@@ -1,5 +1,6 @@
 /** A runner's console: the lines that it prints itself, and the capture of what its tasks print. */
 import { format } from "node:util";
+import { sharedByCopies } from "../../sdk/core/copies.ts";
 import { summaryOf } from "../../sdk/tasks/run-errors.ts";
 import type { LogLevel, LogLine } from "../../shared/log-line.ts";
 import type { AttemptResult } from "../../shared/runner-protocol.ts";
@@ -43,7 +44,7 @@ const LEVELS = { debug: "debug", log: "info", info: "info", warn: "warn", error:
 
 type Write = (...values: unknown[]) => void;
 
-const originals: Partial<Record<LogLevel, Write>> = {};
+const originals = sharedByCopies<Partial<Record<LogLevel, Write>>>("originalConsole", () => ({}));
 
 /** Sends what a run writes to `console` to that run's log. Other output is left alone. */
 export function captureConsole(): void {

@@ -5,6 +5,7 @@ import type { ChatWirePayload } from "../../shared/chat-protocol.ts";
 import { MINUTE } from "../../shared/durations.ts";
 import { DEFERRED_WORK_TIMEOUT_MS } from "../../shared/limits.ts";
 import { auth } from "../client/auth.ts";
+import { sharedByCopies } from "../core/copies.ts";
 import type { TaskRunContext } from "../tasks/context.ts";
 import { logger } from "../tasks/logger.ts";
 import type { Conversation } from "./conversation.ts";
@@ -160,7 +161,7 @@ interface ChatScope {
   turn?: Turn;
 }
 
-export const chatScope = new AsyncLocalStorage<ChatScope>();
+export const chatScope = sharedByCopies("chatScope", () => new AsyncLocalStorage<ChatScope>());
 
 export function requireChat(feature: string): LiveChat {
   const chat = chatScope.getStore()?.chat;

@@ -1,4 +1,5 @@
 import { messageOf } from "../../shared/failure.ts";
+import { matchAcrossCopies } from "../core/copies.ts";
 import { ApiError } from "../core/http.ts";
 
 export type BatchPhase = "offload" | "create" | "stream";
@@ -11,6 +12,10 @@ const ACTIVITY: Record<BatchPhase, string> = {
 
 /** A batch could not be sent. In the `stream` phase it exists, and the items that arrived will run. */
 export class BatchTriggerError extends Error {
+  static {
+    matchAcrossCopies(this, "BatchTriggerError");
+  }
+
   override readonly name = "BatchTriggerError";
   readonly phase: BatchPhase;
   readonly batchId?: string;

@@ -1,11 +1,14 @@
 import type { Client, ClientOptions } from "./client-options.ts";
+import { sharedByCopies } from "./copies.ts";
 import { type ActiveRun, activeRun } from "./run-context.ts";
 
-let configured: ClientOptions = {};
+const state = sharedByCopies<{ configured: ClientOptions; scope?: Scope }>("clientOptions", () => ({
+  configured: {},
+}));
 
 /** Sets the address and credential for every later call, in place of the environment variables. */
 export function configure(options: ClientOptions): void {
-  configured = options;
+  state.configured = options;
 }
 
 interface Scope {
@@ -19,7 +22,6 @@ interface HostProcess {
 }
 
 const host = globalThis as { process?: HostProcess };
-let scope: Scope | undefined;
 
 /** Runs `work` with another address or credential. Calls made elsewhere meanwhile keep their own. */
 export async function withClient<T>(options: ClientOptions, work: () => T | Promise<T>): Promise<T> {
@@ -34,7 +36,7 @@ export function inClientScope<T>(options: ClientOptions, work: () => T): T {
     throw new Error(
       "auth.withAuth and TriggerClient need AsyncLocalStorage; in a browser, use configure or clientConfig",
     );
-  scope ??= new hooks.AsyncLocalStorage();
+  const scope = (state.scope ??= new hooks.AsyncLocalStorage());
   const outer = scope.getStore();
   const bringsCredential = options.accessToken ?? options.secretKey;
   return scope.run({ ...(bringsCredential ? { baseURL: outer?.baseURL } : outer), ...options }, work);
@@ -46,6 +48,7 @@ export function environmentVariable(name: string): string | undefined {
 
 /** Strongest first: the call's own options, `withClient`, `configure`, the current run's runner, the environment. */
 export function resolveClient(options: ClientOptions = {}): Client {
+  const { scope, configured } = state;
   const sources: ClientOptions[] = [options, scope?.getStore() ?? {}, configured, activeRun()?.client ?? {}];
   const baseURL = sources.find((source) => source.baseURL)?.baseURL ?? environmentVariable("TRIGGER_API_URL");
   const holder = sources.find((source) => source.accessToken || source.secretKey);

@@ -3,10 +3,15 @@ import { randomText } from "../../shared/ids.ts";
 import { ATTEMPT_HEADER } from "../../shared/runner-protocol.ts";
 import type { ClientOptions } from "./client-options.ts";
 import { resolveClient } from "./config.ts";
+import { matchAcrossCopies } from "./copies.ts";
 import { activeRun } from "./run-context.ts";
 
 /** The server refused a call, or could not be reached (no `status`). */
 export class ApiError extends Error {
+  static {
+    matchAcrossCopies(this, "ApiError");
+  }
+
   override readonly name: string = "ApiError";
   readonly status?: number;
   readonly code?: string;

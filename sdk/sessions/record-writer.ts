@@ -8,10 +8,15 @@ import {
 } from "../../shared/limits.ts";
 import { meteredBytes } from "../../shared/stream-record.ts";
 import { utf8Length } from "../../shared/text.ts";
+import { matchAcrossCopies } from "../core/copies.ts";
 import { type RequestOptions, request } from "../core/http.ts";
 
 /** A chunk that does not fit in one record of a session's stream. */
 export class ChatChunkTooLargeError extends Error {
+  static {
+    matchAcrossCopies(this, "ChatChunkTooLargeError");
+  }
+
   override readonly name = "ChatChunkTooLargeError";
   /** The record's size as UTF-8 JSON, in bytes. */
   readonly chunkSize: number;

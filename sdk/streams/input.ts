@@ -1,4 +1,5 @@
 import { SECOND } from "../../shared/durations.ts";
+import { matchAcrossCopies } from "../core/copies.ts";
 import { type RequestOptions, request } from "../core/http.ts";
 import { type ActiveRun, requireActiveRun } from "../core/run-context.ts";
 import { type Unwrappable, unwrappable } from "../tasks/results.ts";
@@ -7,6 +8,10 @@ import { InputInbox, type InputHandler } from "./inbox.ts";
 import { streamPath } from "./output.ts";
 
 export class InputStreamTimeoutError extends Error {
+  static {
+    matchAcrossCopies(this, "InputStreamTimeoutError");
+  }
+
   override readonly name = "InputStreamTimeoutError";
   readonly streamId: string;
   readonly timeoutMs: number;

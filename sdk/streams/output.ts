@@ -185,7 +185,7 @@ export async function appendToStream(
   // Sharing a writer keeps a run's appends in order when they are not awaited, and lets them share requests.
   const writers = options.requestOptions
     ? undefined
-    : activeRun()?.resource(appendToStream, () => new Map<string, ChunkWriter>());
+    : activeRun()?.resource(Symbol.for("tideway.appendWriters"), () => new Map<string, ChunkWriter>());
   const name = `${targetRunId(options.target)}/${key}`;
   const writer = writers?.get(name) ?? open();
   writers?.set(name, writer);

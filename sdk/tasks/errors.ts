@@ -1,14 +1,23 @@
 import { messageOf } from "../../shared/failure.ts";
+import { matchAcrossCopies } from "../core/copies.ts";
 
 // The runner recognises these by name, since a task may have bundled its own copy of the SDK.
 
 /** Throw this to fail the run without another attempt. */
 export class AbortTaskRunError extends Error {
+  static {
+    matchAcrossCopies(this, "AbortTaskRunError");
+  }
+
   override readonly name = "AbortTaskRunError";
 }
 
 /** Throw this from anywhere under `run` to end the run successfully, with this output. */
 export class CompleteTaskWithOutput extends Error {
+  static {
+    matchAcrossCopies(this, "CompleteTaskWithOutput");
+  }
+
   override readonly name = "CompleteTaskWithOutput";
   readonly output: unknown;
 
@@ -20,6 +29,10 @@ export class CompleteTaskWithOutput extends Error {
 
 /** Throw this when a native library runs out of memory, so that `retry.outOfMemory` applies. */
 export class OutOfMemoryError extends Error {
+  static {
+    matchAcrossCopies(this, "OutOfMemoryError");
+  }
+
   override readonly name = "OutOfMemoryError";
 
   constructor() {
@@ -29,6 +42,10 @@ export class OutOfMemoryError extends Error {
 
 /** The payload does not match the task's schema. `cause` is the schema's own error. */
 export class TaskPayloadParsedError extends Error {
+  static {
+    matchAcrossCopies(this, "TaskPayloadParsedError");
+  }
+
   override readonly name = "TaskPayloadParsedError";
 
   constructor(cause: unknown) {
@@ -38,6 +55,10 @@ export class TaskPayloadParsedError extends Error {
 
 /** Thrown by `.unwrap()` when the child run failed. `cause` is the child's error. */
 export class SubtaskUnwrapError extends Error {
+  static {
+    matchAcrossCopies(this, "SubtaskUnwrapError");
+  }
+
   override readonly name = "SubtaskUnwrapError";
   readonly taskId: string;
   readonly runId: string;
@@ -50,6 +71,10 @@ export class SubtaskUnwrapError extends Error {
 }
 
 export class WaitpointTimeoutError extends Error {
+  static {
+    matchAcrossCopies(this, "WaitpointTimeoutError");
+  }
+
   override readonly name = "WaitpointTimeoutError";
 }
 

@@ -1,6 +1,7 @@
 import { BoundedMap } from "../../shared/bounded-map.ts";
 import { MAX_KEY_LENGTH, MAX_REMEMBERED_IDEMPOTENCY_KEYS } from "../../shared/limits.ts";
 import { sha256Hex } from "../../shared/text.ts";
+import { sharedByCopies } from "../core/copies.ts";
 import { type RequestOptions, request } from "../core/http.ts";
 import { activeRun } from "../core/run-context.ts";
 
@@ -22,7 +23,10 @@ interface KeySource {
 const HASH_LENGTH = 64;
 
 /** Lets a trigger report the text behind a hash, for `ctx.run.idempotencyKey` and the dashboard. */
-const sources = /* @__PURE__ */ new BoundedMap<string, KeySource>(MAX_REMEMBERED_IDEMPOTENCY_KEYS);
+const sources = /* @__PURE__ */ sharedByCopies(
+  "idempotencyKeySources",
+  () => new BoundedMap<string, KeySource>(MAX_REMEMBERED_IDEMPOTENCY_KEYS),
+);
 
 function isHash(key: string | string[]): key is string {
   return typeof key === "string" && key.length === HASH_LENGTH;

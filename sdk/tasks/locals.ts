@@ -1,3 +1,4 @@
+import { sharedByCopies } from "../core/copies.ts";
 import { activeRun } from "../core/run-context.ts";
 
 export interface LocalsKey<T> {
@@ -9,7 +10,7 @@ export interface LocalsKey<T> {
 const VALUES = Symbol.for("tideway.locals");
 
 /** Values set outside any run, such as while a file loads. A run's own value hides one of these. */
-const shared = new WeakMap<object, unknown>();
+const shared = /* @__PURE__ */ sharedByCopies("localsOutsideRuns", () => new WeakMap<object, unknown>());
 
 function values(): WeakMap<object, unknown> {
   return activeRun()?.resource(VALUES, () => new WeakMap()) ?? shared;

@@ -1,4 +1,5 @@
 import type { BuildManifest, QueueManifest, TaskManifest } from "../../shared/tasks.ts";
+import { sharedByCopies } from "../core/copies.ts";
 import type { AnyTask } from "../core/task-types.ts";
 import type { TaskRunContext } from "./context.ts";
 import type { HookName, Hooks, InitOutput } from "./hook-types.ts";
@@ -33,20 +34,16 @@ interface Registry {
   hooks: HookTable;
 }
 
-// Kept on the global object, so that a runner sees tasks defined through another copy of the SDK.
-const REGISTRY = Symbol.for("tideway.registry");
 const DEFINITION = Symbol.for("tideway.definition");
 
 export function registry(): Registry {
-  const holder = globalThis as { [REGISTRY]?: Registry };
-  holder[REGISTRY] ??= {
+  return sharedByCopies<Registry>("registry", () => ({
     tasks: new Map(),
     redefined: new Set(),
     queues: new Map(),
     concurrencyLimits: new Map(),
     hooks: {},
-  };
-  return holder[REGISTRY];
+  }));
 }
 
 export function registerTask<T extends AnyTask>(task: T, definition: TaskDefinition): T {

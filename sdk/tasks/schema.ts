@@ -1,3 +1,5 @@
+import { matchAcrossCopies } from "../core/copies.ts";
+
 type StandardResult =
   { readonly value: unknown; readonly issues?: undefined } | { readonly issues: readonly StandardIssue[] };
 
@@ -55,6 +57,10 @@ export type SchemaInput<Schema> =
 
 /** Thrown for a Standard Schema that has no parse method, and so no error class, of its own. */
 export class SchemaValidationError extends Error {
+  static {
+    matchAcrossCopies(this, "SchemaValidationError");
+  }
+
   override readonly name = "SchemaValidationError";
   readonly issues: readonly StandardIssue[];
 
