@@ -10,7 +10,8 @@ function run(command) {
 // npm writes its record of node_modules last, so an interrupted install is repeated.
 if (!existsSync("node_modules/.package-lock.json") || !existsSync("node_modules/vitest")) {
   console.log("Installing dependencies with npm ci");
-  run("npm ci --include=dev --no-audit --no-fund");
+  // Under Node 20, npm would warn of each tool that needs Node 22, though those run under the pinned one.
+  run("npm ci --include=dev --no-audit --no-fund --loglevel=error");
 } else if (!process.argv.includes("--no-build")) {
   run("node scripts/build.ts --no-types");
 }
