@@ -10,19 +10,15 @@ import { readIfPresent } from "../cli/dev/files.ts";
 import type { ServerManifest } from "../cli/dev/worker-options.ts";
 import { packagePath, packageRoot } from "../cli/package.ts";
 import { buildDashboard } from "./build-dashboard.ts";
+import { LIBRARY_OPTIONS, SDK_ENTRY_POINTS } from "./sdk-bundle.ts";
 
-/** One graph, so that the CLI's runner and a user's `tideway/sdk` share their module state. */
-const PACKAGE_ENTRY_POINTS = [
-  "sdk/index.ts",
-  "sdk/ai/index.ts",
-  "sdk/chat/index.ts",
-  "sdk/chat/transport.ts",
-  "sdk/preload.ts",
-  "sdk/react/index.ts",
-  "runner/node/task-process.ts",
-  "cli/main.ts",
-  "cli/dev/worker-host.ts",
-];
+/** In one graph with the SDK, so that the CLI's runner and a user's `tideway/sdk` load the same modules. */
+const OTHER_ENTRY_POINTS = {
+  "sdk/preload": "sdk/preload.ts",
+  "runner/node/task-process": "runner/node/task-process.ts",
+  "cli/main": "cli/main.ts",
+  "cli/dev/worker-host": "cli/dev/worker-host.ts",
+};
 
 /** Replaces a file in one step, and only if it differs: a server may be reading dist/ meanwhile. */
 async function publish(path: string, text: string): Promise<void> {
@@ -52,17 +48,9 @@ async function bundle(options: BuildOptions): Promise<string[]> {
 
 function bundlePackage(): Promise<string[]> {
   return bundle({
-    entryPoints: [
-      ...PACKAGE_ENTRY_POINTS.map((path) => ({ in: path, out: path.replace(/\.ts$/, "") })),
-      { in: "runner/worker/index.ts", out: "sdk/worker/index" },
-    ],
-    outbase: ".",
+    ...LIBRARY_OPTIONS,
+    entryPoints: { ...SDK_ENTRY_POINTS, ...OTHER_ENTRY_POINTS },
     outdir: "dist",
-    chunkNames: "chunks/[name]-[hash]",
-    splitting: true,
-    packages: "external",
-    platform: "node",
-    target: "node20",
   });
 }
 

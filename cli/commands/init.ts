@@ -9,7 +9,7 @@ import { CommandFailure } from "../failure.ts";
 import { DEFAULT_DATA_DIR } from "../local-file.ts";
 import { packagePath } from "../package.ts";
 
-const FIRST_TASK = `import { logger, streams, task } from "tideway/sdk";
+const firstTask = (sdk: string): string => `import { logger, streams, task } from "${sdk}";
 
 export const greeting = streams.define<string>({ id: "greeting" });
 
@@ -24,7 +24,7 @@ export const hello = task({
 });
 `;
 
-const CONFIG = `import { defineConfig } from "tideway/sdk";
+const firstConfig = (sdk: string): string => `import { defineConfig } from "${sdk}";
 
 export default defineConfig({
   dirs: ["./${DEFAULT_TASKS_DIR}"],
@@ -50,6 +50,12 @@ async function ignoreDataFolder(): Promise<void> {
   console.log(`Added ${DEFAULT_DATA_DIR} to .gitignore`);
 }
 
+/** An app that has the light package may leave `tideway` out of production, so its tasks must not import that. */
+async function sdkName(): Promise<string> {
+  const project = (await readIfPresent("package.json")) ?? "";
+  return /"@tideway\/sdk"\s*:/.test(project) ? "@tideway/sdk" : "tideway/sdk";
+}
+
 async function init({ wrangler }: { wrangler?: boolean }): Promise<void> {
   if (wrangler) {
     const config = await readFile(packagePath("dist/server/wrangler.toml"), "utf8");
@@ -60,8 +66,9 @@ async function init({ wrangler }: { wrangler?: boolean }): Promise<void> {
     console.log("\nNext: follow node_modules/tideway/docs/deploy.md");
     return;
   }
-  await create(join(DEFAULT_TASKS_DIR, "hello.ts"), FIRST_TASK);
-  if (!findConfigFile(resolve())) await create("tideway.config.ts", CONFIG);
+  const sdk = await sdkName();
+  await create(join(DEFAULT_TASKS_DIR, "hello.ts"), firstTask(sdk));
+  if (!findConfigFile(resolve())) await create("tideway.config.ts", firstConfig(sdk));
   await ignoreDataFolder();
   console.log("\nNext: npx tideway dev");
 }

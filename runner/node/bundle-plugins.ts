@@ -4,14 +4,14 @@ import { dirname, extname, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { BuildFailure, Plugin } from "esbuild";
 
-const SDK_IMPORT = /^(?:tideway|@trigger\.dev\/sdk)(?:\/(.*))?$/;
+const SDK_IMPORT = /^(?:tideway|@tideway\/sdk|@trigger\.dev\/sdk)(?:\/(.*))?$/;
 const SDK_ROOT_NAMES = ["", "sdk", "v3"];
 const INSTALLED = /[\\/]node_modules[\\/]/;
 const LOADABLE = /\.([cm]?js|node)$/;
 const OWN_LOCATION = /\b(import\.meta\.(url|dirname|filename)|__dirname|__filename)\b/;
 const COMMONJS = "commonjs-package";
 
-/** Points `tideway/*` and `@trigger.dev/sdk` at the runner's own SDK, which need not be installed. */
+/** Points `tideway/*`, `@tideway/sdk` and `@trigger.dev/sdk` at the runner's own SDK, which need not be installed. */
 export function sdkAlias(distDir: string): Plugin {
   return {
     name: "sdk-alias",

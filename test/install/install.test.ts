@@ -7,12 +7,21 @@ import { pathToFileURL } from "node:url";
 import { afterAll, beforeAll, expect, type TestContext, test } from "vitest";
 import { readLocalFile } from "../../cli/local-file.ts";
 import { packagePath, packageRoot } from "../../cli/package.ts";
+import { endpoints } from "../../runner/worker/index.ts";
 import { runs, tasks } from "../../sdk/index.ts";
 import { spawnProgram } from "../support/cli.ts";
+import { ACTING_AS_ONE, writeMixedProject } from "./mixed-names.ts";
 
 const OLDEST_NODE = "20.20.2";
 const NOT_IN_A_CLONE = ["node_modules", "dist", ".git", ".tideway", ".wrangler", "assets.generated.ts"];
 const manifest = JSON.parse(await readFile(packagePath("package.json"), "utf8"));
+const FULL_IMPORTS = Object.keys(manifest.exports)
+  .filter((subpath) => subpath !== "./package.json")
+  .map((subpath) => `tideway${subpath.slice(1)}`);
+const SDK_IMPORTS = ["", "/ai", "/chat", "/chat/transport", "/react", "/worker"].map(
+  (subpath) => `@tideway/sdk${subpath}`,
+);
+const FILES_FROM_INIT = ["tasks/hello.ts", "tideway.config.ts"];
 
 let root: string;
 let clone: string;
@@ -34,6 +43,7 @@ function shellIn(cwd: string, nodePath: string) {
     npm_config_local_prefix: undefined,
   };
   return {
+    spawn: (program: string, ...args: string[]) => spawnProgram(program, args, { cwd, env }),
     async run(program: string, ...args: string[]): Promise<string> {
       const { code, stdout, stderr } = await spawnProgram(program, args, { cwd, env }).finished;
       if (code !== 0)
@@ -73,22 +83,44 @@ async function expectHelloToRun(project: string): Promise<void> {
   expect(Object.values(run.output as object)).toEqual(["Hello, Ada!"]);
 }
 
-/** A file that compiles only if every export has real types. */
-function typeProbe(): string {
-  const subpaths = Object.keys(manifest.exports).filter((subpath) => subpath !== "./package.json");
-  return `${subpaths.map((subpath, index) => `export * as export${index} from "tideway${subpath.slice(1)}";`).join("\n")}
-import { task } from "tideway/sdk";
+let packing: Promise<unknown> | undefined;
+
+async function tarballs(): Promise<{ full: string; sdk: string }> {
+  await (packing ??= shellIn(clone, oldNode).run("npm", "run", "package", "--", "../tarballs"));
+  const path = (name: string) => join(root, "tarballs", `${name}-${manifest.version}.tgz`);
+  return { full: path("tideway"), sdk: path("tideway-sdk") };
+}
+
+/** Installs the peers, then checks that each import loads and has real types. The first is the SDK's root. */
+async function expectImportsToWork(project: string, nodePath: string, imports: string[], ...files: string[]) {
+  const shell = shellIn(project, nodePath);
+  const peers = ["ai", "react", "@types/react", "@types/node", "typescript"];
+  await shell.run("npm", "install", ...peers.map((peer) => `${peer}@${manifest.devDependencies[peer]}`));
+  const probe = `${imports.map((name, index) => `export * as export${index} from "${name}";`).join("\n")}
+import { task } from "${imports[0]}";
+import { batch } from "${imports.findLast((name) => name.endsWith("/sdk"))}";
 const double = task({ id: "double", run: async (payload: { n: number }) => payload.n * 2 });
+void batch.triggerByTask([{ task: double, payload: { n: 1 } }]);
 // @ts-expect-error The payload is checked.
 void double.trigger({ n: "1" });
 `;
+  await writeFile(join(project, "probe.ts"), probe);
+  const tsc = ["tsc", "--noEmit", "--strict", "--skipLibCheck", "--types", "node", "--module"];
+  await shell.run("npx", ...tsc, "nodenext", "probe.ts", ...files);
+  await shell.run("npx", ...tsc, "preserve", "probe.ts", ...files);
+  for (const name of imports) await shell.run("node", "--input-type=module", "--eval", `import "${name}"`);
 }
 
-async function expectInstallToWork(context: TestContext, name: string, spec: string[], nodePath: string) {
+async function installInProject(name: string, ...spec: string[]): Promise<string> {
   const project = await emptyProject(name, { type: "module", scripts: { "which-node": "node --version" } });
-  const shell = shellIn(project, nodePath);
   await shellIn(project, oldNode).run("npm", "install", ...spec);
   expect(existsSync(join(project, "node_modules/@trigger.dev"))).toBe(false);
+  return project;
+}
+
+/** Gives the output of `tideway dev`, which stays up until the test ends. */
+async function expectDevToWork(context: TestContext, project: string, nodePath: string): Promise<string> {
+  const shell = shellIn(project, nodePath);
   await shell.run("npx", "tideway", "init");
   const dev = await shell.start(context, /Ready for runs/, "npx", "tideway", "dev", "--port", "0");
   await expectHelloToRun(project);
@@ -96,22 +128,33 @@ async function expectInstallToWork(context: TestContext, name: string, spec: str
   expect(await shell.run("npm", "run", "--silent", "which-node")).toBe(
     await shell.run(nodePath, "--version"),
   );
+  return dev.output;
+}
 
-  const peers = ["ai", "react", "@types/react", "@types/node", "typescript"];
-  await shell.run("npm", "install", ...peers.map((peer) => `${peer}@${manifest.devDependencies[peer]}`));
-  await writeFile(join(project, "probe.ts"), typeProbe());
-  const files = ["probe.ts", "tasks/hello.ts", "tideway.config.ts"];
-  const tsc = ["tsc", "--noEmit", "--strict", "--skipLibCheck", "--types", "node", "--module"];
-  await shell.run("npx", ...tsc, "nodenext", ...files);
-  await shell.run("npx", ...tsc, "preserve", ...files);
-  for (const subpath of Object.keys(manifest.exports).filter((name) => name !== "./package.json")) {
-    await shell.run("node", "--input-type=module", "--eval", `import "tideway${subpath.slice(1)}"`);
-  }
-
-  await shell.run("npx", "tideway", "init", "--wrangler");
+async function expectServerToBundle(project: string): Promise<void> {
+  await shellIn(project, oldNode).run("npx", "tideway", "init", "--wrangler");
   const deployed = await shellIn(project, process.execPath).run("npx", "wrangler", "deploy", "--dry-run");
   expect(deployed).toContain("RUN_ENGINE");
-  return dev.output;
+}
+
+/** With `tideway dev` up: a Node app triggers a task under its runner, and then in a Worker. */
+async function expectNamesToMix(context: TestContext, project: string): Promise<void> {
+  const { apiUrl, environments } = (await readLocalFile(join(project, ".tideway")))!;
+  const runApp = async (accessToken: string) =>
+    JSON.parse(
+      await shellIn(project, oldNode).run("node", "app.js", JSON.stringify({ baseURL: apiUrl, accessToken })),
+    );
+  expect(await runApp(environments.dev.secretKey)).toEqual(ACTING_AS_ONE);
+
+  const { secretKey } = environments.prod;
+  await writeFile(join(project, ".dev.vars"), `TRIGGER_API_URL=${apiUrl}\nTRIGGER_SECRET_KEY=${secretKey}\n`);
+  const dev = "wrangler dev --config worker.toml --ip 127.0.0.1 --port 0 --inspector-port 0".split(" ");
+  const ready = /Ready on .*?(http:\/\/127\.0\.0\.1:\d+)/;
+  const worker = await shellIn(project, process.execPath).start(context, ready, "npx", ...dev);
+  await endpoints.add(ready.exec(worker.output)![1]!, {
+    clientConfig: { baseURL: apiUrl, accessToken: secretKey },
+  });
+  expect(await runApp(secretKey)).toEqual(ACTING_AS_ONE);
 }
 
 beforeAll(async () => {
@@ -141,7 +184,7 @@ beforeAll(async () => {
 });
 afterAll(() => rm(root, { recursive: true, force: true, maxRetries: 3 }));
 
-test("on a fresh clone under Node 20, npm start installs, builds and runs the examples", async (context) => {
+test("on a fresh clone under Node 20, npm start quietly installs, builds and runs the examples", async (context) => {
   const started = await shellIn(clone, oldNode).start(
     context,
     /Ready for runs/,
@@ -155,7 +198,8 @@ test("on a fresh clone under Node 20, npm start installs, builds and runs the ex
   // A list waits until Postgres has the run, which is where the next test looks for it.
   expect((await runs.list({}, await localClient(clone))).data).toHaveLength(1);
   // Its children share its output, so this ends only when they have all stopped too.
-  await started.signal("SIGKILL");
+  const { stdout, stderr } = await started.signal("SIGKILL");
+  expect(stdout + stderr).not.toMatch(/npm warn|EBADENGINE/i);
 });
 
 test("plain wrangler dev serves the same history", async (context) => {
@@ -169,15 +213,56 @@ test("plain wrangler dev serves the same history", async (context) => {
   await expectHelloToRun(clone);
 });
 
-test("a packed copy works under Node 20 with no install scripts, and leaves the project its own Node", async (context) => {
-  await shellIn(clone, oldNode).run("npm", "pack", "--pack-destination", root);
-  const tarball = join(root, `tideway-${manifest.version}.tgz`);
-  expect(await expectInstallToWork(context, "packed", [tarball, "--ignore-scripts"], oldNode)).toContain(
+test("both tarballs pass publint and Are The Types Wrong", async () => {
+  const shell = shellIn(packageRoot, process.execPath);
+  for (const tarball of Object.values(await tarballs())) {
+    expect(await shell.run("npx", "publint", "run", tarball, "--strict")).toContain("All good");
+    await shell.run("npx", "attw", tarball, "--profile", "esm-only", "--no-definitely-typed");
+  }
+});
+
+test("the SDK's tarball installs under Node 20 in under 15 MB, with no script and no warning", async () => {
+  const project = await emptyProject("light", { type: "module" });
+  const shell = shellIn(project, oldNode);
+  const { code, stderr } = await shell.spawn("npm", "install", "--loglevel=warn", (await tarballs()).sdk)
+    .finished;
+  expect({ code, stderr }).toEqual({ code: 0, stderr: "" });
+
+  const { packages } = JSON.parse(await readFile(join(project, "package-lock.json"), "utf8"));
+  expect(Object.keys(packages)).toContain("node_modules/@tideway/sdk");
+  expect(Object.keys(packages).filter((path) => packages[path].hasInstallScript)).toEqual([]);
+  const installedBytes = Number.parseInt(await shell.run("du", "-sk", "node_modules"), 10) * 1024;
+  console.log(
+    `@tideway/sdk installs ${Object.keys(packages).length - 1} packages in ${installedBytes} bytes`,
+  );
+  expect(installedBytes).toBeLessThan(15_000_000);
+
+  // These need no peer.
+  const imports = 'import "@tideway/sdk"; import "@tideway/sdk/worker";';
+  expect(await shell.spawn("node", "--input-type=module", "--eval", imports).finished).toEqual({
+    code: 0,
+    stdout: "",
+    stderr: "",
+  });
+  await expectImportsToWork(project, oldNode, SDK_IMPORTS);
+});
+
+test("both tarballs work as one under Node 20 with no install scripts, and leave the project its own Node", async (context) => {
+  const { full, sdk } = await tarballs();
+  const project = await installInProject("packed", full, sdk, "--ignore-scripts");
+  await writeMixedProject(project);
+  expect(await expectDevToWork(context, project, oldNode)).toContain(
     `Node ${OLDEST_NODE} is too old for Miniflare`,
   );
+  expect(await readFile(join(project, "tasks/hello.ts"), "utf8")).toContain('from "@tideway/sdk"');
+  await expectNamesToMix(context, project);
+  await expectImportsToWork(project, oldNode, [...FULL_IMPORTS, "@tideway/sdk"], ...FILES_FROM_INIT);
+  await expectServerToBundle(project);
 });
 
 test("a copy from a git URL installs under Node 20, and runs under a newer Node as it is", async (context) => {
-  const url = `git+${pathToFileURL(clone).href}`;
-  expect(await expectInstallToWork(context, "from-git", [url], process.execPath)).not.toContain("too old");
+  const project = await installInProject("from-git", `git+${pathToFileURL(clone).href}`);
+  expect(await expectDevToWork(context, project, process.execPath)).not.toContain("too old");
+  await expectImportsToWork(project, process.execPath, FULL_IMPORTS, ...FILES_FROM_INIT);
+  await expectServerToBundle(project);
 });
