@@ -28,6 +28,12 @@ const sharingProcesses = {
   execArgv: ["--disable-warning=ExperimentalWarning"],
 };
 
+/** Read here, since a test in workerd does not see this process's environment. */
+const lossless = {
+  seed: Number(process.env.LOSSLESS_SEED ?? 20),
+  numRuns: Number(process.env.LOSSLESS_CASES ?? 15),
+};
+
 const workersPool = cloudflareTest(({ inject }) => {
   const server = inject<ServerAddress>("server");
   return {
@@ -56,7 +62,12 @@ export default defineConfig({
       },
       {
         plugins: [workersPool],
-        test: { name: "workers", include: [`${BESIDE_SOURCE}/*.workers.test.ts`], ...withServer },
+        test: {
+          name: "workers",
+          include: [`${BESIDE_SOURCE}/*.workers.test.ts`],
+          provide: { lossless },
+          ...withServer,
+        },
       },
       {
         test: {

@@ -91,14 +91,15 @@ export {
   type InputStreamWaitOptions,
   type RealtimeDefinedInputStream,
 } from "./streams/input.ts";
+export type { Withdrawal } from "./streams/given-chunks.ts";
 export type { AsyncIterableStream } from "./streams/iterable-stream.ts";
 export type {
   AppendStreamOptions,
   PipeStreamOptions,
   PipeStreamResult,
-  ReadStreamOptions,
   WriterStreamOptions,
 } from "./streams/output.ts";
+export type { ReadStreamOptions } from "./streams/read.ts";
 export type { StreamWriteResult } from "./streams/writer.ts";
 
 // Sessions

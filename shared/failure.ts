@@ -39,3 +39,11 @@ export function tooLarge(what: string, limitBytes: number, sizeBytes?: number): 
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+/** The answer to a write by an attempt that has been replaced. */
+export function staleAttempt(attempt: number): Failure {
+  return new Failure(409, `Attempt ${attempt} of this run has ended`, {
+    code: "stale_attempt",
+    headers: DO_NOT_RETRY,
+  });
+}

@@ -31,7 +31,8 @@ export const SKIPPABLE_COLUMNS = [
 export type SkippableColumn = (typeof SKIPPABLE_COLUMNS)[number];
 
 type RequiredColumn = "id" | "friendlyId" | "taskIdentifier" | "status" | "createdAt" | "updatedAt";
-export type RunRow = Record<RequiredColumn, string> & Partial<Record<SkippableColumn, string | null>>;
+export type RunRow = Record<RequiredColumn, string> &
+  Partial<Record<SkippableColumn | "attemptCount", string | null>>;
 
 /** The columns that clients decode. The others stay text. */
 export const ROW_SCHEMA = {
@@ -72,6 +73,8 @@ export function rowOfRun(run: Run, skipped: readonly SkippableColumn[]): RunRow 
     expiredAt: orNull(run.status === "EXPIRED" ? run.completedAt : undefined, timeText),
     completedAt: orNull(run.completedAt, timeText),
     number: String(run.number),
+    // Tideway's own column, which Trigger.dev's clients ignore.
+    attemptCount: String(run.attempt),
     isTest: run.isTest ? "t" : "f",
     usageDurationMs: String(Math.round(run.durationMs)),
     costInCents: "0",
@@ -93,6 +96,8 @@ export function rowOfRun(run: Run, skipped: readonly SkippableColumn[]): RunRow 
 }
 
 export interface LiveRunFields extends RunSummary {
+  /** The number of the latest attempt, or 0 before the first. A replay on another runner counts as one. */
+  attemptCount: number;
   queuedAt?: Date;
   error?: ErrorSummary;
   /** Keys of the output streams written so far. */
@@ -122,6 +127,7 @@ export function fieldsOfRow(row: RunRow): LiveRunFields {
     queuedAt: parseTimeText(row.queuedAt),
     expiredAt: parseTimeText(row.expiredAt),
     finishedAt: parseTimeText(row.completedAt),
+    attemptCount: Number(row.attemptCount ?? 0),
     isTest: row.isTest === "t",
     durationMs: Number(row.usageDurationMs ?? 0),
     costInCents: 0,

@@ -68,6 +68,8 @@ export type RunnerMessage =
 export type RunStart = Omit<Run, "revision" | "status" | "updatedAt" | "attempts"> & {
   /** Attempts that count towards `maxAttempts`, this one included. One that continues a wait does not. */
   countedAttempts: number;
+  /** The `streamRef` of each stream that earlier attempts wrote with `onRetry: "replace"`. */
+  replacedStreams?: string[];
 };
 
 export type EngineMessage =

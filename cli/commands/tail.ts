@@ -5,10 +5,11 @@ import type { RealtimeRun } from "../../sdk/client/run-types.ts";
 import { runs } from "../../sdk/client/runs.ts";
 import { runUpdates } from "../../sdk/client/subscription.ts";
 import type { Client } from "../../sdk/core/client-options.ts";
-import { streamPath } from "../../sdk/streams/output.ts";
+import { GivenChunks } from "../../sdk/streams/given-chunks.ts";
+import { streamPath } from "../../sdk/streams/paths.ts";
 import { readRecords } from "../../sdk/streams/reader.ts";
-import { MAX_READ_TIMEOUT_SECONDS } from "../../shared/limits.ts";
 import type { LogLine } from "../../shared/log-line.ts";
+import type { SeqRange } from "../../shared/withdrawal.ts";
 import { clientFromEnvironment } from "../client.ts";
 import { CommandFailure } from "../failure.ts";
 import { printable } from "../output.ts";
@@ -16,6 +17,7 @@ import { printable } from "../output.ts";
 /** Shows a run's events as text for a person, or as one JSON object a line. */
 class Printer {
   readonly #isJson: boolean;
+  readonly #printed = new Map<string, GivenChunks>();
   #currentStream: string | undefined;
   #isMidLine = false;
 
@@ -25,12 +27,23 @@ class Printer {
 
   /** Strings run together, as a model's tokens should. Anything else is a line of JSON. */
   async chunk(stream: string, seq: number, chunk: unknown, isHeaded: boolean): Promise<void> {
+    const printed = this.#printed.get(stream) ?? new GivenChunks();
+    this.#printed.set(stream, printed);
+    printed.add(seq);
     if (this.#isJson) return this.#write(`${JSON.stringify({ type: "chunk", stream, seq, chunk })}\n`);
     if (isHeaded && stream !== this.#currentStream) this.#note(`==> ${stream} <==`);
     this.#currentStream = stream;
     const text = typeof chunk === "string" ? chunk : `${JSON.stringify(chunk)}\n`;
     if (text !== "") this.#isMidLine = !text.endsWith("\n");
     return this.#write(process.stdout.isTTY ? printable(text) : text);
+  }
+
+  /** What is printed cannot be taken back, so this says how much of it to disregard. */
+  async withdraw(stream: string, ranges: SeqRange[]): Promise<void> {
+    const count = this.#printed.get(stream)?.withdraw(ranges)?.positions.length;
+    if (count === undefined) return;
+    if (this.#isJson) return this.#write(`${JSON.stringify({ type: "withdraw", stream, ranges })}\n`);
+    this.#note(`${stream}: ${count === 1 ? "1 chunk above was" : `${count} chunks above were`} withdrawn`);
   }
 
   async log(line: LogLine): Promise<void> {
@@ -59,26 +72,19 @@ class Printer {
 
 type Ending = Pick<RealtimeRun, "id" | "status" | "error">;
 
-/** Every record of a stream, however long it idles. */
-async function follow<T>(
+async function followLog(clientConfig: Client, runId: string, printer: Printer): Promise<void> {
+  const records = readRecords<LogLine>({ path: `/api/v1/runs/${runId}/logs`, clientConfig });
+  for await (const { data } of records) await printer.log(data);
+}
+
+async function followStream(
   clientConfig: Client,
-  path: string,
-  show: (data: T, seq: number) => Promise<void>,
+  runId: string,
+  key: string,
+  printer: Printer,
 ): Promise<void> {
-  let lastEventId: number | undefined;
-  for (;;) {
-    const records = readRecords<T>({
-      path,
-      clientConfig,
-      lastEventId,
-      timeoutInSeconds: MAX_READ_TIMEOUT_SECONDS,
-    });
-    let next = await records.next();
-    for (; !next.done; next = await records.next()) {
-      lastEventId = next.value.seq;
-      await show(next.value.data, lastEventId);
-    }
-    if (next.value === "finished") return;
+  for await (const { seq, data, withdrawn } of readRecords({ path: streamPath(runId, key), clientConfig })) {
+    await (withdrawn ? printer.withdraw(key, withdrawn) : printer.chunk(key, seq, data, false));
   }
 }
 
@@ -86,7 +92,9 @@ async function followAllStreams(client: Client, runId: string, printer: Printer)
   const { signal } = new AbortController();
   const updates = runUpdates({ runId, skipColumns: ["payload", "output"] }, client, signal, true);
   for await (const event of withRunStreams(updates, client, signal)) {
-    if (event.key !== undefined) await printer.chunk(event.key, event.seq, event.chunk, true);
+    if (event.key === undefined) continue;
+    const { key, seq, chunk, withdrawn } = event;
+    await (withdrawn ? printer.withdraw(key, withdrawn) : printer.chunk(key, seq, chunk, true));
   }
 }
 
@@ -99,12 +107,10 @@ async function tail(runId: string, stream: string | undefined, flags: { json?: b
   if (stream === undefined) {
     await Promise.all([
       followAllStreams(clientConfig, runId, printer),
-      follow<LogLine>(clientConfig, `/api/v1/runs/${runId}/logs`, (line) => printer.log(line)),
+      followLog(clientConfig, runId, printer),
     ]);
   } else {
-    await follow(clientConfig, streamPath(runId, stream), (chunk, seq) =>
-      printer.chunk(stream, seq, chunk, false),
-    );
+    await followStream(clientConfig, runId, stream, printer);
   }
   const run = await runs.poll(runId, {}, { clientConfig });
   await printer.end(run);

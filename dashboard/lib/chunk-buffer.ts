@@ -1,3 +1,4 @@
+import { isInRanges, type SeqRange } from "../../shared/withdrawal.ts";
 import { TextBlocks, textOfChunk } from "./text-blocks.ts";
 
 export interface Chunk {
@@ -19,8 +20,8 @@ const TRIM_TO = 0.9;
 
 /** The newest chunks of a stream that fit the limits, and the text that they spell. */
 export class ChunkBuffer {
-  readonly chunks: Chunk[] = [];
-  readonly text: TextBlocks;
+  chunks: Chunk[] = [];
+  text: TextBlocks;
   dropped = 0;
   #characters = 0;
   readonly #limits: BufferLimits;
@@ -43,6 +44,16 @@ export class ChunkBuffer {
     }
     this.chunks.splice(0, excess);
     this.dropped += excess;
+  }
+
+  /** Spells the text again from the chunks that stay. `givenCount` of those withdrawn were ever appended. */
+  withdraw(ranges: SeqRange[], givenCount: number): void {
+    const kept = this.chunks.filter(({ number }) => !isInRanges(ranges, number));
+    this.dropped -= givenCount - (this.chunks.length - kept.length);
+    this.chunks = [];
+    this.#characters = 0;
+    this.text = new TextBlocks(this.#limits.characters);
+    this.append(kept);
   }
 
   #exceeds(count: number, share: number): boolean {

@@ -1,4 +1,5 @@
 import { useEffect, useState } from "preact/hooks";
+import { GivenChunks } from "../../sdk/streams/given-chunks.ts";
 import { type ReadRecord, readRecords } from "../../sdk/streams/reader.ts";
 import { sleep } from "../../shared/backoff.ts";
 import { messageOf } from "../../shared/failure.ts";
@@ -84,6 +85,7 @@ export function useStream(path: string): StreamView {
     const current = emptyView();
     setView({ ...current });
     const pending: Chunk[] = [];
+    const given = new GivenChunks();
     let timer: number | undefined;
     const redraw = (): void => {
       timer = undefined;
@@ -95,7 +97,15 @@ export function useStream(path: string): StreamView {
       timer ??= window.setTimeout(redraw, REDRAW_MS);
     };
     const onRecord = (record: ReadRecord): void => {
-      pending.push(chunkOf(record));
+      if (record.withdrawn) {
+        const withdrawal = given.withdraw(record.withdrawn);
+        if (!withdrawal) return;
+        current.buffer.append(pending.splice(0));
+        current.buffer.withdraw(withdrawal.ranges, withdrawal.positions.length);
+      } else {
+        given.add(record.seq);
+        pending.push(chunkOf(record));
+      }
       update();
     };
     follow(path, stop.signal, (state) => update({ state }), onRecord).then(

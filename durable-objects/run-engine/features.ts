@@ -1,4 +1,4 @@
-import { finishRunStream } from "../stream-log/client.ts";
+import { streamLog } from "../stream-log/client.ts";
 import { BATCH_TIMER, countFinishedRun, meetBatchTimer } from "./batches/progress.ts";
 import { WAKE_TIMER } from "./executors/endpoints.ts";
 import { RUNNER_TIMER } from "./executors/records.ts";
@@ -17,7 +17,13 @@ import { DISPATCH_TIMER } from "./queues/dispatch.ts";
 import { routeWaitingRuns } from "./queues/enqueue.ts";
 import { KEY_OVERRIDE_TIMER, meetKeyOverrideTimer } from "./queues/key-limits.ts";
 import { CANCEL_CHILDREN_TIMER, cancelChildren } from "./runs/cancel.ts";
-import { FINISH_STREAM_EFFECT, finishStreams } from "./runs/streams.ts";
+import {
+  FENCE_STREAM_EFFECT,
+  FINISH_STREAM_EFFECT,
+  fenceStreams,
+  finishStreams,
+  type StreamFence,
+} from "./runs/streams.ts";
 import { SCHEDULE_TABLES, scheduleFeature } from "./schedules/index.ts";
 import { CORE_TABLES, VERSION_2 } from "./schema.ts";
 import { SESSION_TABLES, sessionFeature } from "./sessions/index.ts";
@@ -44,7 +50,14 @@ const runFeature: Feature = {
     [ROUTE_TIMER]: routeWaitingRuns,
     [TIDY_TIMER]: tidy,
   },
-  effects: { [FINISH_STREAM_EFFECT]: (host, name) => finishRunStream(host.env, host.environment, name) },
+  effects: {
+    [FINISH_STREAM_EFFECT]: ({ env, environment }, name) => streamLog(env, { environment, name }).finish(),
+    [FENCE_STREAM_EFFECT]({ env, environment }, id) {
+      const { name, ...lowest } = JSON.parse(id) as StreamFence;
+      return streamLog(env, { environment, name }).fence(lowest);
+    },
+  },
+  onExecutorReleased: fenceStreams,
   onRunFinished: finishStreams,
 };
 

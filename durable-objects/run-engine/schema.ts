@@ -56,6 +56,9 @@ export const CORE_TABLES = `
 `;
 
 export const VERSION_2 = `
+  -- The streams that a run has written, with the last attempt to do so. "replaced" is a streamRef.
+  CREATE TABLE stream_writers (run INTEGER NOT NULL, name TEXT NOT NULL, attempt INTEGER NOT NULL, replaced TEXT, PRIMARY KEY (run, name)) WITHOUT ROWID;
+
   -- Numbers a run's waits in the order in which they ended. Those that ended before this sort first.
   ALTER TABLE run_waits ADD COLUMN end_number INTEGER;
   UPDATE run_waits SET end_number = rowid - (1 << 48) WHERE result IS NOT NULL;

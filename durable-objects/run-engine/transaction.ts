@@ -35,6 +35,8 @@ export interface Commit {
 
 /** Lets a feature react, within the same transaction, to a transition whose code does not know of it. */
 export interface Listener {
+  /** The run has no executor any more: its attempt failed, was lost or detached, or finished it. */
+  onExecutorReleased?(tx: Transaction, run: EngineRun): void;
   onRunFinished?(tx: Transaction, run: EngineRun): void;
   /** A throw refuses the build. */
   onBuildRegistered?(tx: Transaction, build: BuildManifest): void;

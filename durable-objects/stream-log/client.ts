@@ -1,7 +1,7 @@
-import type { Environment } from "../../shared/environment.ts";
 import { Failure } from "../../shared/failure.ts";
 import { randomText } from "../../shared/ids.ts";
 import { errorFields, log } from "../../shared/log.ts";
+import type { AttemptRef } from "../../shared/runner-protocol.ts";
 import { callObject, type Outcome, stubFor } from "../support/rpc.ts";
 import {
   messageHeaders,
@@ -13,6 +13,7 @@ import {
 import type {
   AppendOptions,
   AppendResult,
+  EditRequest,
   NewRecord,
   Page,
   Peek,
@@ -25,7 +26,14 @@ import type {
 
 export { ANY_GRANT, decodeFrame, type Frame, type ReadGrant, type SseFormat } from "./feed-protocol.ts";
 export { streamFinished } from "./sequencer.ts";
-export type { AppendOptions, AppendResult, StreamAddress, UploadStart, WriterPosition } from "./types.ts";
+export type {
+  AppendOptions,
+  AppendResult,
+  EditRequest,
+  StreamAddress,
+  UploadStart,
+  WriterPosition,
+} from "./types.ts";
 
 /** The object's methods. `StreamLogClient` says what each does. */
 export interface StreamLogRpc extends Rpc.DurableObjectBranded {
@@ -39,6 +47,8 @@ export interface StreamLogRpc extends Rpc.DurableObjectBranded {
   page(address: StreamAddress, fromSeq: number): Promise<Outcome<Page>>;
   peek(address: StreamAddress): Promise<Outcome<Peek>>;
   watch(address: StreamAddress, watch: Watch): Promise<Outcome<{ afterSeq: number }>>;
+  edit(address: StreamAddress, request: EditRequest): Promise<Outcome<void>>;
+  fence(address: StreamAddress, lowest: AttemptRef): Promise<Outcome<void>>;
   finish(address: StreamAddress): Promise<Outcome<void>>;
 }
 
@@ -129,6 +139,16 @@ export class StreamLogClient {
     return callObject(() => this.#stub().watch(this.#address, watch));
   }
 
+  /** Withdraws or moves chunks that a run wrote with "replace", and tells the readers. */
+  edit(request: EditRequest): Promise<void> {
+    return callObject(() => this.#stub().edit(this.#address, request));
+  }
+
+  /** Refuses the run's attempts before this one. */
+  fence(lowest: AttemptRef): Promise<void> {
+    return callObject(() => this.#stub().fence(this.#address, lowest));
+  }
+
   /** Readers get what remains and end, appends are refused, and retention frees the storage. */
   finish(): Promise<void> {
     return callObject(() => this.#stub().finish(this.#address));
@@ -155,13 +175,4 @@ export class StreamLogClient {
 
 export function streamLog(env: StreamLogBinding, address: StreamAddress): StreamLogClient {
   return new StreamLogClient(env, address);
-}
-
-/** How the engine tells a stream that its run has ended. */
-export function finishRunStream(
-  env: StreamLogBinding,
-  environment: Environment,
-  name: string,
-): Promise<void> {
-  return streamLog(env, { environment, name }).finish();
 }

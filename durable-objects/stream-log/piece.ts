@@ -1,4 +1,5 @@
 /** Records are held as the bytes that arrived, since making a string of each would cost more than storing it. */
+import type { AttemptRef } from "../../shared/runner-protocol.ts";
 import {
   derivedEnvelope,
   type RecordContent,
@@ -8,6 +9,10 @@ import {
 
 export const NEWLINE = 0x0a;
 
+export interface Owner extends AttemptRef {
+  scope: string;
+}
+
 /** Values, each a line of JSON whose envelope is derived when it is read; or one prebuilt record. */
 export interface Piece {
   /** The UTF-8 of each value, or of the record's body, followed by a newline. */
@@ -15,6 +20,8 @@ export interface Piece {
   count: number;
   /** Present exactly when the piece is a prebuilt record. */
   headers?: RecordHeaders;
+  /** Set only on its way into the store, which keeps owners in `spans.ts`. */
+  owner?: Owner;
 }
 
 export interface StoredPiece extends Piece {

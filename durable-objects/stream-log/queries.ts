@@ -16,11 +16,11 @@ export function readPage(store: StreamStore, fromSeq: number, maxBytes = PAGE_BY
 
 export function peekLast(store: StreamStore): Peek {
   const { nextSeq, state } = store;
-  for (let seq = nextSeq - 1; seq >= state.firstSeq; ) {
-    const records = store.blockOf(seq).flatMap(recordsOf);
+  for (let seq = nextSeq; seq > state.firstSeq; ) {
+    const records = store.blockBefore(seq).flatMap(recordsOf);
     const last = records.findLast((record) => record.seq >= state.firstSeq && !isCommand(record));
     if (last) return { last, nextSeq };
-    seq = (records[0]?.seq ?? 0) - 1;
+    seq = records[0]?.seq ?? 0;
   }
   return { nextSeq };
 }

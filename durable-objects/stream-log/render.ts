@@ -1,5 +1,6 @@
 /** Records as SSE. The object renders them, once for all the readers at one cursor. */
 import { derivedEnvelope, isCommand, openEnvelope } from "../../shared/stream-record.ts";
+import { isWithdrawalNotice } from "../../shared/withdrawal.ts";
 import { ByteWriter, fragmentOf } from "./byte-writer.ts";
 import { type StoredPiece, textsOf } from "./piece.ts";
 
@@ -84,6 +85,7 @@ export function renderEvents(pieces: readonly StoredPiece[]): Uint8Array {
 
 function eventFields(text: string, { headers }: StoredPiece): string {
   if (!headers) return `data: ${text}\n`;
+  if (isWithdrawalNotice({ body: text, headers })) return `event: withdraw\ndata: ${text}\n`;
   if (isCommand({ body: text, headers })) return "";
   if (text === "") return `event: control\ndata: ${JSON.stringify(headers)}\n`;
   return `data: ${JSON.stringify(openEnvelope(text).data ?? null)}\n`;

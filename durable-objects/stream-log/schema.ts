@@ -33,4 +33,32 @@ export const STREAM_SCHEMA = [
   ) WITHOUT ROWID;
   CREATE INDEX pending_watchers ON watchers (after_seq) WHERE is_delivered = 0;
   `,
+  `
+  -- The JSON of the span that is open at this block's end. Only the last block's counts.
+  ALTER TABLE blocks ADD COLUMN span TEXT;
+
+  -- Records that are withdrawn when the code that wrote them runs again.
+  CREATE TABLE spans (
+    run_id TEXT NOT NULL,
+    scope TEXT NOT NULL,
+    first_seq INTEGER NOT NULL,
+    last_seq INTEGER NOT NULL,
+    attempt INTEGER NOT NULL,
+    PRIMARY KEY (run_id, scope, first_seq)
+  ) WITHOUT ROWID;
+
+  CREATE TABLE fences (
+    run_id TEXT PRIMARY KEY,
+    lowest_attempt INTEGER NOT NULL,
+    attached_attempt INTEGER NOT NULL,
+    replaces INTEGER NOT NULL
+  ) WITHOUT ROWID;
+
+  CREATE TABLE closed_scopes (
+    run_id TEXT NOT NULL,
+    attempt INTEGER NOT NULL,
+    scope TEXT NOT NULL,
+    PRIMARY KEY (run_id, attempt, scope)
+  ) WITHOUT ROWID;
+  `,
 ];

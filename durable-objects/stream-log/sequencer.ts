@@ -30,6 +30,21 @@ function pieceOf(record: NewRecord): Piece {
   return recordPiece(record);
 }
 
+/** `firstIndex` is that of the piece's first value among its writer's. */
+function splitByOwner(piece: Piece, firstIndex: number, { writer, marks }: UploadStart): Piece[] {
+  if (!writer || !marks) return [piece];
+  const pieces: Piece[] = [];
+  for (let rest = piece, index = firstIndex; rest.count > 0; ) {
+    const at = marks.findLastIndex(([from]) => from <= index);
+    const scope = marks[at]?.[1] ?? null;
+    const [head, tail] = splitPiece(rest, (marks[at + 1]?.[0] ?? Infinity) - index);
+    pieces.push(scope === null ? head : { ...head, owner: { ...writer, scope } });
+    index += head.count;
+    rest = tail;
+  }
+  return pieces;
+}
+
 export function streamFinished(): Failure {
   return new Failure(400, "The run has finished, so its streams take no more records", {
     code: "stream_finished",
@@ -59,7 +74,8 @@ export class Sequencer {
    * Stages the values that the writer has not sent before. On a refusal, those before it stay staged.
    * A writer that is not `isAdmitted` may only repeat itself.
    */
-  stageChunks({ clientId, firstIndex }: UploadStart, values: readonly Piece[], isAdmitted: boolean): void {
+  stageChunks(start: UploadStart, values: readonly Piece[], isAdmitted: boolean): void {
+    const { clientId, firstIndex } = start;
     const nextIndex = clientId === undefined ? firstIndex : (this.#position(clientId)?.lastIndex ?? -1) + 1;
     if (firstIndex > nextIndex) {
       throw new Failure(409, `Resuming from chunk ${firstIndex} would leave a gap: send ${nextIndex} next`, {
@@ -76,7 +92,7 @@ export class Sequencer {
       if (!isAdmitted) throw streamFinished();
       const [fitting, excess] = splitPiece(fresh, Infinity, this.#roomBytes);
       if (fitting.count > 0) {
-        this.#stage(fitting);
+        for (const owned of splitByOwner(fitting, lastIndex + 1, start)) this.#stage(owned);
         lastIndex += fitting.count;
         if (clientId !== undefined)
           this.#staged.writers.set(clientId, { lastIndex, lastSeq: this.nextSeq - 1 });

@@ -2,14 +2,17 @@
  * A stream's records in SQLite. A commit packs its pieces (`piece.ts`) into rows (`block.ts`), each keyed by
  * its last sequence number. The last row also carries the stream's size and its latest writers' positions, so
  * most commits write one row and a waking object reads one. Trimming deletes whole rows, and reads skip what
- * is left before `firstSeq`.
+ * is left before `firstSeq`. Withdrawing cuts records out of their rows, which leaves gaps in the numbers.
  */
 import { BoundedMap } from "../../shared/bounded-map.ts";
 import { MINUTE } from "../../shared/durations.ts";
+import type { SeqRange } from "../../shared/withdrawal.ts";
 import { migrateObject, type Sql } from "../support/sql.ts";
-import { type Block, headerLength, packBlocks, unpackBlock } from "./block.ts";
+import { headerLength, packBlocks, unpackBlock } from "./block.ts";
 import { type Piece, type StoredPiece, splitPiece } from "./piece.ts";
 import { STREAM_SCHEMA } from "./schema.ts";
+import { type BlockRow, cutOut, insertBlock, piecesOfRow } from "./block-rows.ts";
+import { extendSpans, type OpenSpan } from "./spans.ts";
 import type { StreamAddress, WriterPosition } from "./types.ts";
 
 /** What changes rarely. Everything that changes with an append is read from the last block. */
@@ -20,7 +23,7 @@ export interface StreamState {
   attachedAs?: "reader" | "writer";
   finishedAt?: number;
   epoch: number;
-  /** The first record kept, and the bytes of the blocks dropped before it. */
+  /** The first record kept, and the bytes that have been dropped or withdrawn. */
   firstSeq: number;
   droppedBytes: number;
 }
@@ -40,15 +43,9 @@ interface Tail {
   endOffset: number;
   timestamp: number;
   writers: Map<string, WriterPosition>;
+  span?: OpenSpan;
   /** The last block, if it is small, so that live readers are served without a query. */
   pieces?: StoredPiece[];
-}
-
-interface BlockRow extends Block {
-  last_seq: number;
-  timestamp: number;
-  end_offset: number;
-  writers: string | null;
 }
 
 const MAX_WRITERS_ON_BLOCK = 8;
@@ -92,6 +89,10 @@ export class StreamStore {
     return this.#tail.endOffset - this.#state.droppedBytes;
   }
 
+  get openSpan(): OpenSpan | undefined {
+    return this.#tail.span;
+  }
+
   /** 0 if the stream holds no record. */
   get lastTimestamp(): number {
     return this.#tail.timestamp;
@@ -129,10 +130,28 @@ export class StreamStore {
     for (const [clientId, position] of staged.writers) this.#recentWriters.set(clientId, position);
   }
 
+  /** Makes one transaction of several changes. */
+  atomically(work: () => void): void {
+    const before = [this.#tail, this.#state] as const;
+    try {
+      this.#sql.transaction(work);
+    } catch (error) {
+      [this.#tail, this.#state] = before;
+      throw error;
+    }
+  }
+
+  /** Deletes records, none of which may be in the last block. */
+  remove(ranges: readonly SeqRange[]): void {
+    const freedBytes = ranges.reduce((sum, range) => sum + cutOut(this.#sql, range), 0);
+    this.update({ droppedBytes: this.#state.droppedBytes + freedBytes });
+  }
+
   /** Drops every record, but keeps the count of them and where each writer had got to. */
   dropRecords(now: number): void {
     this.#state = this.#sql.transaction(() => {
       this.#saveWriters(this.#tail.writers);
+      this.#sql.run("DELETE FROM spans");
       return this.#save(this.#dropBefore(this.nextSeq, now));
     });
     this.#tail = this.#loadTail();
@@ -144,8 +163,10 @@ export class StreamStore {
     if (seq >= Math.min(endSeq, this.nextSeq)) return [];
     const pieces: StoredPiece[] = [];
     let room = maxBytes;
-    for (const whole of this.#blocksFrom(seq, maxBytes)) {
+    for (const whole of this.#blocksFrom(seq, endSeq, maxBytes)) {
       if (whole.firstSeq + whole.count <= seq) continue;
+      seq = Math.max(seq, whole.firstSeq);
+      if (seq >= endSeq) break;
       const [, rest] = splitPiece(whole, seq - whole.firstSeq);
       const fittingCount = Math.ceil((rest.count * room) / framedSize(rest));
       let [piece] = splitPiece(rest, Math.min(endSeq - seq, fittingCount), room);
@@ -158,29 +179,36 @@ export class StreamStore {
     return pieces;
   }
 
-  /** The pieces of the block that holds a kept record. */
-  blockOf(seq: number): StoredPiece[] {
-    return seq < this.#state.firstSeq ? [] : this.#blocksFrom(seq, 0);
+  /** The pieces of the last block that ends before `seq`. */
+  blockBefore(seq: number): StoredPiece[] {
+    const { pieces } = this.#tail;
+    if (pieces && seq >= this.nextSeq) return pieces;
+    const row = this.#sql.first<BlockRow>(
+      "SELECT * FROM blocks WHERE last_seq < ? ORDER BY last_seq DESC LIMIT 1",
+      seq,
+    );
+    return row ? piecesOfRow(row) : [];
   }
 
-  /** Whole blocks: the one that holds `seq`, and those after it that end within about `maxBytes` once framed. */
-  #blocksFrom(seq: number, maxBytes: number): StoredPiece[] {
+  /** Whole blocks: the first from `seq` on, and those before `endSeq` that end within about `maxBytes` once framed. */
+  #blocksFrom(seq: number, endSeq: number, maxBytes: number): StoredPiece[] {
     const { pieces } = this.#tail;
     if (pieces?.[0] && seq >= pieces[0].firstSeq) return pieces;
     const rows = this.#sql.all<BlockRow>(
       `SELECT last_seq, count, timestamp, layout, data FROM blocks
        WHERE last_seq >= ?1 AND last_seq < coalesce((
          SELECT last_seq FROM blocks
-         WHERE last_seq >= ?1 AND last_seq - count >= ?1
-           AND end_offset + (last_seq - ?1) * ${FRAMING_BYTES} > ?2 + (
-             SELECT end_offset - length(data) FROM blocks WHERE last_seq >= ?1 ORDER BY last_seq LIMIT 1)
-         ORDER BY last_seq LIMIT 1), ?3)
+         WHERE last_seq > (SELECT min(last_seq) FROM blocks WHERE last_seq >= ?1)
+           AND (last_seq - count + 1 >= ?3 OR end_offset + (last_seq - ?1) * ${FRAMING_BYTES} > ?2 + (
+             SELECT end_offset - length(data) FROM blocks WHERE last_seq >= ?1 ORDER BY last_seq LIMIT 1))
+         ORDER BY last_seq LIMIT 1), ?4)
        ORDER BY last_seq`,
       seq,
       maxBytes,
+      Math.min(endSeq, this.nextSeq),
       this.nextSeq,
     );
-    return rows.flatMap((row) => unpackBlock(row, row.last_seq, row.timestamp));
+    return rows.flatMap(piecesOfRow);
   }
 
   #insertBlocks(staged: StagedWrites, timestamp: number): Tail {
@@ -192,25 +220,25 @@ export class StreamStore {
       this.#saveWriters(writers);
       writers.clear();
     }
+    const span = extendSpans(this.#sql, this.#tail.span, staged.pieces, nextSeq);
     let pieces: StoredPiece[] | undefined;
     for (const block of packBlocks(staged.pieces)) {
       const { count, layout, data } = block;
       nextSeq += count;
       endOffset += data.byteLength;
-      this.#sql.run(
-        "INSERT INTO blocks VALUES (?, ?, ?, ?, ?, ?, ?)",
-        nextSeq - 1,
-        count,
+      const isLast = nextSeq === finalSeq;
+      insertBlock(this.#sql, {
+        ...block,
+        last_seq: nextSeq - 1,
         timestamp,
-        endOffset,
-        nextSeq === finalSeq && writers.size > 0 ? JSON.stringify([...writers]) : null,
-        layout,
-        data,
-      );
+        end_offset: endOffset,
+        writers: isLast && writers.size > 0 ? JSON.stringify([...writers]) : null,
+        span: isLast && span ? JSON.stringify(span) : null,
+      });
       const isSmall = data.byteLength + (layout?.length ?? 0) <= MAX_CACHED_BLOCK_BYTES;
       pieces = isSmall ? unpackBlock(block, nextSeq - 1, timestamp) : undefined;
     }
-    return { nextSeq, endOffset, timestamp, writers, pieces };
+    return { nextSeq, endOffset, timestamp, writers, span, pieces };
   }
 
   #dropBefore(firstSeq: number, now: number): StreamState {
@@ -239,13 +267,14 @@ export class StreamStore {
 
   #loadTail(): Tail {
     const row = this.#sql.first<BlockRow>(
-      "SELECT last_seq, timestamp, end_offset, writers FROM blocks ORDER BY last_seq DESC LIMIT 1",
+      "SELECT last_seq, timestamp, end_offset, writers, span FROM blocks ORDER BY last_seq DESC LIMIT 1",
     );
     return {
       nextSeq: row ? row.last_seq + 1 : this.#state.firstSeq,
       endOffset: row?.end_offset ?? this.#state.droppedBytes,
       timestamp: row?.timestamp ?? 0,
       writers: new Map(JSON.parse(row?.writers ?? "[]") as [string, WriterPosition][]),
+      span: row?.span ? (JSON.parse(row.span) as OpenSpan) : undefined,
     };
   }
 }

@@ -1,6 +1,8 @@
 import { DurableObject } from "cloudflare:workers";
+import type { AttemptRef } from "../../shared/runner-protocol.ts";
 import { keepAlarm } from "../support/alarm.ts";
 import { answer, type Outcome } from "../support/rpc.ts";
+import type { Use } from "./attachment.ts";
 import type { StreamLogRpc } from "./client.ts";
 import type { ReadGrant } from "./feed-protocol.ts";
 import { peekLast, readPage } from "./queries.ts";
@@ -15,6 +17,7 @@ import { Stream, type StreamEnv } from "./stream.ts";
 import type {
   AppendOptions,
   AppendResult,
+  EditRequest,
   NewRecord,
   Page,
   Peek,
@@ -26,6 +29,12 @@ import type {
 } from "./types.ts";
 
 const SERVICE_RESTART = 1012;
+
+const READING: Use = { role: "reader" };
+
+function writing({ writer, marks }: Pick<UploadStart, "writer" | "marks">): Use {
+  return { role: "writer", writer, replaces: marks?.some(([, scope]) => scope !== null) };
+}
 
 /** The single owner of one stream's order. This class only connects a `Stream` to RPC, sockets and the alarm. */
 export class StreamLog extends DurableObject<StreamEnv> implements StreamLogRpc {
@@ -41,27 +50,39 @@ export class StreamLog extends DurableObject<StreamEnv> implements StreamLogRpc 
     records: NewRecord[],
     options: AppendOptions,
   ): Promise<Outcome<AppendResult>> {
-    return this.#use(address, "writer", (stream) => stream.append(records, options));
+    return this.#use(address, writing(options), (stream) => stream.append(records, options));
   }
 
   async write(address: StreamAddress, upload: WholeUpload): Promise<UploadOutcome> {
-    return this.#withPosition(await this.#use(address, "writer", (stream) => stream.write(upload)), upload);
+    return this.#withPosition(
+      await this.#use(address, writing(upload), (stream) => stream.write(upload)),
+      upload,
+    );
   }
 
   position(address: StreamAddress, clientId: string): Promise<Outcome<WriterPosition | undefined>> {
-    return this.#use(address, "reader", (stream) => stream.position(clientId));
+    return this.#use(address, READING, (stream) => stream.position(clientId));
   }
 
   page(address: StreamAddress, fromSeq: number): Promise<Outcome<Page>> {
-    return this.#use(address, "reader", (stream) => readPage(stream.store, fromSeq));
+    return this.#use(address, READING, (stream) => readPage(stream.store, fromSeq));
   }
 
   peek(address: StreamAddress): Promise<Outcome<Peek>> {
-    return this.#use(address, "reader", (stream) => peekLast(stream.store));
+    return this.#use(address, READING, (stream) => peekLast(stream.store));
   }
 
   watch(address: StreamAddress, watch: Watch): Promise<Outcome<{ afterSeq: number }>> {
-    return this.#use(address, "reader", (stream) => stream.watch(watch));
+    return this.#use(address, READING, (stream) => stream.watch(watch));
+  }
+
+  edit(address: StreamAddress, request: EditRequest): Promise<Outcome<void>> {
+    // As a reader, since an edit alone is no reason to list the stream on its run.
+    return this.#use(address, { ...READING, writer: request.writer }, (stream) => stream.edit(request));
+  }
+
+  fence(address: StreamAddress, lowest: AttemptRef): Promise<Outcome<void>> {
+    return answer(() => this.#stream.fence(address, lowest));
   }
 
   finish(address: StreamAddress): Promise<Outcome<void>> {
@@ -96,7 +117,7 @@ export class StreamLog extends DurableObject<StreamEnv> implements StreamLogRpc 
   }
 
   async #upload(address: StreamAddress, start: UploadStart, body: ReadableStream | null): Promise<Response> {
-    const outcome = await this.#use(address, "writer", (stream) => stream.receive(start, body));
+    const outcome = await this.#use(address, writing(start), (stream) => stream.receive(start, body));
     return new Response(null, { headers: messageHeaders(this.#withPosition(outcome, start)) });
   }
 
@@ -105,7 +126,7 @@ export class StreamLog extends DurableObject<StreamEnv> implements StreamLogRpc 
   }
 
   async #subscribe(address: StreamAddress): Promise<Response> {
-    const outcome = await this.#use(address, "reader", ({ store, hasEnded }): StreamStatus => {
+    const outcome = await this.#use(address, READING, ({ store, hasEnded }): StreamStatus => {
       return { firstSeq: store.state.firstSeq, nextSeq: store.nextSeq, hasEnded };
     });
     const headers = messageHeaders(outcome);
@@ -115,14 +136,10 @@ export class StreamLog extends DurableObject<StreamEnv> implements StreamLogRpc 
     return new Response(null, { status: 101, webSocket: client, headers });
   }
 
-  #use<T>(
-    address: StreamAddress,
-    role: "reader" | "writer",
-    work: (stream: Stream) => T | Promise<T>,
-  ): Promise<Outcome<T>> {
+  #use<T>(address: StreamAddress, use: Use, work: (stream: Stream) => T | Promise<T>): Promise<Outcome<T>> {
     return answer(async () => {
       const stream = this.#stream;
-      await stream.attach(address, role);
+      await stream.attach(address, use);
       return work(stream);
     });
   }

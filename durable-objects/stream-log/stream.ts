@@ -14,16 +14,22 @@ import { Failure } from "../../shared/failure.ts";
 import { secureRandom } from "../../shared/ids.ts";
 import { BLANK_STREAM_RETENTION_MS, UPLOAD_IDLE_TIMEOUT_MS } from "../../shared/limits.ts";
 import { errorFields, log } from "../../shared/log.ts";
+import type { AttemptRef } from "../../shared/runner-protocol.ts";
 import { readSettings, type Settings } from "../../shared/settings.ts";
 import { type EngineBinding, engineFor } from "../run-engine/client.ts";
 import type { StorageBindings } from "../support/bindings.ts";
 import { objectSql } from "../support/sql.ts";
+import { Attachment, type Use } from "./attachment.ts";
+import { Edits } from "./edits.ts";
+import { Fences } from "./fences.ts";
+import type { Piece } from "./piece.ts";
 import { Readers } from "./readers.ts";
-import { Sequencer } from "./sequencer.ts";
+import { Sequencer, streamFinished } from "./sequencer.ts";
 import { StreamStore } from "./store.ts";
 import type {
   AppendOptions,
   AppendResult,
+  EditRequest,
   NewRecord,
   StreamAddress,
   UploadStart,
@@ -47,9 +53,11 @@ export class Stream {
   readonly #settings: Settings;
   readonly #sequencer: Sequencer;
   readonly #watchers: Watchers;
+  readonly #fences: Fences;
+  readonly #edits: Edits;
+  readonly #attachment: Attachment;
   /** The uploads that may still add records, with their client ids. */
   readonly #uploads = new Map<UploadReader, string | undefined>();
-  #attaching: Promise<void> | undefined;
   #committing: Promise<void> | undefined;
   #delivering: Promise<void> | undefined;
   #deliveryFailures = 0;
@@ -62,6 +70,9 @@ export class Stream {
     this.store = new StreamStore(sql, Date.now());
     this.#sequencer = new Sequencer(this.store, this.#settings.STREAM_MAX_BYTES);
     this.#watchers = new Watchers(sql, this.store);
+    this.#fences = new Fences(sql);
+    this.#edits = new Edits(sql, this.store);
+    this.#attachment = new Attachment(env, this.store, this.#fences);
     this.readers = new Readers(this.store, () => this.hasEnded, ctx.getWebSockets());
   }
 
@@ -71,25 +82,31 @@ export class Stream {
     return isFinished && this.#uploads.size === 0 && this.#sequencer.nextSeq === this.store.nextSeq;
   }
 
-  /** Tells the engine of a run's stream: once when it is first used, and once when it is first written. */
-  async attach(address: StreamAddress, role: "reader" | "writer"): Promise<void> {
+  /** Call before any use. */
+  async attach(address: StreamAddress, use: Use): Promise<void> {
     this.#remember(address);
-    const { environment, name, runId, key } = address;
-    if (runId === undefined) return;
-    const attachedAs = role === "reader" && key !== undefined ? "reader" : "writer";
-    while (this.store.state.attachedAs !== "writer" && this.store.state.attachedAs !== attachedAs) {
-      this.#attaching ??= engineFor(this.#env, environment)
-        .attachStream({ runId, name, key: role === "writer" ? key : undefined })
-        .then(({ finished }) => {
-          this.store.update({ attachedAs });
-          if (finished) this.finish(address);
-        })
-        .finally(() => (this.#attaching = undefined));
-      await this.#attaching;
-    }
+    const attaching = this.#attachment.attach(address, use);
+    if (attaching && (await attaching)) this.finish(address);
+  }
+
+  /** Refuses the run's attempts before this one. */
+  fence(address: StreamAddress, lowest: AttemptRef): void {
+    this.#remember(address);
+    this.#fences.raise(lowest);
+  }
+
+  async edit({ writer, edit, key }: EditRequest): Promise<void> {
+    // Chunks that are only staged have no spans yet.
+    while (this.#sequencer.nextSeq !== this.store.nextSeq) await this.#commit();
+    this.#fences.admit(writer);
+    if (this.store.state.finishedAt !== undefined) throw streamFinished();
+    if (edit.type === "withdraw") this.#fences.closeScopes(writer, edit.scopes);
+    this.#edits.apply(writer, edit, key, Date.now());
+    this.readers.notify();
   }
 
   async append(records: readonly NewRecord[], options: AppendOptions): Promise<AppendResult> {
+    this.#fences.admit(options.writer);
     const staged = this.#sequencer.stageRecords(records, options);
     await this.#commit();
     return { ...staged, nextSeq: this.store.nextSeq, timestamp: this.store.lastTimestamp };
@@ -107,10 +124,10 @@ export class Stream {
     if (isAdmitted) this.#uploads.set(upload, clientId);
     try {
       let { firstIndex } = start;
-      this.#sequencer.stageChunks(start, [], isAdmitted);
+      this.#stageChunks(start, [], isAdmitted);
       for await (const values of upload.values()) {
         try {
-          this.#sequencer.stageChunks({ clientId, firstIndex }, values, isAdmitted);
+          this.#stageChunks({ ...start, firstIndex }, values, isAdmitted);
         } finally {
           await this.#commit();
         }
@@ -133,11 +150,17 @@ export class Stream {
   async write(upload: WholeUpload): Promise<void> {
     const { pieces, refusal } = new ValueSplitter().push(upload.body);
     try {
-      this.#sequencer.stageChunks(upload, pieces, this.#admits(upload.clientId));
+      this.#stageChunks(upload, pieces, this.#admits(upload.clientId));
     } finally {
       await this.#commit();
     }
     if (refusal) throw refusal;
+  }
+
+  /** The fence is checked for each piece of an upload, since its attempt may be replaced while it is open. */
+  #stageChunks(start: UploadStart, values: readonly Piece[], isAdmitted: boolean): void {
+    this.#fences.admit(start.writer, start.marks);
+    this.#sequencer.stageChunks(start, values, isAdmitted);
   }
 
   /** After the run's end, only a writer whose earlier upload is still open may carry on. */
@@ -170,7 +193,12 @@ export class Stream {
     await this.#wakeWatchers();
     if (this.#deliveryFailures > 0) return "kept";
     const now = Date.now();
-    if (this.#expiresAt() <= now && this.#uploads.size === 0 && !this.#committing && !this.#attaching) {
+    if (
+      this.#expiresAt() <= now &&
+      this.#uploads.size === 0 &&
+      !this.#committing &&
+      !this.#attachment.isUnderWay
+    ) {
       const isUnused = this.store.nextSeq === 0 && this.store.state.epoch === 0 && this.#watchers.isEmpty;
       if (this.hasEnded || isUnused) return "expired";
       // It may be written again, and its readers' cursors must then still hold.

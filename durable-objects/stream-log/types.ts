@@ -1,5 +1,7 @@
 import type { Environment } from "../../shared/environment.ts";
+import type { AttemptRef } from "../../shared/runner-protocol.ts";
 import type { RecordContent, StreamRecord } from "../../shared/stream-record.ts";
+import type { ScopeMark, StreamEdit } from "../../shared/withdrawal.ts";
 
 /** Says which stream a call is for. The object learns who it is from its first call. */
 export interface StreamAddress {
@@ -10,6 +12,8 @@ export interface StreamAddress {
   runId?: string;
   /** The key that the run lists among its output streams once something writes here. */
   key?: string;
+  /** A log refuses an attempt only once a later one has written, so that an attempt's last lines arrive. */
+  isLog?: boolean;
 }
 
 /** A prebuilt record, or a value's JSON on one line. One whose `key` is known is not stored again. */
@@ -22,6 +26,15 @@ export interface AppendOptions {
   trimBefore?: number;
   /** Fences writers: once the stream has seen an epoch, it refuses appends with a lower one. */
   epoch?: number;
+  /** The attempt that is writing, which is refused once it has been replaced. */
+  writer?: AttemptRef;
+}
+
+export interface EditRequest {
+  writer: AttemptRef;
+  edit: StreamEdit;
+  /** A repeat with the same key changes nothing. */
+  key: string;
 }
 
 export interface AppendResult {
@@ -65,6 +78,10 @@ export interface UploadStart {
   clientId?: string;
   /** The index of the body's first line. */
   firstIndex: number;
+  /** The attempt that is writing, which is refused once it has been replaced. */
+  writer?: AttemptRef;
+  /** Which of that attempt's scopes own the lines. */
+  marks?: ScopeMark[];
 }
 
 /** An upload that is small enough to be held whole, and so to be sent again. */

@@ -8,6 +8,7 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import type { Client } from "../../sdk/core/client-options.ts";
 import { sharedByCopies } from "../../sdk/core/copies.ts";
 import { setActiveRunFinder, type WaitInfo } from "../../sdk/core/run-context.ts";
+import { StreamsOfAttempt } from "../../sdk/streams/attempt-streams.ts";
 import type { TaskDefaults } from "../../sdk/tasks/config.ts";
 import type { TaskRunContext } from "../../sdk/tasks/context.ts";
 import type { CurrentAttempt } from "../../sdk/tasks/current-attempt.ts";
@@ -64,6 +65,7 @@ export class Attempt implements CurrentAttempt, Execution {
   // Made on first use, since most runs need few of them.
   #metadata?: RunMetadata;
   #log?: RunLog;
+  #streams?: StreamsOfAttempt;
   #steps?: Map<string, number>;
   #resources?: Map<unknown, { value: unknown; dispose?: (value: never) => void }>;
   #background?: Set<Promise<unknown>>;
@@ -104,6 +106,18 @@ export class Attempt implements CurrentAttempt, Execution {
     });
     if (this.#ending) void this.#metadata.close();
     return this.#metadata;
+  }
+
+  get streams(): StreamsOfAttempt {
+    return (this.#streams ??= new StreamsOfAttempt(this, {
+      earlierStreams: this.#assignment.start.replacedStreams,
+      onRetry: this.#config.streams?.onRetry,
+      onFailure: (error) => this.crash("TASK_EXECUTION_FAILED", error),
+    }));
+  }
+
+  scope(): string {
+    return "";
   }
 
   usedMs(): { attempt: number; earlier: number } {
@@ -194,8 +208,10 @@ export class Attempt implements CurrentAttempt, Execution {
 
   async #execute(): Promise<void> {
     this.#clock.run();
+    if (this.#assignment.start.replacedStreams) this.streams.withdrawEarlier([]);
     const outcome = await this.#lifecycle.execute();
     if (this.#background?.size) await settledWithin(this.#backgroundSettled(), BACKGROUND_WORK_TIMEOUT_MS);
+    if (this.#streams) await this.#streams.edited();
     if (!this.#isStopped) await this.#end(outcome);
   }
 

@@ -24,6 +24,7 @@ export class RunLog {
     this.#writer = new ChunkWriter({
       path: `/api/v1/runs/${run.id}/logs`,
       clientConfig: run.client,
+      run,
       maxBufferedChunks: MAX_UNSENT_LOG_LINES,
       maxBufferedBytes: MAX_UNSENT_LOG_BYTES,
     });

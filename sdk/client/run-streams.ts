@@ -1,13 +1,14 @@
+import type { SeqRange } from "../../shared/withdrawal.ts";
 import type { ClientOptions } from "../core/client-options.ts";
-import { streamPath } from "../streams/output.ts";
+import { streamPath } from "../streams/paths.ts";
 import { readRecords } from "../streams/reader.ts";
 import { Merge } from "./merge.ts";
 import type { RealtimeRun } from "./run-types.ts";
 
 export type RunEvent =
-  { run: RealtimeRun; key?: undefined } | { run: RealtimeRun; key: string; seq: number; chunk: unknown };
-
-const IDLE_SECONDS = 600;
+  | { run: RealtimeRun; key?: undefined }
+  /** A chunk, or with `withdrawn`, the notice that earlier ones are gone. */
+  | { run: RealtimeRun; key: string; seq: number; chunk: unknown; withdrawn?: SeqRange[] };
 
 /** Adds the chunks of every output stream to the updates of runs. `lastSeqs` says where to resume each. */
 export async function* withRunStreams(
@@ -20,18 +21,16 @@ export async function* withRunStreams(
   const watched = new Map<string, { run: RealtimeRun; keys: Set<string> }>();
 
   async function* chunksOf(latest: { run: RealtimeRun }, key: string): AsyncGenerator<RunEvent> {
-    const read = { path: streamPath(latest.run.id, key), timeoutInSeconds: IDLE_SECONDS, signal };
-    const access = { clientConfig: client, refreshToken: client.refreshAccessToken };
-    let lastEventId = lastSeqs(key);
-    let records = readRecords({ ...read, ...access, lastEventId });
-    for (;;) {
-      const { done, value } = await records.next();
-      if (!done) {
-        lastEventId = value.seq;
-        yield { run: latest.run, key, seq: value.seq, chunk: value.data };
-      } else if (value === "idle") records = readRecords({ ...read, ...access, lastEventId });
-      else return;
-    }
+    const path = streamPath(latest.run.id, key);
+    const records = readRecords({
+      path,
+      signal,
+      clientConfig: client,
+      lastEventId: lastSeqs(key),
+      refreshToken: client.refreshAccessToken,
+    });
+    for await (const { seq, data, withdrawn } of records)
+      yield { run: latest.run, key, seq, chunk: data, withdrawn };
   }
 
   async function* runEvents(): AsyncGenerator<RunEvent> {

@@ -8,7 +8,7 @@ import type { RequestOptions } from "../core/http.ts";
 import { fromPacket, restoreTypes, toPacket, transferPacket } from "../core/packets.ts";
 import type { AnyTask, TriggerOptions } from "../core/task-types.ts";
 import type { AsyncIterableStream } from "../streams/iterable-stream.ts";
-import { readStream } from "../streams/output.ts";
+import { readStream } from "../streams/read.ts";
 import { resolveIdempotencyKey } from "../tasks/idempotency-keys.ts";
 import { callApi, idSegment } from "./call.ts";
 import { type CursorOptions, type CursorPages, cursorPages } from "./pages.ts";

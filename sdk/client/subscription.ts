@@ -1,5 +1,7 @@
+import { streamRef } from "../../shared/withdrawal.ts";
 import type { ClientOptions } from "../core/client-options.ts";
 import { resolveClient } from "../core/config.ts";
+import { GivenChunks, type Withdrawal } from "../streams/given-chunks.ts";
 import { type FeedSubject, followRuns } from "./run-feed.ts";
 import { withRunStreams } from "./run-streams.ts";
 import type { RealtimeRun } from "./run-types.ts";
@@ -8,10 +10,17 @@ export type RunOrChunk<Run, Streams> =
   | { type: "run"; run: Run }
   | { [Key in keyof Streams]: { type: Key; chunk: Streams[Key]; run: Run } }[keyof Streams];
 
+export interface WithStreamsOptions<Run> {
+  /** Called, in order with the chunks, when some that the stream `key` has given are withdrawn. */
+  onWithdraw?: (withdrawal: Withdrawal & { key: string; run: Run }) => void;
+}
+
 /** Iterate it for each run's state now and after each change. Changes in quick succession may arrive as one. */
 export interface RunSubscription<Run> extends AsyncIterable<Run> {
   /** The same updates, mixed with the chunks of the runs' output streams. */
-  withStreams<Streams = Record<string, unknown>>(): AsyncIterable<RunOrChunk<Run, Streams>>;
+  withStreams<Streams = Record<string, unknown>>(
+    options?: WithStreamsOptions<Run>,
+  ): AsyncIterable<RunOrChunk<Run, Streams>>;
   /** Ends the iteration without an error. */
   unsubscribe(): void;
 }
@@ -60,16 +69,36 @@ export function subscribe<Run>(
   const updates = (signal: AbortSignal): AsyncIterable<RealtimeRun> =>
     runUpdates(subject, client, signal, options.stopOnCompletion ?? false);
 
-  async function* updatesAndChunks(signal: AbortSignal): AsyncGenerator<unknown> {
+  async function* updatesAndChunks(
+    signal: AbortSignal,
+    { onWithdraw }: WithStreamsOptions<Run>,
+  ): AsyncGenerator<unknown> {
+    const givenByStream = new Map<string, GivenChunks>();
     for await (const event of withRunStreams(updates(signal), client, signal)) {
       const { run } = event;
-      yield event.key === undefined ? { type: "run", run } : { type: event.key, chunk: event.chunk, run };
+      if (event.key === undefined) {
+        yield { type: "run", run };
+        continue;
+      }
+      const { key, seq, chunk, withdrawn } = event;
+      const given = givenByStream.get(streamRef(run.id, key)) ?? new GivenChunks();
+      if (onWithdraw) givenByStream.set(streamRef(run.id, key), given);
+      if (withdrawn) {
+        const withdrawal = given.withdraw(withdrawn);
+        if (withdrawal) onWithdraw?.({ ...withdrawal, key, run: run as Run });
+      } else {
+        given.add(seq);
+        yield { type: key, chunk, run };
+      }
     }
   }
 
   return {
     [Symbol.asyncIterator]: () => untilStopped(updates) as AsyncIterator<Run>,
-    withStreams: <Streams>() => untilStopped(updatesAndChunks) as AsyncIterable<RunOrChunk<Run, Streams>>,
+    withStreams: <Streams>(streamOptions: WithStreamsOptions<Run> = {}) =>
+      untilStopped((signal) => updatesAndChunks(signal, streamOptions)) as AsyncIterable<
+        RunOrChunk<Run, Streams>
+      >,
     unsubscribe: () => unsubscribed.abort(),
   };
 }

@@ -8,6 +8,26 @@ export type WaitInfo =
   | { type: "task"; runId: string }
   | { type: "batch"; batchId: string; runCount: number };
 
+/** What becomes of chunks when the code that wrote them runs again: they stay, or they are withdrawn. */
+export type StreamOnRetry = "append" | "replace";
+
+/** Keeps an attempt's chunks in order with its edits of the same stream. */
+export interface ChunkOrder {
+  /** A writer has taken a chunk. Gives what that chunk must wait for. */
+  noteChunk(writer: { flush(): Promise<unknown> }): Promise<void> | undefined;
+  noteIdle(writer: { flush(): Promise<unknown> }): void;
+}
+
+/** What stream writers need of their attempt. Streams are named by `streamRef`. */
+export interface AttemptStreams {
+  /** The config's default. */
+  readonly onRetry: StreamOnRetry;
+  orderOf(stream: string): ChunkOrder;
+  /** The scope writes this stream with "replace". The signal aborts if the scope is withdrawn. */
+  own(stream: string, scope: string): AbortSignal;
+  noteUpload(scope: string, upload: Promise<unknown>): void;
+}
+
 /** What the rest of the SDK may ask of the run in which it is called. The runner implements it. */
 export interface ActiveRun {
   readonly id: string;
@@ -17,6 +37,9 @@ export interface ActiveRun {
   readonly client: Client;
   /** Aborts when the run is cancelled, times out or is taken from this runner. */
   readonly signal: AbortSignal;
+  readonly streams: AttemptStreams;
+  /** Who owns what the caller writes: "" in the task's own code, and otherwise one execution of a step. */
+  scope(): string;
   /** The header that names the run's next call of this kind, such as `trigger/{task}`, for replay. */
   stepHeader(kind: string): Record<string, string>;
   /**

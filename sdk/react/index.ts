@@ -30,3 +30,4 @@ export {
   type UseRealtimeStreamResult,
   useRealtimeStream,
 } from "./use-realtime-stream.ts";
+export type { Withdrawal } from "../streams/given-chunks.ts";

@@ -1,6 +1,6 @@
 import { useCallback } from "react";
 import { request } from "../core/http.ts";
-import { streamPath } from "../streams/output.ts";
+import { streamPath } from "../streams/paths.ts";
 import type { ConnectionOptions } from "./context.ts";
 import { useCalls } from "./use-calls.ts";
 

@@ -3,6 +3,7 @@ import { type RunEvent, withRunStreams } from "../client/run-streams.ts";
 import type { RealtimeRun } from "../client/run-types.ts";
 import { runUpdates } from "../client/subscription.ts";
 import type { AnyTask } from "../core/task-types.ts";
+import { GivenChunks } from "../streams/given-chunks.ts";
 import { type Feed, type FeedControls, type FeedOptions, useFeed, useLatest } from "./use-feed.ts";
 
 export interface UseRealtimeRunOptions<Task extends AnyTask = AnyTask> extends FeedOptions {
@@ -25,12 +26,20 @@ interface RunView {
   streams: Record<string, unknown[]>;
 }
 
+interface StreamState {
+  chunks: unknown[];
+  given: GivenChunks;
+  /** The copy of `chunks` that React has, until they change. */
+  shown?: unknown[];
+  lastSeq?: number;
+}
+
 type Latest = { current: UseRealtimeRunOptions };
 
 function runFeed(runId: string, readsStreams: boolean, latest: Latest): Feed<RunView> {
   let run: RealtimeRun | undefined;
   let isReported = false;
-  const streams = new Map<string, { chunks: unknown[]; shown: unknown[]; lastSeq?: number }>();
+  const streams = new Map<string, StreamState>();
 
   function report(error?: Error): void {
     if (isReported || !run) return;
@@ -43,9 +52,14 @@ function runFeed(runId: string, readsStreams: boolean, latest: Latest): Feed<Run
       run = event.run;
       return;
     }
-    const stream = streams.get(event.key) ?? { chunks: [], shown: [] };
+    const stream: StreamState = streams.get(event.key) ?? { chunks: [], given: new GivenChunks() };
     streams.set(event.key, stream);
-    stream.chunks.push(event.chunk);
+    if (event.withdrawn) stream.given.withdraw(event.withdrawn)?.removeFrom(stream.chunks);
+    else {
+      stream.given.add(event.seq);
+      stream.chunks.push(event.chunk);
+    }
+    stream.shown = undefined;
     stream.lastSeq = event.seq;
   }
 
@@ -61,10 +75,11 @@ function runFeed(runId: string, readsStreams: boolean, latest: Latest): Feed<Run
       }
     },
     view() {
-      for (const stream of streams.values()) {
-        if (stream.shown.length !== stream.chunks.length) stream.shown = [...stream.chunks];
-      }
-      return { run, streams: Object.fromEntries(Array.from(streams, ([key, { shown }]) => [key, shown])) };
+      const shown = Array.from(
+        streams,
+        ([key, stream]) => [key, (stream.shown ??= [...stream.chunks])] as const,
+      );
+      return { run, streams: Object.fromEntries(shown) };
     },
     shown() {
       if (run?.isCompleted && latest.current.stopOnCompletion === false) report();

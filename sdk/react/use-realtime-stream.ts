@@ -1,6 +1,8 @@
+import { isInRanges, type SeqRange } from "../../shared/withdrawal.ts";
+import { GivenChunks, type Withdrawal } from "../streams/given-chunks.ts";
 import type { RealtimeDefinedStream } from "../streams/index.ts";
-import { streamPath } from "../streams/output.ts";
-import { readRecords } from "../streams/reader.ts";
+import { streamPath } from "../streams/paths.ts";
+import { type ReadRecord, readRecords } from "../streams/reader.ts";
 import { type Feed, type FeedControls, type FeedOptions, useFeed, useLatest } from "./use-feed.ts";
 
 export interface StreamPart<Chunk> {
@@ -10,7 +12,7 @@ export interface StreamPart<Chunk> {
 }
 
 export interface UseRealtimeStreamOptions<Chunk> extends FeedOptions {
-  /** Seconds without a chunk after which reading ends. Defaults to 60. */
+  /** Seconds without a chunk after which reading ends, with `timedOut`. Without it, it lasts as long as the run. */
   timeoutInSeconds?: number;
   /** Where to start, strongest first: after an id that the hook returned earlier, at an index, or at one end. */
   lastEventId?: string | number;
@@ -22,11 +24,15 @@ export interface UseRealtimeStreamOptions<Chunk> extends FeedOptions {
   onData?(chunk: Chunk): void;
   /** Called with the new chunks of each render. */
   onParts?(parts: StreamPart<Chunk>[]): void;
+  /** For chunks kept outside the hook, such as those that `onData` was given. `parts` needs no help. */
+  onWithdraw?(withdrawal: Withdrawal): void;
 }
 
 interface StreamView<Chunk> {
   parts: Chunk[];
   lastEventId: string | undefined;
+  /** Reading ended because `timeoutInSeconds` passed, so the run may have more to write. */
+  timedOut: boolean;
 }
 
 export type UseRealtimeStreamResult<Chunk> = StreamView<Chunk> & FeedControls;
@@ -41,7 +47,28 @@ function streamFeed<Chunk>(
     start.lastEventId?.toString() ?? (start.startIndex ? `${start.startIndex - 1}` : undefined);
   const from = start.startIndex === undefined ? start.from : undefined;
   let parts: Chunk[] = [];
+  /** The sequence number of each of `parts`. */
+  let seqs: number[] = [];
   let unshown: StreamPart<Chunk>[] = [];
+  let timedOut = false;
+  const given = new GivenChunks(Number(lastEventId || -1) + 1);
+
+  function withdraw(ranges: SeqRange[]): void {
+    const withdrawal = given.withdraw(ranges);
+    if (!withdrawal) return;
+    const isKept = seqs.map((seq) => !isInRanges(ranges, seq));
+    parts = parts.filter((_, index) => isKept[index]);
+    seqs = seqs.filter((_, index) => isKept[index]);
+    unshown = unshown.filter(({ id }) => !isInRanges(ranges, Number(id)));
+    latest.current.onWithdraw?.(withdrawal);
+  }
+
+  function add({ seq, data: chunk, timestamp }: ReadRecord<Chunk>): void {
+    given.add(seq);
+    unshown.push({ id: `${seq}`, chunk, timestamp });
+    latest.current.onData?.(chunk);
+  }
+
   return {
     async follow(clientConfig, signal, changed) {
       const records = readRecords<Chunk>({
@@ -53,21 +80,26 @@ function streamFeed<Chunk>(
         refreshToken: clientConfig.refreshAccessToken,
         signal,
       });
-      for await (const record of records) {
-        if (signal.aborted) return;
-        const chunk = record.data;
-        lastEventId = `${record.seq}`;
-        unshown.push({ id: lastEventId, chunk, timestamp: record.timestamp });
+      for (let next = await records.next(); !signal.aborted; next = await records.next()) {
+        if (next.done) {
+          timedOut = next.value === "idle";
+          return;
+        }
+        lastEventId = `${next.value.seq}`;
         changed();
-        latest.current.onData?.(chunk);
+        if (next.value.withdrawn) withdraw(next.value.withdrawn);
+        else add(next.value);
       }
     },
     view() {
       if (unshown.length > 0) {
         parts = parts.concat(unshown.map((part) => part.chunk));
-        parts.splice(0, parts.length - (latest.current.maxParts ?? Infinity));
+        seqs = seqs.concat(unshown.map((part) => Number(part.id)));
+        const excess = parts.length - (latest.current.maxParts ?? Infinity);
+        parts.splice(0, excess);
+        seqs.splice(0, excess);
       }
-      return { parts, lastEventId };
+      return { parts, lastEventId, timedOut };
     },
     shown() {
       const fresh = unshown;

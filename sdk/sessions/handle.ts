@@ -15,11 +15,11 @@ import {
 import type { AsyncIterableStream, StreamSource } from "../streams/iterable-stream.ts";
 import {
   type PipeStreamResult,
-  readPath,
   type StreamSink,
   type WriterStreamOptions,
   writeThrough,
 } from "../streams/output.ts";
+import { readPath } from "../streams/read.ts";
 import type { Unwrappable } from "../tasks/results.ts";
 import type { TokenResult } from "../tasks/wait.ts";
 import { sessionStreamPath } from "./routes.ts";

@@ -32,13 +32,18 @@ export class Ring<T> {
     this.#bytes += bytes;
   }
 
-  /** The oldest items, left in place: at least one if there is any, and no more once they reach `maxBytes`. */
-  oldest(maxBytes: number): T[] {
+  get first(): T | undefined {
+    return this.#slots[this.#head]?.item;
+  }
+
+  /** The oldest items, left in place: no more once they reach `maxBytes`, or from the first that is refused. */
+  oldest(maxBytes: number, accepts: (item: T) => boolean = () => true): T[] {
     const items: T[] = [];
     for (let total = 0; items.length < this.#length && total <= maxBytes; ) {
       const slot = this.#slots[(this.#head + items.length) % this.#slots.length];
-      items.push(slot?.item as T);
-      total += slot?.bytes ?? 0;
+      if (!slot || !accepts(slot.item)) break;
+      items.push(slot.item);
+      total += slot.bytes;
     }
     return items;
   }

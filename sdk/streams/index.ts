@@ -1,3 +1,4 @@
+import type { StreamOnRetry } from "../core/run-context.ts";
 import { defineInputStream } from "./input.ts";
 import type { AsyncIterableStream, StreamSource } from "./iterable-stream.ts";
 import {
@@ -6,11 +7,10 @@ import {
   type PipeStreamOptions,
   type PipeStreamResult,
   pipeStream,
-  type ReadStreamOptions,
-  readStream,
   type WriterStreamOptions,
   writeStream,
 } from "./output.ts";
+import { type ReadStreamOptions, readStream } from "./read.ts";
 
 const DEFAULT_KEY = "default";
 
@@ -24,13 +24,23 @@ export interface RealtimeDefinedStream<T> {
 
 export type InferStreamType<S> = S extends RealtimeDefinedStream<infer T> ? T : unknown;
 
-/** Binds a key and a chunk type once, for tasks and readers to share. */
-function define<T>({ id }: { id: string }): RealtimeDefinedStream<T> {
+/**
+ * Binds a key and a chunk type once, for tasks and readers to share. With `onRetry: "replace"`, code that runs
+ * again first withdraws what it wrote before.
+ *
+ * @example
+ * export const answer = streams.define<string>({ id: "answer", onRetry: "replace" });
+ */
+function define<T>({ id, onRetry }: { id: string; onRetry?: StreamOnRetry }): RealtimeDefinedStream<T> {
+  const withDefault = <Options extends AppendStreamOptions>(options: Options): Options => ({
+    ...options,
+    onRetry: options.onRetry ?? onRetry,
+  });
   return {
     id,
-    pipe: (source, options) => pipeStream(id, source, options),
-    append: (value, options) => appendToStream(id, value, options),
-    writer: (options) => writeStream(id, options),
+    pipe: (source, options = {}) => pipeStream(id, source, withDefault(options)),
+    append: (value, options = {}) => appendToStream(id, value, withDefault(options)),
+    writer: (options) => writeStream(id, withDefault(options)),
     read: (runId, options) => readStream(runId, id, options),
   };
 }
@@ -49,6 +59,7 @@ function pipe<T>(
 
 const OPTION_TYPES = new Map([
   ["target", "string"],
+  ["onRetry", "string"],
   ["requestOptions", "object"],
 ]);
 
@@ -62,8 +73,8 @@ function isAppendOptions(value: unknown): value is AppendStreamOptions {
 }
 
 /**
- * Stores one chunk. After a string, an object with only `target` and `requestOptions` is taken for options;
- * to append such an object under a key, pass options as a third argument.
+ * Stores one chunk. After a string, an object with only `target`, `onRetry` and `requestOptions` is taken for
+ * options; to append such an object under a key, pass options as a third argument.
  */
 function append(value: unknown, options?: AppendStreamOptions): Promise<void>;
 function append(key: string, value: unknown, options?: AppendStreamOptions): Promise<void>;
@@ -87,7 +98,7 @@ function writer<T>(
     : writeStream(DEFAULT_KEY, first);
 }
 
-/** A run's chunks, each once and in order, until the run has finished or the timeout passes without one. */
+/** A run's chunks, each once and in order, until the run has finished or a given timeout passes without one. */
 function read<T>(runId: string, options?: ReadStreamOptions): Promise<AsyncIterableStream<T>>;
 function read<T>(runId: string, key: string, options?: ReadStreamOptions): Promise<AsyncIterableStream<T>>;
 function read<T>(

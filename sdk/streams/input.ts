@@ -5,7 +5,7 @@ import { type ActiveRun, requireActiveRun } from "../core/run-context.ts";
 import { type Unwrappable, unwrappable } from "../tasks/results.ts";
 import { awaitToken, type TokenResult } from "../tasks/wait.ts";
 import { InputInbox, type InputHandler } from "./inbox.ts";
-import { streamPath } from "./output.ts";
+import { streamPath } from "./paths.ts";
 
 export class InputStreamTimeoutError extends Error {
   static {

@@ -1,6 +1,7 @@
 import { afterEach, expect, test, vi } from "vitest";
 import { type ActiveRun, setActiveRunFinder } from "../core/run-context.ts";
-import { readPath, writeThrough } from "./output.ts";
+import { writeThrough } from "./output.ts";
+import { readPath } from "./read.ts";
 import type { ReadRecordsOptions } from "./reader.ts";
 
 afterEach(() => {

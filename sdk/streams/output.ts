@@ -1,16 +1,21 @@
-/** Writing to and reading from a run's output streams. */
-import { resolveClient } from "../core/config.ts";
+/** Writing to a run's output streams. */
+import { streamRef } from "../../shared/withdrawal.ts";
+import { callingRun } from "../core/config.ts";
 import type { RequestOptions } from "../core/http.ts";
-import { activeRun } from "../core/run-context.ts";
-import { Wakeup } from "./buffer.ts";
-import { type AsyncIterableStream, iterable, iteratorOf, type StreamSource } from "./iterable-stream.ts";
+import { activeRun, type StreamOnRetry } from "../core/run-context.ts";
+import { type AsyncIterableStream, iteratorOf, type StreamSource } from "./iterable-stream.ts";
 import { LocalCopy } from "./local-copy.ts";
-import { type ReadRecord, type ReadRecordsOptions, readRecords } from "./reader.ts";
+import { streamPath } from "./paths.ts";
 import { ChunkWriter, type StreamWriteResult } from "./writer.ts";
 
 export interface AppendStreamOptions {
   /** `self` (the default), `parent`, `root` or a run id. Outside a task it must be a run id. */
   target?: string;
+  /**
+   * With `replace`, these chunks are withdrawn if the code that wrote them runs again, in a retry or a replay.
+   * Defaults to the stream's definition, then the config's `streams.onRetry`, then `append`.
+   */
+  onRetry?: StreamOnRetry;
   requestOptions?: RequestOptions;
 }
 
@@ -38,27 +43,6 @@ export interface WriterStreamOptions<T> extends PipeStreamOptions {
   execute: (writer: StreamWriter<T>) => Promise<void> | void;
 }
 
-export interface ReadStreamOptions {
-  /** Aborting ends the stream without an error. */
-  signal?: AbortSignal;
-  /** Ends the read after this long without a chunk: 1 to 600, by default 60. */
-  timeoutInSeconds?: number;
-  startIndex?: number;
-  from?: "beginning" | "latest";
-  requestOptions?: RequestOptions;
-}
-
-/** About ten seconds' worth. A run's read outlasts a restart of the server. */
-const CONNECT_ATTEMPTS = 9;
-const CONNECT_ATTEMPTS_INSIDE_RUN = 40;
-
-export function streamPath(runId: string, ...segments: string[]): string {
-  // A URL parser would resolve these two away, even when they are escaped.
-  const bad = [runId, ...segments].find((segment) => ["", ".", ".."].includes(segment));
-  if (bad !== undefined) throw new TypeError(`"${bad}" cannot be a run id or a stream's key`);
-  return `/realtime/v1/streams/${[runId, ...segments].map(encodeURIComponent).join("/")}`;
-}
-
 function targetRunId(target = "self"): string {
   if (!["self", "parent", "root"].includes(target)) return target;
   const run = activeRun();
@@ -71,7 +55,7 @@ function targetRunId(target = "self"): string {
  * Fires when the caller aborts, or when the attempt in which it is called stops or ends. The runner's process
  * outlives the attempt, so a pipe left running would write on among the next attempt's chunks.
  */
-function stopSignal(...signals: (AbortSignal | undefined)[]): AbortSignal {
+export function stopSignal(...signals: (AbortSignal | undefined)[]): AbortSignal {
   const run = activeRun();
   const ended = run?.resource(
     stopSignal,
@@ -81,14 +65,34 @@ function stopSignal(...signals: (AbortSignal | undefined)[]): AbortSignal {
   return AbortSignal.any([...signals, run?.signal, ended?.signal].filter((signal) => signal !== undefined));
 }
 
-function openWriter(key: string, options: PipeStreamOptions, signal: AbortSignal): ChunkWriter {
-  const path = streamPath(targetRunId(options.target), "self", key);
-  return new ChunkWriter({
-    ...options.requestOptions,
-    path,
-    signal,
-    flushIntervalMs: options.flushIntervalMs,
-  });
+/** The stream that a call writes, and who owns its chunks. */
+interface Destination {
+  ref: string;
+  openWriter: (signal: AbortSignal) => ChunkWriter;
+  /** Present if the chunks are to be withdrawn when their code runs again. */
+  owner?: { scope: string; withdrawn: AbortSignal; noteUpload: (upload: Promise<unknown>) => void };
+}
+
+function destinationOf(key: string, options: PipeStreamOptions): Destination {
+  const { requestOptions, flushIntervalMs } = options;
+  const runId = targetRunId(options.target);
+  const path = streamPath(runId, "self", key);
+  const ref = streamRef(runId, key);
+  const run = callingRun(requestOptions?.clientConfig);
+  const order = run?.streams.orderOf(ref);
+  const openWriter = (signal: AbortSignal): ChunkWriter =>
+    new ChunkWriter({ ...requestOptions, path, signal, flushIntervalMs, run, order });
+
+  const onRetry = options.onRetry ?? run?.streams.onRetry ?? "append";
+  if (!["append", "replace"].includes(onRetry)) {
+    throw new TypeError(`onRetry must be "append" or "replace", not ${JSON.stringify(onRetry)}`);
+  }
+  if (onRetry === "append" || !activeRun()) return { ref, openWriter };
+  if (!run)
+    throw new Error('onRetry: "replace" needs the run\'s own key. With another, pass onRetry: "append"');
+  const scope = run.scope();
+  const noteUpload = (upload: Promise<unknown>): void => run.streams.noteUpload(scope, upload);
+  return { ref, openWriter, owner: { scope, withdrawn: run.streams.own(ref, scope), noteUpload } };
 }
 
 /** Holds the run's result back until the upload is over. A failure that nobody awaits is not unhandled. */
@@ -104,9 +108,10 @@ export type StreamSink = Pick<ChunkWriter, "push" | "isFull" | "room" | "flush">
 export function writeThrough<T>(
   open: (signal: AbortSignal) => StreamSink,
   options: WriterStreamOptions<T>,
+  owner?: Destination["owner"],
 ): PipeStreamResult<T> {
   const failed = new AbortController();
-  const stopped = stopSignal(options.signal, options.requestOptions?.signal);
+  const stopped = stopSignal(options.signal, options.requestOptions?.signal, owner?.withdrawn);
   const halted = AbortSignal.any([stopped, failed.signal]);
   const writer = open(stopped);
   const copy = new LocalCopy<T>();
@@ -118,7 +123,7 @@ export function writeThrough<T>(
   const push = (part: T): Promise<void> | undefined => {
     halted.throwIfAborted();
     if (isOver) throw new Error("The stream's writer has finished");
-    copy.push(part, writer.push(part));
+    copy.push(part, writer.push(part, owner?.scope));
     if (writer.isFull || copy.isFull) return writer.room().then(() => copy.room(halted));
     return undefined;
   };
@@ -161,11 +166,13 @@ export function writeThrough<T>(
     return result;
   };
   const completion = track(run());
+  owner?.noteUpload(completion);
   return { stream: copy.stream, waitUntilComplete: () => completion };
 }
 
 export function writeStream<T>(key: string, options: WriterStreamOptions<T>): PipeStreamResult<T> {
-  return writeThrough((signal) => openWriter(key, options, signal), options);
+  const { openWriter, owner } = destinationOf(key, options);
+  return writeThrough(openWriter, options, owner);
 }
 
 export function pipeStream<T>(
@@ -181,69 +188,21 @@ export async function appendToStream(
   value: unknown,
   options: AppendStreamOptions = {},
 ): Promise<void> {
-  const open = (): ChunkWriter => openWriter(key, options, stopSignal(options.requestOptions?.signal));
+  const { ref, openWriter, owner } = destinationOf(key, options);
+  owner?.withdrawn.throwIfAborted();
   // Sharing a writer keeps a run's appends in order when they are not awaited, and lets them share requests.
   const writers = options.requestOptions
     ? undefined
     : activeRun()?.resource(Symbol.for("tideway.appendWriters"), () => new Map<string, ChunkWriter>());
-  const name = `${targetRunId(options.target)}/${key}`;
-  const writer = writers?.get(name) ?? open();
-  writers?.set(name, writer);
-  writer.push(value);
+  const writer = writers?.get(ref) ?? openWriter(stopSignal(options.requestOptions?.signal));
+  writers?.set(ref, writer);
+  writer.push(value, owner?.scope);
+  const stored = track(writer.flush());
+  owner?.noteUpload(stored);
   try {
-    await track(writer.flush());
+    await stored;
   } catch (error) {
-    if (writers?.get(name) === writer) writers.delete(name);
+    if (writers?.get(ref) === writer) writers.delete(ref);
     throw error;
   }
-}
-
-/**
- * The values that `map` finds in a route's records. Resolves once connected, so that a read from `latest`
- * misses nothing written after that.
- */
-export async function readPath<T>(
-  options: ReadRecordsOptions,
-  map: (record: ReadRecord) => T[],
-): Promise<AsyncIterableStream<T>> {
-  const cancelled = new AbortController();
-  const connected = new Wakeup();
-  const records = readRecords({
-    ...options,
-    clientConfig: resolveClient(options.clientConfig),
-    signal: stopSignal(options.signal, cancelled.signal),
-    maxConnectAttempts: activeRun() ? CONNECT_ATTEMPTS_INSIDE_RUN : CONNECT_ATTEMPTS,
-    onResponse(response) {
-      options.onResponse?.(response);
-      connected.fire();
-    },
-  });
-  const pull = async (controller: ReadableStreamDefaultController<T>): Promise<void> => {
-    for (let values: T[] = []; values.length === 0; ) {
-      const next = await records.next().finally(() => connected.fire());
-      if (cancelled.signal.aborted) return;
-      if (next.done) return controller.close();
-      values = map(next.value);
-      for (const value of values) controller.enqueue(value);
-    }
-  };
-  const stream = new ReadableStream<T>({ pull, cancel: () => cancelled.abort() }, { highWaterMark: 1 });
-  await connected.next();
-  return iterable(stream);
-}
-
-export async function readStream<T>(
-  runId: string,
-  key: string,
-  { startIndex, from, timeoutInSeconds, signal, requestOptions }: ReadStreamOptions = {},
-): Promise<AsyncIterableStream<T>> {
-  const options = {
-    ...requestOptions,
-    path: streamPath(runId, key),
-    lastEventId: startIndex === undefined ? undefined : startIndex - 1,
-    from,
-    timeoutInSeconds,
-    signal: signal ?? requestOptions?.signal,
-  };
-  return readPath(options, (record) => [record.data as T]);
 }

@@ -1,5 +1,6 @@
 import { backoffMs, sleep } from "../../shared/backoff.ts";
 import { isCommand, openEnvelope, type RecordHeaders, START_SEQ_HEADER } from "../../shared/stream-record.ts";
+import { isWithdrawalNotice, rangesOfNotice, type SeqRange } from "../../shared/withdrawal.ts";
 import type { ClientOptions } from "../core/client-options.ts";
 import { resolveClient } from "../core/config.ts";
 import { ApiError, retryWaitMs } from "../core/http.ts";
@@ -27,6 +28,8 @@ export interface ReadRecord<T = unknown> {
   data: T;
   id?: string;
   headers: RecordHeaders;
+  /** Only in a run's output stream: this record is no chunk, but the notice that these are withdrawn. */
+  withdrawn?: SeqRange[];
 }
 
 /** A stream's records, each once and in order, across any number of broken connections. */
@@ -58,6 +61,10 @@ export async function* readRecords<T = unknown>(
           if (signal?.aborted) return "aborted";
           if (record.seq_num <= (cursor ?? -1)) continue;
           cursor = record.seq_num;
+          if (isWithdrawalNotice(record)) {
+            const withdrawn = rangesOfNotice(record);
+            yield { seq: cursor, timestamp: record.timestamp, data: undefined as T, headers: [], withdrawn };
+          }
           if (isCommand(record)) continue;
           const { data, id } = openEnvelope(record.body);
           yield {

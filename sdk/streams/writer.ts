@@ -7,7 +7,13 @@
  */
 import { sleep } from "../../shared/backoff.ts";
 import { randomText } from "../../shared/ids.ts";
-import { MAX_RECORD_BYTES, MAX_WRITER_BUFFER_BYTES, MAX_WRITER_BUFFER_CHUNKS } from "../../shared/limits.ts";
+import {
+  MAX_RECORD_BYTES,
+  MAX_SCOPES_PER_UPLOAD,
+  MAX_WRITER_BUFFER_BYTES,
+  MAX_WRITER_BUFFER_CHUNKS,
+} from "../../shared/limits.ts";
+import { ATTEMPT_HEADER } from "../../shared/runner-protocol.ts";
 import {
   CLIENT_ID_HEADER,
   LAST_CHUNK_HEADER,
@@ -17,9 +23,11 @@ import {
   VALUE_OVERHEAD_BYTES,
 } from "../../shared/stream-record.ts";
 import { utf8Length } from "../../shared/text.ts";
+import { SCOPES_HEADER, type ScopeMark } from "../../shared/withdrawal.ts";
 import type { Client } from "../core/client-options.ts";
 import { resolveClient } from "../core/config.ts";
 import { ApiError, type RequestOptions, request, retryWaitMs } from "../core/http.ts";
+import type { ActiveRun, ChunkOrder } from "../core/run-context.ts";
 import { Ring, Wakeup } from "./buffer.ts";
 
 export interface ChunkWriterOptions extends RequestOptions {
@@ -29,6 +37,17 @@ export interface ChunkWriterOptions extends RequestOptions {
   flushIntervalMs?: number;
   maxBufferedChunks?: number;
   maxBufferedBytes?: number;
+  /** The attempt that is writing. The server refuses its chunks once it has been replaced. */
+  run?: Pick<ActiveRun, "id" | "attempt">;
+  order?: ChunkOrder;
+}
+
+interface Unsent {
+  line: string;
+  /** Present if the chunk is to be withdrawn when its code runs again. */
+  scope: string | undefined;
+  /** The edit of the stream that must be made first. */
+  after: Promise<void> | undefined;
 }
 
 export interface StreamWriteResult {
@@ -60,7 +79,7 @@ export class ChunkWriter {
   readonly #client: Client;
   readonly #clientId = randomText(16);
   /** The lines not yet acknowledged, and the index of the first. */
-  readonly #ring: Ring<string>;
+  readonly #ring: Ring<Unsent>;
   #firstIndex = 0;
   #lastEventId: string | undefined;
   #requestBytes = LARGEST_REQUEST_BYTES;
@@ -95,10 +114,10 @@ export class ChunkWriter {
   }
 
   /** `write` without the wait. Returns the size of the value's JSON. */
-  push(value: unknown): number {
+  push(value: unknown, scope?: string): number {
     this.#throwIfStopped();
     const { line, bytes } = lineOf(value);
-    this.#ring.push(line, bytes);
+    this.#ring.push({ line, scope, after: this.#options.order?.noteChunk(this) }, bytes);
     if (!this.#isSending) void this.#sendAll();
     return bytes;
   }
@@ -137,6 +156,8 @@ export class ChunkWriter {
       let isUnsure = false;
       while (this.#ring.length > 0) {
         await this.#linger();
+        const edit = this.#ring.first?.after;
+        if (edit) await edit;
         const firstIndex = this.#firstIndex;
         try {
           // Part of a failed request may have been stored, so the server says where to resume.
@@ -157,6 +178,7 @@ export class ChunkWriter {
       this.#failure = { error };
     } finally {
       this.#isSending = false;
+      this.#options.order?.noteIdle(this);
       this.#progress.fire();
     }
   }
@@ -172,8 +194,27 @@ export class ChunkWriter {
     this.#lastSentAt = Date.now();
   }
 
+  /** The oldest lines that can share a request, and whose they are. */
+  #nextUpload(): { body: string; marks: ScopeMark[] } {
+    const edit = this.#ring.first?.after;
+    const marks: ScopeMark[] = [];
+    let index = this.#firstIndex;
+    const chunks = this.#ring.oldest(this.#requestBytes, ({ scope = null, after }) => {
+      if (after !== edit) return false;
+      if (scope !== (marks.at(-1)?.[1] ?? null)) {
+        if (marks.length === MAX_SCOPES_PER_UPLOAD) return false;
+        marks.push([index, scope]);
+      }
+      index++;
+      return true;
+    });
+    return { body: `${chunks.map(({ line }) => line).join("\n")}\n`, marks };
+  }
+
   async #call(method: "HEAD" | "POST"): Promise<void> {
     const firstIndex = this.#firstIndex;
+    const { run } = this.#options;
+    const upload = method === "POST" ? this.#nextUpload() : undefined;
     const { headers } = await request(method, this.#options.path, {
       clientConfig: this.#client,
       signal: this.#options.signal,
@@ -182,8 +223,10 @@ export class ChunkWriter {
         "content-type": "application/x-ndjson",
         [CLIENT_ID_HEADER]: this.#clientId,
         [RESUME_FROM_HEADER]: String(firstIndex),
+        ...(run && { [ATTEMPT_HEADER]: `${run.id}:${run.attempt}` }),
+        ...(upload?.marks[0] && { [SCOPES_HEADER]: JSON.stringify(upload.marks) }),
       },
-      body: method === "POST" ? `${this.#ring.oldest(this.#requestBytes).join("\n")}\n` : undefined,
+      body: upload?.body,
     });
     const lastIndex = Number(headers.get(LAST_CHUNK_HEADER) ?? -1);
     if (method === "POST" && !(lastIndex >= firstIndex)) {

@@ -1,6 +1,7 @@
 import type { LogLevel } from "../../shared/log-line.ts";
 import type { MachineName } from "../../shared/machines.ts";
 import type { TaskManifest } from "../../shared/tasks.ts";
+import type { StreamOnRetry } from "../core/run-context.ts";
 import type { HandleErrorHook, Hooks } from "./hook-types.ts";
 
 /** What every runner reads of a config: defaults for tasks, and hooks for all of them. */
@@ -14,6 +15,8 @@ export interface TaskDefaults
   ttl?: string | number;
   /** Gives every run its own process. */
   machine?: MachineName;
+  /** `onRetry` for the streams that do not set their own. Defaults to `append`. */
+  streams?: { onRetry?: StreamOnRetry };
   /** The least severe level that is kept. Defaults to `info`. */
   logLevel?: LogLevel | "log" | "none";
   /** Keeps `console` output out of the runs' logs. */

@@ -5,7 +5,8 @@ import {
   iteratorOf,
   type StreamSource,
 } from "../streams/iterable-stream.ts";
-import { pipeStream, readStream } from "../streams/output.ts";
+import { pipeStream } from "../streams/output.ts";
+import { readStream } from "../streams/read.ts";
 import { currentAttempt, type MetadataTarget, requireAttempt } from "./current-attempt.ts";
 
 /** Each change is seen here at once, and saved in the background. Outside a run, nothing happens. */

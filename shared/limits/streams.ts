@@ -12,6 +12,16 @@ export const MAX_STREAM_WATCHERS = 1000;
 export const MAX_INPUT_BYTES = 1024 * 1024;
 export const MAX_INPUT_DEPTH = 256;
 
+/** The streams that one run may write with `onRetry: "replace"`. */
+export const MAX_REPLACED_STREAMS = 1000;
+export const MAX_SCOPE_LENGTH = 100;
+export const MAX_SCOPES_PER_UPLOAD = 32;
+export const MAX_SCOPES_PER_EDIT = 20_000;
+/** The SDK joins moves into one edit up to this size. */
+export const MAX_SCOPES_PER_MOVE = 1000;
+export const MAX_STREAM_EDIT_BYTES = 4 * 1024 * 1024;
+
+/** For the streams of sessions and inputs. A run's output and log have no timeout unless one is given. */
 export const DEFAULT_READ_TIMEOUT_SECONDS = 60;
 export const MAX_READ_TIMEOUT_SECONDS = 600;
 export const STREAM_PING_INTERVAL_MS = 5000;

@@ -68,7 +68,10 @@ const streamRead: Sample = {
   query: absent("start_index", "from", "format", "timeout_seconds", "access_token"),
   headers: absent("last-event-id", "timeout-seconds", "x-trigger-stream-start", "x-peek-settled"),
 };
-const upload: Sample = { json: {}, headers: absent("x-client-id", "x-resume-from-chunk") };
+const upload: Sample = {
+  json: {},
+  headers: absent("x-client-id", "x-resume-from-chunk", "x-tideway-attempt", "x-tideway-scopes"),
+};
 
 const SAMPLES: [RegExp, Sample][] = [
   [
@@ -128,6 +131,7 @@ const SAMPLES: [RegExp, Sample][] = [
     },
   ],
   [/^(POST|HEAD) .*(\{target\}\/\{stream\}|\{runId\}\/logs)$/, upload],
+  [/\/edit$/, { json: { type: "move", groups: [["scope"]] }, headers: { "x-tideway-attempt": "run_1:1" } }],
   [
     /\/append$/,
     { json: { kind: "message", payload: { actionSource: "webhook" } }, headers: absent("x-part-id") },

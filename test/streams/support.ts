@@ -44,11 +44,11 @@ export async function openRun(env: TestEnvironment, options: object = {}) {
       return (await (await read({}, path)).untilEnd()).values;
     },
     /** A chunked POST that stays open. `status` is undefined if the connection breaks. */
-    upload(from = 0, clientId = "a") {
+    upload(from = 0, clientId = "a", headers: Record<string, string> = {}) {
       const outgoing = request(env.apiUrl + writePath, {
         method: "POST",
         agent: false,
-        headers: { authorization: `Bearer ${env.secretKey}`, ...chunkHeaders(from, clientId) },
+        headers: { authorization: `Bearer ${env.secretKey}`, ...chunkHeaders(from, clientId), ...headers },
       });
       const status = new Promise<number | undefined>((resolve) => {
         outgoing.on("response", (incoming) => resolve(incoming.resume().statusCode));

@@ -24,5 +24,5 @@ export const logRoutes = new Hono<AppEnv>()
       return reportLastChunk(c, await writtenLog(c, runId));
     }
     const { environment } = await authorizeRunReader(c, runId);
-    return serveStream(c, logStream(c.env, environment, runId));
+    return serveStream(c, logStream(c.env, environment, runId), { waitsForRun: true });
   });

@@ -102,7 +102,12 @@ const streamRoutes = new Hono<AppEnv>()
       JSON.stringify(stream.direction === "in" ? withoutWebhookClaim(text) : text),
       partId,
     );
-    const append: SessionAppend = { records: [{ body }], key: `part/${partId}`, sender: "client" };
+    const append: SessionAppend = {
+      records: [{ body }],
+      key: `part/${partId}`,
+      sender: "client",
+      writer: stream.direction === "out" ? requestIdentity(c).attempt : undefined,
+    };
     const { seqs, settledSeq } = await appendToSession(c.env, caller.environment, stream, append);
     return c.json({ ok: true, seq: seqs[0], settledSeq });
   })
@@ -125,6 +130,8 @@ const streamRoutes = new Hono<AppEnv>()
       records,
       trimBefore,
       epoch,
+      // A write to `.in` was fenced when it was authenticated.
+      writer: epoch === undefined && stream.direction === "out" ? requestIdentity(c).attempt : undefined,
       key: `request/${requestIdentity(c).requestKey}`,
       sender: epoch === undefined ? "run" : "admitted-writer",
     };

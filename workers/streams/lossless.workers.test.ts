@@ -1,7 +1,8 @@
+// LOSSLESS_SEED picks other cases, and LOSSLESS_CASES says how many to play.
 import { evictDurableObject, runInDurableObject } from "cloudflare:test";
 import { exports } from "cloudflare:workers";
 import fc from "fast-check";
-import { beforeAll, expect, test } from "vitest";
+import { beforeAll, expect, inject, test } from "vitest";
 import type { EnvironmentWithKey } from "../../database/provision.ts";
 import { engineFor } from "../../durable-objects/run-engine/client.ts";
 import { stubFor } from "../../durable-objects/support/rpc.ts";
@@ -9,6 +10,9 @@ import { jsonPacket } from "../../shared/packets.ts";
 import { SseReader, type WireRecord } from "../../test/support/sse.ts";
 import { bindings, createStoredEnvironment } from "../../test/support/workers.ts";
 import { outputAddress } from "./run-streams.ts";
+
+const { seed, numRuns } = inject("lossless");
+const MS_PER_CASE = 8000;
 
 let environment: EnvironmentWithKey;
 beforeAll(async () => {
@@ -100,7 +104,9 @@ async function read(stream: TestStream, cuts: number[]): Promise<WireRecord[]> {
   }
 }
 
-test("through splits, cuts, resends and crashes, every reader sees one order, with each record once", async () => {
+test("through splits, cuts, resends and crashes, every reader sees one order, with each record once", {
+  timeout: numRuns * MS_PER_CASE,
+}, async () => {
   const writer = fc.record({
     texts: fc.array(fc.string({ unit: "binary", maxLength: 6 }), {
       minLength: 1,
@@ -130,7 +136,7 @@ test("through splits, cuts, resends and crashes, every reader sees one order, wi
         for (const seen of await Promise.all(reading)) expect(seen).toEqual(stored);
       },
     ),
-    { seed: 20, numRuns: 15, endOnFailure: true },
+    { seed, numRuns, endOnFailure: true },
   );
 });
 

@@ -8,6 +8,7 @@ import { envelopeOf } from "../../shared/stream-record.ts";
 import { authenticate, requireSecretKey } from "../auth/authenticate.ts";
 import { readText } from "../http/body.ts";
 import { type AppContext, type AppEnv, requestIdentity } from "../http/context.ts";
+import { readEdit, scopeMarksOf } from "./ownership.ts";
 import { invalid } from "./read-request.ts";
 import { authorizeRunReader, runFacts } from "./run-access.ts";
 import { outputAddress } from "./run-streams.ts";
@@ -21,7 +22,7 @@ const WRITE_PATH = "/realtime/v1/streams/:runId/:target/:key";
 async function writtenStream(
   c: AppContext,
   { runId, target, key }: Record<"runId" | "target" | "key", string>,
-): Promise<Required<StreamAddress>> {
+): Promise<StreamAddress> {
   const { environment } = requireSecretKey(await authenticate(c));
   const run = await runFacts(c, environment, runId);
   let targetId: string | undefined;
@@ -35,7 +36,9 @@ async function writtenStream(
 }
 
 export const outputStreamRoutes = new Hono<AppEnv>()
-  .post(WRITE_PATH, async (c) => receiveChunks(c, streamLog(c.env, await writtenStream(c, c.req.param()))))
+  .post(WRITE_PATH, async (c) =>
+    receiveChunks(c, streamLog(c.env, await writtenStream(c, c.req.param())), scopeMarksOf(c)),
+  )
   // Hono routes HEAD as GET.
   .get(WRITE_PATH, async (c) => {
     if (c.req.method !== "HEAD") return c.notFound();
@@ -52,15 +55,23 @@ export const outputStreamRoutes = new Hono<AppEnv>()
     const log = streamLog(c.env, await writtenStream(c, c.req.param()));
     const partId = c.req.header("x-part-id");
     const json = JSON.stringify(await readText(c, MAX_RECORD_BYTES));
-    await log.append([
-      partId === undefined
-        ? { json, key: `request:${requestIdentity(c).requestKey}` }
-        : { body: envelopeOf(json, parseWith(Name, partId, "X-Part-Id")), key: `part:${partId}` },
-    ]);
+    await log.append(
+      [
+        partId === undefined
+          ? { json, key: `request:${requestIdentity(c).requestKey}` }
+          : { body: envelopeOf(json, parseWith(Name, partId, "X-Part-Id")), key: `part:${partId}` },
+      ],
+      { writer: requestIdentity(c).attempt },
+    );
+    return c.json({ ok: true });
+  })
+  .post(`${WRITE_PATH}/edit`, async (c) => {
+    const log = streamLog(c.env, await writtenStream(c, c.req.param()));
+    await log.edit(await readEdit(c));
     return c.json({ ok: true });
   })
   .get(READ_PATH, async (c) => {
     const { runId, key } = c.req.param();
     const { environment } = await authorizeRunReader(c, runId);
-    return serveStream(c, streamLog(c.env, outputAddress(environment, runId, key)));
+    return serveStream(c, streamLog(c.env, outputAddress(environment, runId, key)), { waitsForRun: true });
   });

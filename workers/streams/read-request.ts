@@ -1,12 +1,13 @@
 import type { SseFormat } from "../../durable-objects/stream-log/client.ts";
 import { SECOND } from "../../shared/durations.ts";
 import { Failure } from "../../shared/failure.ts";
-import { DEFAULT_READ_TIMEOUT_SECONDS, MAX_READ_TIMEOUT_SECONDS } from "../../shared/limits.ts";
+import { MAX_READ_TIMEOUT_SECONDS } from "../../shared/limits.ts";
 import type { AppContext } from "../http/context.ts";
 
 export interface ReadRequest {
   from: number | "latest";
-  idleTimeoutMs: number;
+  /** Absent if the reader named none. */
+  idleTimeoutMs?: number;
   format: SseFormat;
 }
 
@@ -41,9 +42,9 @@ export function parseReadRequest(c: AppContext): ReadRequest {
   const format = c.req.query("format") ?? "batches";
   if (format !== "batches" && format !== "events") throw invalid("format must be batches or events");
   const timeout = c.req.header("timeout-seconds") ?? c.req.query("timeout_seconds");
-  const seconds =
+  const idleTimeoutMs =
     timeout === undefined
-      ? DEFAULT_READ_TIMEOUT_SECONDS
-      : parseWholeNumber("Timeout-Seconds", timeout, 1, MAX_READ_TIMEOUT_SECONDS);
-  return { from: parseStart(c), idleTimeoutMs: seconds * SECOND, format };
+      ? undefined
+      : parseWholeNumber("Timeout-Seconds", timeout, 1, MAX_READ_TIMEOUT_SECONDS) * SECOND;
+  return { from: parseStart(c), idleTimeoutMs, format };
 }

@@ -8,7 +8,7 @@ import type { Environment } from "../../shared/environment.ts";
 import { Name, parseWith } from "../../shared/schemas.ts";
 import type { Bindings } from "../bindings.ts";
 
-export function outputAddress(environment: Environment, runId: string, key: string): Required<StreamAddress> {
+export function outputAddress(environment: Environment, runId: string, key: string): StreamAddress {
   return { environment, runId, key, name: `runs/${runId}/output/${parseWith(Name, key, "stream key")}` };
 }
 
@@ -26,5 +26,5 @@ export function inputStream(
 }
 
 export function logStream(env: Bindings, environment: Environment, runId: string): StreamLogClient {
-  return streamLog(env, { environment, runId, name: `runs/${runId}/logs` });
+  return streamLog(env, { environment, runId, name: `runs/${runId}/logs`, isLog: true });
 }

@@ -1,5 +1,5 @@
 import type { SseFormat, StreamLogClient } from "../../durable-objects/stream-log/client.ts";
-import { SECOND } from "../../shared/durations.ts";
+import { MINUTE, SECOND } from "../../shared/durations.ts";
 import { STREAM_PING_INTERVAL_MS } from "../../shared/limits.ts";
 import { Feed, type FeedRange } from "./feed.ts";
 import { forgetReader, noteReader } from "./grant-size.ts";
@@ -18,6 +18,9 @@ const CLOSING_TEXT: Record<SseFormat, Record<Ending, string>> = {
   },
   events: { finished: ": finished\n\n", idle: ": idle\n\n", reconnect: ": reconnect\n\n" },
 };
+
+/** A socket can die without closing, which only a question shows. Each one wakes the object. */
+const RECHECK_MS = 2 * MINUTE;
 
 const encoder = new TextEncoder();
 
@@ -58,7 +61,7 @@ export class SseSource {
       ended: () => this.#end("finished"),
       broken: () => this.#end("reconnect"),
     });
-    this.#idleTimer = setTimeout(() => this.#checkIdle(), options.idleTimeoutMs);
+    this.#idleTimer = setTimeout(() => this.#checkIdle(), Math.min(options.idleTimeoutMs, RECHECK_MS));
     this.#pingTimer = setInterval(() => this.#ping(), STREAM_PING_INTERVAL_MS);
     // A reader can vanish unnoticed, and an invocation's CPU time and subrequests run out.
     this.#lifeTimer = setTimeout(() => this.#end("reconnect"), options.lifetimeMs);
@@ -89,8 +92,8 @@ export class SseSource {
   /** Silence alone does not end a read: the reader may be stalled, or the socket dead, with records waiting. */
   #checkIdle(): void {
     const leftMs = this.#idleTimeLeftMs();
-    if (leftMs <= 0) this.#feed.confirm();
-    this.#idleTimer = setTimeout(() => this.#checkIdle(), leftMs > 0 ? leftMs : SECOND);
+    if (leftMs <= 0 || Date.now() - this.#lastRecordAt >= RECHECK_MS) this.#feed.confirm();
+    this.#idleTimer = setTimeout(() => this.#checkIdle(), leftMs > 0 ? Math.min(leftMs, RECHECK_MS) : SECOND);
   }
 
   #ping(): void {

@@ -1,4 +1,6 @@
 import type { StreamLogClient } from "../../durable-objects/stream-log/client.ts";
+import { SECOND } from "../../shared/durations.ts";
+import { DEFAULT_READ_TIMEOUT_SECONDS } from "../../shared/limits.ts";
 import { START_SEQ_HEADER } from "../../shared/stream-record.ts";
 import type { AppContext } from "../http/context.ts";
 import type { FeedRange } from "./feed.ts";
@@ -8,6 +10,8 @@ import { SseSource } from "./sse-source.ts";
 export interface SseOptions {
   /** End cleanly before this record, such as the tail that `peek` gave, rather than wait for more. */
   endAtSeq?: number;
+  /** The stream ends with a run, so a reader that names no timeout gets none. */
+  waitsForRun?: boolean;
   headers?: Record<string, string>;
 }
 
@@ -23,7 +27,7 @@ function openingText({ format, fromSeq }: FeedRange, isFromLatest: boolean): str
 export async function serveStream(
   c: AppContext,
   log: StreamLogClient,
-  { endAtSeq, headers }: SseOptions = {},
+  { endAtSeq, waitsForRun, headers }: SseOptions = {},
 ): Promise<Response> {
   const { from, idleTimeoutMs, format } = parseReadRequest(c);
   const { socket, firstSeq, nextSeq, hasEnded } = await log.subscribe();
@@ -46,7 +50,7 @@ export async function serveStream(
 
   const source = new SseSource(log, socket, range, {
     opening: openingText(range, from === "latest"),
-    idleTimeoutMs,
+    idleTimeoutMs: idleTimeoutMs ?? (waitsForRun ? Infinity : DEFAULT_READ_TIMEOUT_SECONDS * SECOND),
     lifetimeMs: c.var.settings.STREAM_RESPONSE_LIFETIME,
   });
   c.req.raw.signal.addEventListener("abort", () => source.cancel());

@@ -13,8 +13,9 @@ import {
   LAST_SEQ_HEADER,
   RESUME_FROM_HEADER,
 } from "../../shared/stream-record.ts";
+import type { ScopeMark } from "../../shared/withdrawal.ts";
 import { readBytes, requireUncompressed } from "../http/body.ts";
-import type { AppContext } from "../http/context.ts";
+import { type AppContext, requestIdentity } from "../http/context.ts";
 import { invalid, parseWholeNumber } from "./read-request.ts";
 
 const CLIENT_ID = new RegExp(`^[ -~]{1,${MAX_CLIENT_ID_LENGTH}}$`);
@@ -54,16 +55,20 @@ async function parseStart(c: AppContext, log: StreamLogClient): Promise<UploadSt
 }
 
 async function store(c: AppContext, log: StreamLogClient, start: UploadStart): Promise<UploadResult> {
-  const { clientId, firstIndex } = start;
+  const { clientId } = start;
   const isSmall = Number(c.req.header("content-length")) <= MAX_WHOLE_UPLOAD_BYTES;
   if (clientId === undefined || !isSmall) return log.upload(start, c.req.raw.body);
-  return log.write({ clientId, firstIndex, body: await readBytes(c, MAX_WHOLE_UPLOAD_BYTES) });
+  return log.write({ ...start, clientId, body: await readBytes(c, MAX_WHOLE_UPLOAD_BYTES) });
 }
 
 /** Answers once the body has ended and all of its lines are durable. */
-export async function receiveChunks(c: AppContext, log: StreamLogClient): Promise<Response> {
+export async function receiveChunks(
+  c: AppContext,
+  log: StreamLogClient,
+  marks?: ScopeMark[],
+): Promise<Response> {
   requireUncompressed(c, "lines");
-  const start = await parseStart(c, log);
+  const start = { ...(await parseStart(c, log)), writer: requestIdentity(c).attempt, marks };
   const { position, failure } = await store(c, log, start);
   if (start.clientId === undefined) {
     if (failure) throw failure;

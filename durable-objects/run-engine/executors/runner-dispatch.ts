@@ -3,6 +3,7 @@ import { cliResumer } from "../official-cli/dequeue.ts";
 import { versionServes } from "../queues/builds.ts";
 import { dispatch, type AvailableExecutor } from "../queues/dispatch.ts";
 import { adoptVersion, beginAttempt, countedAttempts } from "../runs/attempts.ts";
+import { replacedStreamsOf } from "../runs/streams.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
 import { resume } from "../waits/blocking.ts";
@@ -18,7 +19,10 @@ export function sendStart(tx: Transaction, runner: Runner, run: EngineRun): void
     attempts: _attempts,
     ...rest
   } = run;
-  const start: RunStart = Object.assign(rest, { countedAttempts: countedAttempts(run) });
+  const start: RunStart = Object.assign(rest, {
+    countedAttempts: countedAttempts(run),
+    replacedStreams: replacedStreamsOf(tx, run),
+  });
   (tx.workFor(runner.id).start ??= []).push(start);
 }
 

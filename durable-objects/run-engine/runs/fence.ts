@@ -1,15 +1,8 @@
 /** Keeps an attempt that has ended from changing anything. */
-import { DO_NOT_RETRY, Failure } from "../../../shared/failure.ts";
+import { staleAttempt } from "../../../shared/failure.ts";
 import type { AttemptRef } from "../../../shared/runner-protocol.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
-
-function staleAttempt(attempt: number): Failure {
-  return new Failure(409, `Attempt ${attempt} of this run has ended`, {
-    code: "stale_attempt",
-    headers: DO_NOT_RETRY,
-  });
-}
 
 /** The run, provided that the attempt is its live one. */
 export function requireLiveAttempt(tx: Transaction, { runId, attempt }: AttemptRef): EngineRun {
@@ -18,10 +11,14 @@ export function requireLiveAttempt(tx: Transaction, { runId, attempt }: AttemptR
   throw staleAttempt(attempt);
 }
 
-/** Milder: the attempt that finished a run may still have writes on their way, unless it was given up on. */
+/** The attempt that finished a run may still have writes on their way, unless it was given up on. */
+export function lowestUnreplaced(run: EngineRun): number {
+  const hasFinishedIt = run.completedAt !== undefined && !["CRASHED", "TIMED_OUT"].includes(run.status);
+  return run.state.executor || hasFinishedIt ? run.attempt : run.attempt + 1;
+}
+
+/** Milder than `requireLiveAttempt`, since it admits the attempt that finished the run. */
 export function requireUnreplaced(tx: Transaction, { runId, attempt }: AttemptRef): void {
   const run = tx.runs.find(runId);
-  if (!run) return;
-  const hasFinishedIt = run.completedAt !== undefined && !["CRASHED", "TIMED_OUT"].includes(run.status);
-  if (run.attempt !== attempt || !(run.state.executor || hasFinishedIt)) throw staleAttempt(attempt);
+  if (run && (attempt !== run.attempt || attempt < lowestUnreplaced(run))) throw staleAttempt(attempt);
 }

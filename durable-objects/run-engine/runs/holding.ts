@@ -59,4 +59,5 @@ export function releaseExecutor(tx: Transaction, run: EngineRun): void {
   const { state } = run;
   state.executor = state.dueAt = state.stallAt = state.fence = state.isResuming = undefined;
   state.snapshot++;
+  for (const listener of tx.listeners) listener.onExecutorReleased?.(tx, run);
 }

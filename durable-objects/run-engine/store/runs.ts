@@ -41,6 +41,7 @@ export interface RunState {
   isAwaited?: boolean;
   hasWaits?: boolean;
   hasStreams?: boolean;
+  writesStreams?: boolean;
   hasChildren?: boolean;
 }
 
