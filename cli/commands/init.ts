@@ -11,7 +11,7 @@ import { packagePath } from "../package.ts";
 
 const firstTask = (sdk: string): string => `import { logger, streams, task } from "${sdk}";
 
-export const greeting = streams.define<string>({ id: "greeting" });
+export const greeting = streams.define<string>({ id: "greeting", onRetry: "replace" });
 
 export const hello = task({
   id: "hello",

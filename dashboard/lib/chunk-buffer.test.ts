@@ -18,3 +18,10 @@ test.each([
   expect(dropped).toBe(11);
   expect(chunks.map(({ number }) => number)).toEqual(Array.from({ length: 90 }, (_, index) => 11 + index));
 });
+
+test("withdrawn chunks leave the list, the text and the count of those dropped", () => {
+  const buffer = filled(101, 10, { chunks: 100, characters: Infinity });
+  buffer.withdraw([{ first: 5, last: 98 }], 94);
+  expect(buffer.chunks.map(({ number }) => number)).toEqual([99, 100]);
+  expect([buffer.text.toString(), buffer.dropped]).toEqual(["xx", 5]);
+});

@@ -2,7 +2,6 @@ import { batch } from "tideway/sdk";
 import { ProgressBar } from "../../cli/batch/progress-bar.ts";
 import { printable } from "../../cli/output.ts";
 import { sleep } from "../../shared/backoff.ts";
-import { MAX_READ_TIMEOUT_SECONDS } from "../../shared/limits.ts";
 import { readAloud, speech } from "../tasks/read-aloud.ts";
 
 /** A short file is read slowly enough to watch. */
@@ -35,18 +34,20 @@ export async function readFileAloud(lines: string[]): Promise<void> {
 }
 
 async function printStreams(runIds: string[], bar: ProgressBar): Promise<void> {
-  // A read that times out just ends, and these runs may queue behind those of an earlier demo.
-  const read = (id: string): ReturnType<typeof speech.read> =>
-    speech.read(id, { timeoutInSeconds: MAX_READ_TIMEOUT_SECONDS });
+  const read = async (id: string): Promise<{ words: string[]; stream: AsyncIterable<string> }> => {
+    const words: string[] = [];
+    return { words, stream: await speech.read(id, { onWithdraw: ({ removeFrom }) => removeFrom(words) }) };
+  };
   const open = runIds.slice(0, STREAMS_OPEN_AT_ONCE).map(read);
-  for (let done = 0, stream = open.shift(); stream; done++, stream = open.shift()) {
+  for (let done = 0, reading = open.shift(); reading; done++, reading = open.shift()) {
     const nextId = runIds[done + STREAMS_OPEN_AT_ONCE];
     if (nextId) open.push(read(nextId));
-    let text = "";
-    for await (const words of await stream) {
-      text += printable(words);
-      bar.update("Streamed", done, runIds.length, process.stderr.isTTY ? text.replaceAll("\t", " ") : "");
+    const { words, stream } = await reading;
+    const text = (): string => printable(words.join(""));
+    for await (const word of stream) {
+      words.push(word);
+      bar.update("Streamed", done, runIds.length, process.stderr.isTTY ? text().replaceAll("\t", " ") : "");
     }
-    bar.interrupt(() => console.log(text));
+    bar.interrupt(() => console.log(text()));
   }
 }

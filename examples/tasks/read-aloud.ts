@@ -3,7 +3,7 @@ import { streams, task } from "tideway/sdk";
 
 const MAX_CHUNKS = 40;
 
-export const speech = streams.define<string>({ id: "speech" });
+export const speech = streams.define<string>({ id: "speech", onRetry: "replace" });
 
 async function* speak(line: string, pauseMs: number): AsyncGenerator<string> {
   const words = line.split(/(?<= )/);

@@ -10,7 +10,7 @@ When the run ends, the stream stays: open this address tomorrow and you will rea
 
 const TOKEN_INTERVAL_MS = 120;
 
-const answer = streams.define<string>({ id: "answer" });
+const answer = streams.define<string>({ id: "answer", onRetry: "replace" });
 
 function pause(ms: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, ms));

@@ -6,7 +6,7 @@ const TEXT =
   "The tide came in one word at a time, and every reader on the shore, " +
   "whether early or late, heard each word exactly once and in order.";
 
-export const words = streams.define<string>({ id: "words" });
+export const words = streams.define<string>({ id: "words", onRetry: "replace" });
 
 /** Streams its output as a language model would, and reports its progress. */
 export const story = schemaTask({

@@ -1,6 +1,6 @@
 import { logger, metadata, streams, task, wait } from "tideway/sdk";
 
-export const ticks = streams.define<number>({ id: "ticks" });
+export const ticks = streams.define<number>({ id: "ticks", onRetry: "replace" });
 
 /** Streams each number as it is reached. */
 export const countdown = task({

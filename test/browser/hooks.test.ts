@@ -1,6 +1,8 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { auth, batch, metadata, runs, streams, task, tasks, wait } from "../../sdk/index.ts";
+import { sleep } from "../../shared/backoff.ts";
 import { inEnvironment } from "../api/support.ts";
+import { range, retriedAnswer } from "../streams/support.ts";
 import { launchBrowser, servePage } from "../support/browser.ts";
 import { startProxy } from "../support/proxy.ts";
 
@@ -11,12 +13,13 @@ const pageUsing = (library: string) => `
   import * as hooks from "${library}";
 
   const root = createRoot(document.getElementById("root"));
-  const seen = (window.seen = { views: new Set(), data: [], batches: [], completions: [] });
+  const seen = (window.seen = { views: new Set(), data: [], batches: [], completions: [], withdrawn: [] });
   function Probe({ hook, args, options }) {
     seen.result = hooks[hook](...args, {
       onData: (chunk) => seen.data.push(chunk),
       onParts: (parts) => seen.batches.push(parts.map((part) => part.id)),
       onComplete: (run, error) => seen.completions.push(error?.message ?? run.status),
+      onWithdraw: ({ ranges }) => seen.withdrawn.push(...ranges),
       refreshAccessToken: options.freshToken && (async () => options.freshToken),
       ...options,
     });
@@ -344,4 +347,93 @@ test(
     await runs.cancel(id);
     await until("seen.result.run.status === 'CANCELED'");
   }),
+);
+
+test.for([
+  ["useRealtimeStream", ["answer"], "seen.result.parts"],
+  ["useRealtimeRunWithStreams", [], "seen.result.streams.answer"],
+] as const)("%s replaces the answer of an attempt that failed", ([hook, args, parts], context) =>
+  inPage("ours", async ({ env, show, until, read }) => {
+    const released = Promise.withResolvers<void>();
+    const job = retriedAnswer(released.promise);
+    await env.serve(job);
+    const { id, publicAccessToken: accessToken } = await job.trigger();
+    await show(hook, [id, ...args], { accessToken });
+    await until(`${parts}?.join(" ") === "one two"`);
+    released.resolve();
+    await until(`${parts}.includes("three")`);
+    expect(await read(parts)).toEqual(["one", "two", "three"]);
+  })(context),
+);
+
+test(
+  "useRealtimeStream drops what was withdrawn while it was paused, and tells of chunks before its cursor",
+  inPage("ours", async ({ env, show, until, read }) => {
+    const released = Promise.withResolvers<void>();
+    const job = retriedAnswer(released.promise);
+    await env.serve(job);
+    const { id, publicAccessToken: accessToken } = await job.trigger();
+    const options = { accessToken, lastEventId: "0" };
+    await show("useRealtimeStream", [id, "answer"], options);
+    await until("seen.result.parts.join() === 'two'");
+    await show("useRealtimeStream", [id, "answer"], { ...options, enabled: false });
+    released.resolve();
+    await runs.poll(id);
+    await show("useRealtimeStream", [id, "answer"], options);
+    await until("seen.result.parts.includes('three')");
+    expect(await read("[seen.result.parts, seen.withdrawn]")).toEqual([
+      ["one", "two", "three"],
+      [{ first: 0, last: 1 }],
+    ]);
+  }),
+);
+
+test(
+  "the official useRealtimeStream reads on through a withdrawal, and never sees one that came before it",
+  inPage("official", async ({ env, page, show, until, read }) => {
+    const released = Promise.withResolvers<void>();
+    const job = retriedAnswer(released.promise);
+    await env.serve(job);
+    const { id, publicAccessToken: accessToken } = await job.trigger();
+    const textOnceWhole = async () => {
+      await until("seen.result.parts.includes('three')");
+      return read("seen.result.parts.join(' ')");
+    };
+    await show("useRealtimeStream", [id, "answer"], { accessToken });
+    await until("seen.result.parts.length === 2");
+    released.resolve();
+    expect(await textOnceWhole()).toBe("one two one two three");
+    await page.reload();
+    await show("useRealtimeStream", [id, "answer"], { accessToken });
+    expect(await textOnceWhole()).toBe("one two three");
+  }),
+);
+
+test(
+  "useRealtimeStream says when the timeout that it was given has passed",
+  inPage("ours", async ({ show, until, read }) => {
+    const { id, accessToken } = await openRun("a");
+    await show("useRealtimeStream", [id, "words"], { accessToken, timeoutInSeconds: 1 });
+    await until("seen.result.timedOut");
+    expect(await read("[seen.result.parts, seen.result.error]")).toEqual([["a"], undefined]);
+  }),
+);
+
+test.concurrent.for(["ours", "official"] as const)(
+  "%s useRealtimeStream, and streams.read, outlast a pause of 70 seconds",
+  (site, context) =>
+    inPage(site, async ({ show, until, read }) => {
+      const tokens = range(30).map(String);
+      const { id, accessToken, write } = await openRun(...tokens.slice(0, 4));
+      const readOnServer = Array.fromAsync(await words.read(id));
+      await show("useRealtimeStream", [id, "words"], { accessToken });
+      await until("seen.result.parts.length === 4");
+      // The pause itself is what is tested.
+      await sleep(70_000);
+      await write(...tokens.slice(4));
+      await runs.cancel(id);
+      await until("seen.result.parts.length === 30");
+      expect(await read("[seen.result.parts, Boolean(seen.result.timedOut)]")).toEqual([tokens, false]);
+      expect(await readOnServer).toEqual(tokens);
+    })(context),
 );

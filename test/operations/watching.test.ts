@@ -1,5 +1,6 @@
 import { describe, expect, test, vi } from "vitest";
 import { logger, runs, streams, task } from "../../sdk/index.ts";
+import { retriedAnswer } from "../streams/support.ts";
 import { runCli, spawnCli } from "../support/cli.ts";
 import { runTasks } from "../support/runner.ts";
 import { createEnvironment, type TestEnvironment } from "../support/server.ts";
@@ -43,6 +44,19 @@ describe.concurrent("tideway tail", () => {
       expect.objectContaining({ type: "log", level: "warn", message: "careful" }),
     );
     expect(events.at(-1)).toMatchObject({ type: "end", status: "FAILED", error: { message: "no more" } });
+  });
+
+  test("says when chunks that it has printed are withdrawn, and later prints only those that stay", async (context) => {
+    const env = await createEnvironment();
+    const release = Promise.withResolvers<void>();
+    context.onTestFinished((await runTasks(env, [retriedAnswer(release.promise)])).stop);
+    const id = await trigger(env, "retried-answer", {});
+    const tail = spawnCli(["tail", id, "answer"], { env: variablesOf(env) });
+    await tail.waitFor(/onetwo/);
+    release.resolve();
+    expect((await tail.finished).stderr).toContain("answer: 2 chunks above were withdrawn");
+    const late = await runCli(["tail", id, "answer"], { env: variablesOf(env) });
+    expect([late.stdout, late.stderr.trim()]).toEqual(["onetwothree", `${id} COMPLETED`]);
   });
 
   test("names a run that does not exist", async () => {

@@ -6,7 +6,7 @@ import { auth, runs, streams, task, wait } from "../../sdk/index.ts";
 import { isWaiting, serveTasks } from "../runner/client.ts";
 import { runTasks } from "../support/runner.ts";
 import { SseReader } from "../support/sse.ts";
-import { collect, lines, openRun, range } from "./support.ts";
+import { collect, lines, openRun, range, retriedAnswer } from "./support.ts";
 
 const retry = { maxAttempts: 3, minTimeoutInMs: 1, maxTimeoutInMs: 1 };
 const answer = streams.define<string>({ id: "answer", onRetry: "replace" });
@@ -14,24 +14,10 @@ const answer = streams.define<string>({ id: "answer", onRetry: "replace" });
 const textOf = async (id: string, requestOptions, key = "answer") =>
   (await collect(await streams.read(id, key, { requestOptions }))).join(" ");
 
-/** Streams "one two" and fails once released; its retry streams "one two three". */
-function failingOnce(id: string, released: Promise<void>, write = answer.pipe) {
-  return task({
-    id,
-    retry,
-    run: async (_, { ctx }) => {
-      const isFirst = ctx.attempt.number === 1;
-      await write(ReadableStream.from(["one", "two", ...(isFirst ? [] : ["three"])])).waitUntilComplete();
-      await released;
-      if (isFirst) throw new Error("Failed");
-    },
-  });
-}
-
 describe.concurrent("a stream across attempts", () => {
   test("a live reader is told what went, and a late one of any kind never sees it", async (context) => {
     const released = Promise.withResolvers<void>();
-    const job = failingOnce("live", released.promise);
+    const job = retriedAnswer(released.promise, "live");
     const { environment, trigger, options } = await serveTasks(context, [job]);
     const id = await trigger("live");
     const words: string[] = [];
@@ -73,7 +59,7 @@ describe.concurrent("a stream across attempts", () => {
 
   test("withStreams reports withdrawals in order, and the run its attempt", async (context) => {
     const released = Promise.withResolvers<void>();
-    const { trigger, options } = await serveTasks(context, [failingOnce("subscribed", released.promise)]);
+    const { trigger, options } = await serveTasks(context, [retriedAnswer(released.promise, "subscribed")]);
     const id = await trigger("subscribed");
     const subscription = await auth.withAuth(options.clientConfig, async () => runs.subscribeToRun(id));
     const words: unknown[] = [];
@@ -93,7 +79,7 @@ describe.concurrent("a stream across attempts", () => {
     ["the config", "replace", undefined, "one two three"],
     ["an option over the config", "replace", "append", "one two one two three"],
   ] as const)("onRetry comes from %s", async ([id, configured, onRetry, text], context) => {
-    const job = failingOnce(id, Promise.resolve(), (source) => streams.pipe("answer", source, { onRetry }));
+    const job = retriedAnswer(Promise.resolve(), id, { onRetry });
     const config = { streams: { onRetry: configured } };
     const { run, options } = await serveTasks(context, [job], { config });
     expect(await textOf((await run(id)).id, options)).toBe(text);

@@ -1,4 +1,5 @@
 import { request } from "node:http";
+import { type PipeStreamOptions, streams, task } from "../../sdk/index.ts";
 import type { TestEnvironment } from "../support/server.ts";
 import { SseReader } from "../support/sse.ts";
 
@@ -57,4 +58,23 @@ export async function openRun(env: TestEnvironment, options: object = {}) {
       return Object.assign(outgoing, { status });
     },
   };
+}
+
+/** Streams "one two" to `answer`, and fails once `released` resolves. Its retry streams "one two three". */
+export function retriedAnswer(
+  released: Promise<void>,
+  id = "retried-answer",
+  options: PipeStreamOptions = { onRetry: "replace" },
+) {
+  return task({
+    id,
+    retry: { maxAttempts: 2, minTimeoutInMs: 1, maxTimeoutInMs: 1 },
+    run: async (_: void, { ctx }) => {
+      const isFirst = ctx.attempt.number === 1;
+      const words = ["one", "two", ...(isFirst ? [] : ["three"])];
+      await streams.pipe("answer", ReadableStream.from(words), options).waitUntilComplete();
+      await released;
+      if (isFirst) throw new Error("Failed");
+    },
+  });
 }

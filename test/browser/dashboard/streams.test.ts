@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { streams, task } from "../../../sdk/index.ts";
+import { retriedAnswer } from "../../streams/support.ts";
 import { eventually, runStatus, useBrowser, visit } from "./support.ts";
 
 useBrowser();
@@ -95,5 +96,20 @@ test(
     await eventually(numbers).toContain("50000");
     await click("Latest");
     await eventually(numbers).toContain("99999");
+  }),
+);
+
+test(
+  "a retried answer replaces the one before it",
+  visit(async ({ page, open, panel, serve }) => {
+    const released = Promise.withResolvers<void>();
+    const job = retriedAnswer(released.promise);
+    await serve(job);
+    const text = () => page.getByRole("group", { name: "Stream text" }).textContent();
+    await open(`/runs/${(await job.trigger()).id}`);
+    await eventually(text).toBe("onetwo");
+    released.resolve();
+    await eventually(text).toBe("onetwothree");
+    await panel("Stream").getByText("3 chunks").waitFor();
   }),
 );
