@@ -5,6 +5,7 @@ import { activeRun } from "../../sdk/core/run-context.ts";
 import { auth, runs, streams, task, wait } from "../../sdk/index.ts";
 import { isWaiting, serveTasks } from "../runner/client.ts";
 import { runTasks } from "../support/runner.ts";
+import { createEnvironment } from "../support/server.ts";
 import { SseReader } from "../support/sse.ts";
 import { collect, lines, openRun, range, retriedAnswer } from "./support.ts";
 
@@ -117,7 +118,7 @@ describe.concurrent("a stream across attempts", () => {
         await answer.append("after");
       },
     });
-    const { environment, runner, trigger, until, options } = await serveTasks(context, [job]);
+    const { environment, runner, trigger, until, finished, options } = await serveTasks(context, [job]);
     const token = await auth.withAuth(options.clientConfig, () => wait.createToken());
     const id = await trigger("replayed", token.id);
     await until(id, isWaiting);
@@ -131,6 +132,7 @@ describe.concurrent("a stream across attempts", () => {
     const next = await runTasks(environment, [job]);
     context.onTestFinished(() => next.stop());
     await auth.withAuth(options.clientConfig, () => wait.completeToken(token.id, {}));
+    await finished(id);
     expect(await textOf(id, options)).toBe("before after");
   });
 
@@ -218,5 +220,79 @@ describe.concurrent("an attempt that has been replaced", () => {
     await other.post(lines(["anyone"]));
     steps[2].resolve();
     expect(await other.finishAndRead()).toEqual(["live", 2, "anyone"]);
+  });
+});
+
+describe.concurrent("an edit over HTTP", () => {
+  async function openEdited() {
+    const environment = await createEnvironment();
+    const run = await openRun(environment);
+    const as = (attempt: number) => ({ "x-tideway-attempt": `${run.id}:${attempt}` });
+    const write = (attempt: number, marks: unknown, values: unknown[]) =>
+      environment.fetch(run.writePath, {
+        method: "POST",
+        headers: { ...as(attempt), "x-tideway-scopes": JSON.stringify(marks) },
+        body: lines(values),
+      });
+    const edit = (json: unknown, headers: Record<string, string>) =>
+      environment.fetch(`${run.writePath}/edit`, { json, headers });
+    return { run, as, write, edit };
+  }
+
+  test("keeps up to 20,000 scopes, and a repeated move is made once", async () => {
+    const { run, as, write, edit } = await openEdited();
+    const keptScopes = range(20_000).map((n) => String(n).padStart(99, "s"));
+    await write(
+      1,
+      [
+        [0, ""],
+        [1, keptScopes[19_999]],
+        [2, ""],
+      ],
+      ["A", "B", "C"],
+    );
+    expect((await edit({ type: "withdraw-earlier", keptScopes }, as(2))).status).toBe(200);
+    await write(2, [[0, ""]], ["A"]);
+    const move = () =>
+      edit(
+        { type: "move", groups: [[keptScopes[19_999]]] },
+        { ...as(2), "x-trigger-request-idempotency-key": "move" },
+      );
+    await move();
+    await write(2, [[0, ""]], ["C"]);
+    await move();
+    await run.finish();
+    const { records } = await (await run.read()).untilEnd();
+    expect(records.filter(({ headers }) => !headers).map(({ body }) => JSON.parse(body).data)).toEqual([
+      "A",
+      "B",
+      "C",
+    ]);
+  });
+
+  test("closes a withdrawn scope to an upload that comes late, and names what is wrong with a request", async () => {
+    const { as, write, edit } = await openEdited();
+    await edit({ type: "withdraw", scopes: ["step"] }, as(1));
+    const refusals = [
+      await write(1, [[0, "step"]], ["late"]),
+      await write(
+        1,
+        [
+          [1, "a"],
+          [0, "b"],
+        ],
+        ["x"],
+      ),
+      await edit({ type: "withdraw", scopes: [] }, {}),
+      await edit({ type: "withdraw-earlier", keptScopes: range(20_001).map(String) }, as(1)),
+    ];
+    expect(
+      await Promise.all(refusals.map(async (answer) => `${answer.status} ${await answer.text()}`)),
+    ).toEqual([
+      expect.stringMatching(/^409 .*scope_withdrawn/),
+      expect.stringMatching(/^400 .*must ascend/),
+      expect.stringMatching(/^400 .*x-tideway-attempt/),
+      expect.stringMatching(/^400 .*keptScopes.*20000/),
+    ]);
   });
 });
