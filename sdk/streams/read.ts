@@ -35,10 +35,11 @@ const CONNECT_ATTEMPTS_INSIDE_RUN = 40;
 
 /**
  * The values that `map` finds in a route's records. Resolves once connected, so that a read from `latest`
- * misses nothing written after that. `map` sees a record only when the consumer asks for another value.
+ * misses nothing written after that. It reads one value ahead, so that `map` sees control records even if
+ * nothing iterates. With `isOnDemand`, `map` sees a record only when the consumer asks for another value.
  */
 export async function readPath<T>(
-  options: ReadRecordsOptions,
+  { isOnDemand, ...options }: ReadRecordsOptions & { isOnDemand?: boolean },
   map: (record: ReadRecord) => T[],
 ): Promise<AsyncIterableStream<T>> {
   const cancelled = new AbortController();
@@ -73,7 +74,9 @@ export async function readPath<T>(
       throw error;
     }
   };
-  return iterable(new ReadableStream<T>({ pull, cancel: () => cancelled.abort() }, { highWaterMark: 0 }));
+  return iterable(
+    new ReadableStream<T>({ pull, cancel: () => cancelled.abort() }, { highWaterMark: isOnDemand ? 0 : 1 }),
+  );
 }
 
 export async function readStream<T>(
@@ -87,6 +90,7 @@ export async function readStream<T>(
     lastEventId: startIndex === undefined ? undefined : startIndex - 1,
     from,
     timeoutInSeconds,
+    isOnDemand: onWithdraw !== undefined,
     signal: signal ?? requestOptions?.signal,
   };
   const given = onWithdraw && new GivenChunks(startIndex);
