@@ -41,6 +41,8 @@ export { concurrencyLimit, queue } from "./tasks/queues.ts";
 export { type FetchRetryOptions, retry } from "./tasks/retry.ts";
 export { heartbeats, tags, timeout, usage, waitUntil } from "./tasks/run-helpers.ts";
 export { type ScheduledTaskPayload, schedules } from "./tasks/schedules.ts";
+export type { StepParams } from "./tasks/current-attempt.ts";
+export { type StepOptions, step } from "./tasks/step.ts";
 export { SchemaValidationError, type TaskSchema } from "./tasks/schema.ts";
 export { type SchemaTask, schemaTask, type Task, type TaskOptions, task } from "./tasks/task.ts";
 export { tasks } from "./tasks/tasks.ts";

@@ -4,7 +4,9 @@
  * Any message may be lost with the socket. A runner keeps a run in `held` until its result is
  * acknowledged, and each `hello` lets the engine send again whatever the runner missed.
  */
+import { MINUTE, SECOND } from "./durations.ts";
 import type { Environment } from "./environment.ts";
+import type { JournalWrite } from "./journal.ts";
 import type { MetadataUpdate } from "./metadata.ts";
 import type { Packet } from "./packets.ts";
 import type { Run, RunError } from "./run.ts";
@@ -16,8 +18,13 @@ export const RUNNER_SOCKET_PATH = "/runner/v1/connect";
 export const RUNNER_PING = "ping";
 export const RUNNER_PONG = "pong";
 
+/** In `hello` and `welcome`. 0.1.0 sends none, and knows nothing of the journal. */
+export const RUNNER_PROTOCOL = 2;
+
 /** Names a call that a run makes, as `runId:attempt:key`, so that a later attempt gets the same result. */
-export const STEP_HEADER = "x-tideway-step";
+export const CALL_HEADER = "x-tideway-step";
+/** That call's `record` for the journal, URI-encoded. */
+export const CALL_RECORD_HEADER = "x-tideway-record";
 
 /** `runId:attempt`, on each write that a run's code makes, so that a replaced attempt can be refused. */
 export const ATTEMPT_HEADER = "x-tideway-attempt";
@@ -56,8 +63,10 @@ export type RunnerMessage =
       concurrency: number;
       build: BuildManifest;
       held: AttemptRef[];
+      protocol?: number;
     }
   | { type: "results"; results: AttemptResult[] }
+  | { type: "journal"; writes: JournalWrite[] }
   /** Due every `heartbeatIntervalMs` while the runner holds a run that is not waiting. */
   | { type: "heartbeat" }
   /** Asks for no new runs. Waiting runs are let go, to continue elsewhere, and listed in `abort`. */
@@ -70,11 +79,19 @@ export type RunStart = Omit<Run, "revision" | "status" | "updatedAt" | "attempts
   countedAttempts: number;
   /** The `streamRef` of each stream that earlier attempts wrote with `onRetry: "replace"`. */
   replacedStreams?: string[];
+  /** Present if earlier attempts left one. */
+  journal?: {
+    /** Entries up to this attempt's are from before a retry. */
+    failedAttempt: number;
+    /** The attempt before this one lost its runner during a wait, and not while it executed. */
+    wasWaiting: boolean;
+  };
 };
 
 export type EngineMessage =
   | {
       type: "welcome";
+      protocol?: number;
       environment: Environment;
       version: string;
       heartbeatIntervalMs: number;
@@ -84,11 +101,13 @@ export type EngineMessage =
       type: "work";
       /** Results that are durable, or were stale. Handle these first: `start` may retry the same run. */
       acknowledged?: AttemptRef[];
+      /** Journal writes that are durable. */
+      stored?: (AttemptRef & { serial: number })[];
       /** Attempts that the runner no longer owns: stop them, forget them and send no result. */
       abort?: AttemptRef[];
       /** Cancelled runs: fire the signal and hooks, then send a result. */
       cancel?: AttemptRef[];
-      /** Runs whose waits have all ended. Fetch the results of each with `waitResultsPath`. */
+      /** Runs that have a slot again, or of which a wait has ended. Ask `endedWaitsPath` which. */
       resume?: AttemptRef[];
       start?: RunStart[];
       /** Answers `drain`: no `start` follows this message. */
@@ -100,4 +119,9 @@ export type EngineMessage =
 /** `GET ?attempt=&cursor=` gives a `WaitResultPage` for a child run, token or batch; 202 while waiting. */
 export function waitResultsPath(runId: string, target: string): string {
   return `/runner/v1/runs/${runId}/waits/${target}`;
+}
+
+/** A replay takes none of the run's `maxDuration`, but it must end too. It may be slower than what it repeats. */
+export function replayLimitMs(maxDurationSeconds: number): number {
+  return 2 * maxDurationSeconds * SECOND + MINUTE;
 }

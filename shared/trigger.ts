@@ -56,8 +56,11 @@ export interface RequestIdentity {
   requestKey?: string;
   /** The attempt whose code made the request, if it is on one of Tideway's runners. */
   attempt?: { runId: string; attempt: number };
-  /** A call made by a run on one of Tideway's runners, constant across the attempts that replay it. */
-  step?: { runId: string; attempt: number; key: string };
+  /**
+   * A call in a run's journal, constant across the attempts that replay it. It is no `step()`: the field keeps
+   * the name that 0.1.0's objects read.
+   */
+  step?: { runId: string; attempt: number; key: string; record?: string };
 }
 
 const UNSUPPORTED_OPTIONS = ["region", "externalDeploymentId", "gates"];

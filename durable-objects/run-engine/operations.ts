@@ -3,7 +3,8 @@ import { addBatchItems } from "./batches/items.ts";
 import { abortBatch, getBatchProgress, openBatch } from "./batches/progress.ts";
 import { listEndpoints, registerEndpoint, removeEndpoint } from "./executors/endpoints.ts";
 import { disconnectRunners } from "./executors/runner-sockets.ts";
-import { getWaitResults } from "./executors/runners.ts";
+import { getEndedWaits, getWaitResults } from "./executors/runners.ts";
+import { getJournal, recordCall } from "./journal/entries.ts";
 import { officialCliOperations } from "./official-cli/index.ts";
 import { getCounts, getOverview } from "./overview.ts";
 import { registerBuild } from "./queues/builds.ts";
@@ -14,7 +15,7 @@ import { requireUnreplaced } from "./runs/fence.ts";
 import { resetIdempotencyKey } from "./runs/idempotency.ts";
 import { addTags, getChildren, getRun, getRunOutline, rescheduleRun } from "./runs/manage.ts";
 import { updateMetadata } from "./runs/metadata.ts";
-import { recordStep, useOneTimeToken } from "./runs/once.ts";
+import { useOneTimeToken } from "./runs/once.ts";
 import { attachStream } from "./runs/streams.ts";
 import { trigger } from "./runs/trigger.ts";
 import { scheduleOperations } from "./schedules/index.ts";
@@ -43,7 +44,8 @@ export const OPERATIONS = {
   resetIdempotencyKey,
   useOneTimeToken,
   requireUnreplaced,
-  recordStep,
+  recordStep: recordCall,
+  getJournal,
   attachStream,
 
   openBatch,
@@ -57,6 +59,7 @@ export const OPERATIONS = {
   waitForToken,
   waitUntil,
   getWaitResults,
+  getEndedWaits,
   getOpenWaits,
 
   registerBuild,

@@ -58,6 +58,12 @@ export const CORE_TABLES = `
 export const VERSION_2 = `
   -- The streams that a run has written, with the last attempt to do so. "replaced" is a streamRef.
   CREATE TABLE stream_writers (run INTEGER NOT NULL, name TEXT NOT NULL, attempt INTEGER NOT NULL, replaced TEXT, PRIMARY KEY (run, name)) WITHOUT ROWID;
+  -- See shared/journal.ts. "value" is what the engine answered the call with.
+  ALTER TABLE steps RENAME TO journal;
+  ALTER TABLE journal ADD COLUMN record TEXT;
+  ALTER TABLE journal ADD COLUMN position INTEGER;
+  ALTER TABLE journal ADD COLUMN target TEXT;
+  ALTER TABLE journal ADD COLUMN step TEXT;
 
   -- Numbers a run's waits in the order in which they ended. Those that ended before this sort first.
   ALTER TABLE run_waits ADD COLUMN end_number INTEGER;

@@ -1,52 +1,52 @@
 /**
  * Joins a task's code to its run. `lifecycle.ts` calls the hooks and `run`; this file gives them the context
- * that the SDK finds through `AsyncLocalStorage`: step names, waits, metadata, logs and the abort signal.
+ * that the SDK finds through `AsyncLocalStorage`: the journal, metadata, logs and the abort signal.
  *
  * An attempt ends once: its code returns or throws, or it is cancelled, times out, crashes or is abandoned.
  */
 import { AsyncLocalStorage } from "node:async_hooks";
 import type { Client } from "../../sdk/core/client-options.ts";
 import { sharedByCopies } from "../../sdk/core/copies.ts";
-import { setActiveRunFinder, type WaitInfo } from "../../sdk/core/run-context.ts";
+import { type Call, type CallRequest, setActiveRunFinder } from "../../sdk/core/run-context.ts";
 import { StreamsOfAttempt } from "../../sdk/streams/attempt-streams.ts";
 import type { TaskDefaults } from "../../sdk/tasks/config.ts";
 import type { TaskRunContext } from "../../sdk/tasks/context.ts";
-import type { CurrentAttempt } from "../../sdk/tasks/current-attempt.ts";
+import type { StepRequest } from "../../sdk/tasks/current-attempt.ts";
 import type { HookTable, TaskDefinition } from "../../sdk/tasks/registry.ts";
-import { toInternalError } from "../../sdk/tasks/run-errors.ts";
+import { toInternalError, toRunError } from "../../sdk/tasks/run-errors.ts";
 import { SECOND } from "../../shared/durations.ts";
+import type { StoredEntry } from "../../shared/journal.ts";
 import {
   BACKGROUND_WORK_TIMEOUT_MS,
   CANCEL_HOOKS_TIMEOUT_MS,
   FINAL_FLUSH_TIMEOUT_MS,
-  MAX_STEP_KIND_LENGTH,
+  STEP_DRAIN_TIMEOUT_MS,
 } from "../../shared/limits.ts";
 import type { LogLevel } from "../../shared/log-line.ts";
 import { internalError } from "../../shared/run.ts";
-import { type AttemptOutcome, STEP_HEADER } from "../../shared/runner-protocol.ts";
-import type { WaitResult } from "../../shared/waitpoints.ts";
+import { type AttemptOutcome, replayLimitMs } from "../../shared/runner-protocol.ts";
 import { createContext } from "./create-context.ts";
 import type { Assignment, Execution, ExecutionEvents } from "./execution.ts";
-import { Lifecycle } from "./lifecycle.ts";
-import { RunClock, settledWithin } from "./run-clock.ts";
+import { type AttemptJournal, openJournal } from "./journal/attempt-journal.ts";
+import { ReplayDivergedError } from "./journal/matcher.ts";
+import { MetadataCounts } from "./journal/metadata-counts.ts";
+import { readJournal } from "./journal/reads.ts";
+import { ON_START_SCOPE } from "./journal/records.ts";
+import { keptStreamScopes } from "./journal/steps.ts";
+import { Lifecycle, type LifecycleHost } from "./lifecycle.ts";
+import { allSettled, RunClock, settledWithin } from "./run-clock.ts";
 import { RunLog } from "./run-log.ts";
-import { RunMetadata } from "./run-metadata.ts";
-import { fetchWaitResults } from "./wait-results.ts";
+import { type MetadataReplay, RunMetadata } from "./run-metadata.ts";
 
 export const attemptStorage = sharedByCopies("attemptStorage", () => new AsyncLocalStorage<Attempt>());
 
 const findAttempt = (): Attempt | undefined => attemptStorage.getStore();
 
-/** A new promise each time: one shared by all would keep every caller's stack alive. */
-function never<T>(): Promise<T> {
-  return new Promise(() => {});
-}
-
 /**
  * One attempt at a run, in this process. Its code cannot be killed, so when it is stopped from outside its
  * signal aborts, its waits never return, and whatever it goes on to produce is ignored.
  */
-export class Attempt implements CurrentAttempt, Execution {
+export class Attempt implements LifecycleHost, Execution {
   readonly id: string;
   readonly attempt: number;
   readonly parentId?: string;
@@ -66,13 +66,12 @@ export class Attempt implements CurrentAttempt, Execution {
   #metadata?: RunMetadata;
   #log?: RunLog;
   #streams?: StreamsOfAttempt;
-  #steps?: Map<string, number>;
+  #metadataCounts?: MetadataCounts;
+  #journal?: AttemptJournal;
   #resources?: Map<unknown, { value: unknown; dispose?: (value: never) => void }>;
   #background?: Set<Promise<unknown>>;
 
-  #sleepers: (() => void)[] = [];
-  #stepScope = "";
-  #resumeCount = 0;
+  #hasDiverged = false;
   #ending?: Promise<void>;
 
   /** Begins at once. */
@@ -89,7 +88,7 @@ export class Attempt implements CurrentAttempt, Execution {
     this.#config = config;
     this.#events = events;
     this.#lifecycle = new Lifecycle(this, start, task, config);
-    const budgetMs = (start.maxDurationSeconds || Number.POSITIVE_INFINITY) * SECOND - start.durationMs;
+    const budgetMs = start.journal ? replayLimitMs(this.#maxDurationSeconds) : this.#remainingMs;
     this.#clock = new RunClock(budgetMs, () => this.#timeOut());
     setActiveRunFinder(findAttempt);
     void attemptStorage.run(this, () => this.#execute());
@@ -101,7 +100,13 @@ export class Attempt implements CurrentAttempt, Execution {
 
   get metadata(): RunMetadata {
     if (this.#metadata) return this.#metadata;
-    this.#metadata = new RunMetadata(this.#assignment, (error) => {
+    const counts = (this.#metadataCounts ??= new MetadataCounts());
+    const replay: MetadataReplay = {
+      isSkipping: () => counts.isSkipping,
+      isRepeat: (target, operation) =>
+        counts.isRepeat(this.#journal?.journal.scope.id ?? "", target, operation),
+    };
+    this.#metadata = new RunMetadata(this.#assignment, replay, (error) => {
       this.log("error", "Some changes to metadata were not saved", { error });
     });
     if (this.#ending) void this.#metadata.close();
@@ -117,7 +122,7 @@ export class Attempt implements CurrentAttempt, Execution {
   }
 
   scope(): string {
-    return "";
+    return this.#journal?.journal.scope.streamScope ?? "";
   }
 
   usedMs(): { attempt: number; earlier: number } {
@@ -129,17 +134,25 @@ export class Attempt implements CurrentAttempt, Execution {
     this.#log.write(level, message, properties);
   }
 
-  stepHeader(kind: string): Record<string, string> {
-    // Long kinds are truncated. Counting by the truncated text keeps two of them from getting the same name.
-    const name = encodeURI((this.#stepScope + kind).toWellFormed()).slice(0, MAX_STEP_KIND_LENGTH);
-    this.#steps ??= new Map();
-    const index = this.#steps.get(name) ?? 0;
-    this.#steps.set(name, index + 1);
-    return { [STEP_HEADER]: `${this.id}:${this.attempt}:${name}#${index}` };
+  call<T>(request: CallRequest, perform: (call: Call) => Promise<T>): Promise<T> {
+    return this.#opened.journal.call(request, perform);
   }
 
-  startStepScope(name: string): void {
-    this.#stepScope = `${name}/`;
+  step<T>(request: StepRequest<T>): Promise<T> {
+    return this.#opened.steps.run(request);
+  }
+
+  startAfresh(name: string): void {
+    this.#opened.journal.startAfresh(name);
+  }
+
+  onlyOnce(work: () => Promise<void>): Promise<void> {
+    const { journal } = this.#opened;
+    return journal.inScope(journal.newScope(ON_START_SCOPE, ON_START_SCOPE), work);
+  }
+
+  checkReplay(): void {
+    this.#journal?.journal.refuseLeftovers();
   }
 
   resource<T>(key: unknown, create: () => T, dispose?: (value: T) => void): T {
@@ -149,34 +162,21 @@ export class Attempt implements CurrentAttempt, Execution {
   }
 
   waitUntil(work: Promise<unknown>): void {
-    const background = (this.#background ??= new Set());
+    const sets = [(this.#background ??= new Set())];
+    const scope = this.#journal?.journal.scope;
+    if (scope?.step) sets.push((scope.background ??= new Set()));
     const settled: Promise<unknown> = work
       .catch((error) => this.log("error", "Background work failed", { error }))
-      .finally(() => background.delete(settled));
-    background.add(settled);
-  }
-
-  whileOwned(): Promise<void> {
-    return this.#ending ? never() : Promise.resolve();
-  }
-
-  async waitFor(wait: WaitInfo, target: string): Promise<WaitResult[]> {
-    if (this.#isStopped) return never();
-    this.#clock.pause();
-    await this.#lifecycle.announceWait("onWait", wait);
-    // The run may lose this runner while it waits.
-    await this.#metadata?.flushQuietly();
-    // No wait of a first attempt can have ended before its first resume, so there is no need to ask the
-    // server. A batch is the exception, since an empty one ends at once.
-    if (this.#resumeCount === 0 && this.attempt === 1 && wait.type !== "batch") await this.#nextResume();
-    const results = await this.#resultsOf(target).finally(() => this.#continueAfterWait());
-    await this.#lifecycle.announceWait("onResume", wait);
-    return results;
+      .finally(() => sets.forEach((set) => set.delete(settled)));
+    for (const set of sets) set.add(settled);
   }
 
   resume(): void {
-    this.#resumeCount++;
-    for (const wake of this.#sleepers.splice(0)) wake();
+    this.#journal?.journal.resume();
+  }
+
+  stored(serial: number): void {
+    this.#journal?.writer.acknowledge(serial);
   }
 
   cancel(): void {
@@ -206,38 +206,84 @@ export class Attempt implements CurrentAttempt, Execution {
     return this.#ending !== undefined || this.signal.aborted;
   }
 
+  get #maxDurationSeconds(): number {
+    return this.#assignment.start.maxDurationSeconds || Number.POSITIVE_INFINITY;
+  }
+
+  get #remainingMs(): number {
+    return this.#maxDurationSeconds * SECOND - this.#assignment.start.durationMs;
+  }
+
+  get #opened(): AttemptJournal {
+    return this.#journal ?? this.#openJournal();
+  }
+
   async #execute(): Promise<void> {
-    this.#clock.run();
-    if (this.#assignment.start.replacedStreams) this.streams.withdrawEarlier([]);
-    const outcome = await this.#lifecycle.execute();
-    if (this.#background?.size) await settledWithin(this.#backgroundSettled(), BACKGROUND_WORK_TIMEOUT_MS);
-    if (this.#streams) await this.#streams.edited();
-    if (!this.#isStopped) await this.#end(outcome);
-  }
-
-  async #backgroundSettled(): Promise<void> {
-    while (this.#background?.size) await Promise.all(this.#background);
-  }
-
-  /** A resume may arrive before the wait that it ends has been reached, so the server is asked first. */
-  async #resultsOf(target: string): Promise<WaitResult[]> {
-    for (;;) {
-      const resumesSeen = this.#resumeCount;
-      const results = await fetchWaitResults(this, target);
-      if (this.#isStopped) return never();
-      if (results) return results;
-      if (resumesSeen === this.#resumeCount) await this.#nextResume();
+    const { journal, replacedStreams } = this.#assignment.start;
+    try {
+      if (journal) await this.#beginReplay();
+    } catch (error) {
+      return void this.crash("TASK_EXECUTION_FAILED", error);
     }
-  }
-
-  #nextResume(): Promise<void> {
-    this.#events.onWaiting(true);
-    return new Promise((wake) => this.#sleepers.push(wake));
-  }
-
-  #continueAfterWait(): void {
-    this.#events.onWaiting(false);
     this.#clock.run();
+    if (replacedStreams) this.streams.withdrawEarlier(keptStreamScopes(this.#opened.journal.records));
+    const outcome = await this.#lifecycle.execute();
+    // The retry is then given their results, and does not run them a second time beside the first.
+    const willRetry = !outcome.ok && outcome.retryDelayMs !== undefined;
+    if (willRetry && this.#journal) await settledWithin(this.#journal.steps.drain(), STEP_DRAIN_TIMEOUT_MS);
+    if (this.#background?.size) await settledWithin(allSettled(this.#background), BACKGROUND_WORK_TIMEOUT_MS);
+    if (this.#streams) await this.#streams.edited();
+    if (!this.#isStopped && !this.#hasDiverged) await this.#end(outcome);
+  }
+
+  async #beginReplay(): Promise<void> {
+    const { journal } = this.#openJournal(await readJournal(this));
+    (this.#metadataCounts ??= new MetadataCounts()).load(journal.records.metadataCounts);
+    await journal.beginReplay();
+  }
+
+  #openJournal(entries?: StoredEntry[]): AttemptJournal {
+    const { id, attempt, client, signal } = this;
+    const { start } = this.#assignment;
+    const host: Parameters<typeof openJournal>[0] = {
+      id,
+      attempt,
+      client,
+      signal,
+      startedAt: this.ctx.attempt.startedAt.getTime(),
+      streams: () => this.streams,
+      send: (write) => this.#events.onWrite({ runId: id, attempt, ...write }),
+      withMetadata: (send) => this.#metadata?.carry(send) ?? send(),
+      takeMetadataCounts: (serial) => this.#metadataCounts?.takeEntry(`${attempt}.${serial}`),
+      announceWait: (name, wait) => this.#lifecycle.announceWait(name, wait),
+      onExecuting: (isExecuting) =>
+        isExecuting && !this.#isStopped ? this.#clock.run() : this.#clock.pause(),
+      onWaiting: (isWaiting) => this.#events.onWaiting(isWaiting),
+      onCaughtUp: () => {
+        this.#clock.restart(this.#remainingMs);
+        // A run that was waiting had done all that it could, so it repeats itself until it has a new result.
+        if (!start.journal?.wasWaiting) this.#metadataCounts?.stopSkipping();
+      },
+      onNewResult: () => this.#metadataCounts?.stopSkipping(),
+      onChangedArguments: (label) =>
+        this.log("warn", `${label} has other arguments than before, and is given the result of those`),
+      onFault: (error) => void this.#onJournalFault(error),
+    };
+    this.#journal = openJournal(host, start, entries);
+    if (this.#ending) this.#journal.journal.stop();
+    return this.#journal;
+  }
+
+  /** A divergence is not thrown into the task's code, which might catch it and go on to a wrong result. */
+  async #onJournalFault(error: unknown): Promise<void> {
+    if (!(error instanceof ReplayDivergedError)) return void this.crash("TASK_EXECUTION_FAILED", error);
+    if (this.#isStopped || this.#hasDiverged) return;
+    this.#hasDiverged = true;
+    const announce = (): Promise<void> => this.#lifecycle.announceFailure(error);
+    const hooks = attemptStorage.run(this, () => this.#opened.journal.replaceCode(announce));
+    await settledWithin(hooks, CANCEL_HOOKS_TIMEOUT_MS);
+    this.#abort(error.message);
+    await this.#end({ ok: false, error: toRunError(error) });
   }
 
   #timeOut(): void {
@@ -258,11 +304,11 @@ export class Attempt implements CurrentAttempt, Execution {
 
   async #release(outcome: AttemptOutcome | undefined): Promise<void> {
     this.#clock.pause();
-    this.#sleepers = [];
+    this.#journal?.journal.stop();
     for (const { value, dispose } of this.#resources?.values() ?? []) dispose?.(value as never);
-    // The last metadata changes usually travel with the result. Without a result, they need their own
-    // request.
-    if (!outcome) await this.#metadata?.flushQuietly();
+    const storing = outcome && this.#journal?.writer.flush();
+    if (storing) await settledWithin(storing, FINAL_FLUSH_TIMEOUT_MS);
+    this.#journal?.writer.close();
     const metadata = await this.#metadata?.close();
     if (this.#log) await settledWithin(this.#log.close(), FINAL_FLUSH_TIMEOUT_MS);
     if (outcome) this.#events.onResult({ runId: this.id, attempt: this.attempt, metadata, ...outcome });

@@ -2,6 +2,7 @@ import type { Client } from "../../sdk/core/client-options.ts";
 import { ApiError } from "../../sdk/core/http.ts";
 import { backoffMs } from "../../shared/backoff.ts";
 import { messageOf } from "../../shared/failure.ts";
+import type { JournalWrite } from "../../shared/journal.ts";
 import {
   LONGEST_RECONNECT_DELAY_MS,
   MAX_RESULT_CHARACTERS_PER_MESSAGE,
@@ -17,6 +18,7 @@ import {
   RUNNER_SOCKET_PATH,
   type RunnerMessage,
 } from "../../shared/runner-protocol.ts";
+import { charactersInEntry } from "./journal/writer.ts";
 
 export interface Socket {
   send(text: string): void;
@@ -130,18 +132,20 @@ export class EngineConnection {
   }
 }
 
-function charactersIn(result: AttemptResult): number {
-  const body = result.ok ? (result.output.data?.length ?? 0) : JSON.stringify(result.error).length;
-  return body + (result.metadata ? JSON.stringify(result.metadata).length : 0);
+function charactersIn(item: AttemptResult | JournalWrite): number {
+  const metadata = item.metadata ? JSON.stringify(item.metadata).length : 0;
+  if ("entries" in item)
+    return item.entries.reduce((total, entry) => total + charactersInEntry(entry), metadata);
+  return metadata + (item.ok ? (item.output.data?.length ?? 0) : JSON.stringify(item.error).length);
 }
 
-/** Splits results, in order, into messages that the engine will take. */
-export function* batchesOf(results: AttemptResult[]): Generator<AttemptResult[]> {
-  let batch: AttemptResult[] = [];
+/** Splits results or writes, in order, into messages that the engine will take. */
+export function* batchesOf<T extends AttemptResult | JournalWrite>(items: T[]): Generator<T[]> {
+  let batch: T[] = [];
   let characters = 0;
-  for (const result of results) {
-    batch.push(result);
-    characters += charactersIn(result);
+  for (const item of items) {
+    batch.push(item);
+    characters += charactersIn(item);
     if (batch.length < MAX_RESULTS_PER_MESSAGE && characters < MAX_RESULT_CHARACTERS_PER_MESSAGE) continue;
     yield batch;
     batch = [];

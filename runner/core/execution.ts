@@ -1,5 +1,6 @@
 import type { Client } from "../../sdk/core/client-options.ts";
 import type { Environment } from "../../shared/environment.ts";
+import type { JournalWrite } from "../../shared/journal.ts";
 import type { LogLine } from "../../shared/log-line.ts";
 import type { AttemptResult, RunStart } from "../../shared/runner-protocol.ts";
 
@@ -15,6 +16,8 @@ export interface Assignment {
 export interface Execution {
   /** Its waits may have ended. */
   resume(): void;
+  /** Its journal write is durable. */
+  stored(serial: number): void;
   /** Fires the signal and the cancel hooks. A result follows. */
   cancel(): void;
   /** The attempt is no longer this runner's. No result follows; resolves once it has cleaned up. */
@@ -24,6 +27,7 @@ export interface Execution {
 /** What an attempt tells the runner. */
 export interface ExecutionEvents {
   onWaiting(isWaiting: boolean): void;
+  onWrite(write: JournalWrite): void;
   onLog(line: LogLine): void;
   onResult(result: AttemptResult): void;
 }

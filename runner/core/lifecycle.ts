@@ -20,6 +20,7 @@ import { type CompleteTaskWithOutput, isErrorNamed, TaskPayloadParsedError } fro
 import type { HookName, HookParams, Hooks } from "../../sdk/tasks/hook-types.ts";
 import { registry, type TaskDefinition } from "../../sdk/tasks/registry.ts";
 import { toInternalError, toRunError } from "../../sdk/tasks/run-errors.ts";
+import { runAsRoot } from "./journal/async-stack.ts";
 import {
   delayOfAnswer,
   isFinalError,
@@ -32,12 +33,19 @@ type Extra<Name extends HookName> = Omit<Parameters<Hooks[Name]>[0], keyof HookP
 type Settled = { ok: true; data: unknown } | { ok: false; error: unknown };
 type RetryDecision = { error: unknown; delayMs?: number };
 
+export interface LifecycleHost extends CurrentAttempt {
+  /** Runs the hooks that no later attempt will. */
+  onlyOnce(work: () => Promise<void>): Promise<void>;
+  /** Throws if the calls that `run` made do not line up with those of the attempt that it replayed. */
+  checkReplay(): void;
+}
+
 function failed(error: RunError, retryDelayMs?: number): AttemptOutcome {
   return { ok: false, error, retryDelayMs };
 }
 
 export class Lifecycle {
-  readonly #attempt: CurrentAttempt;
+  readonly #attempt: LifecycleHost;
   readonly #start: RunStart;
   readonly #task: TaskDefinition;
   readonly #config: TaskDefaults;
@@ -45,7 +53,7 @@ export class Lifecycle {
   #init: Record<string, unknown> | undefined;
   #running: Promise<Settled> | undefined;
 
-  constructor(attempt: CurrentAttempt, start: RunStart, task: TaskDefinition, config: TaskDefaults) {
+  constructor(attempt: LifecycleHost, start: RunStart, task: TaskDefinition, config: TaskDefaults) {
     this.#attempt = attempt;
     this.#start = start;
     this.#task = task;
@@ -95,6 +103,11 @@ export class Lifecycle {
     return this.#call(name, { wait }).catch((error) => this.#logThrow(name, error));
   }
 
+  async announceFailure(error: unknown): Promise<void> {
+    await this.#notify("onFailure", { error });
+    await this.#notify("onComplete", { result: { ok: false, error } });
+  }
+
   /** Resolves when the cancel hooks have returned. A run cancelled before it began has none to call. */
   async announceCancel(): Promise<void> {
     if (!this.#running) return;
@@ -107,7 +120,7 @@ export class Lifecycle {
   }
 
   async #runWithHooks(): Promise<AttemptOutcome> {
-    this.#running = this.#runTaskCode();
+    this.#running = runAsRoot(() => this.#runTaskCode());
     const result = await this.#running;
     let outcome: AttemptOutcome;
     if (this.#attempt.signal.aborted) {
@@ -135,11 +148,15 @@ export class Lifecycle {
         if (typeof returned === "object" && !Array.isArray(returned)) Object.assign(init, returned);
       }
       this.#init = init;
-      if (this.#start.attempt === 1) await this.#call("onStart", {});
+      if (this.#start.attempt === 1 && this.#hooks("onStart").length > 0) {
+        await this.#attempt.onlyOnce(() => this.#call("onStart", {}));
+      }
       await this.#call("onStartAttempt", {});
       signal.throwIfAborted();
       const { run } = this.#task;
-      return { ok: true, data: await run(this.#payload, { ctx, init, signal }) };
+      const data = await run(this.#payload, { ctx, init, signal });
+      this.#attempt.checkReplay();
+      return { ok: true, data };
     } catch (error) {
       if (!isErrorNamed(error, "CompleteTaskWithOutput")) return { ok: false, error };
       return { ok: true, data: (error as CompleteTaskWithOutput).output };
@@ -169,8 +186,7 @@ export class Lifecycle {
     if (delayMs !== undefined && willEngineRetry(this.#start, this.#task.manifest.retry, error)) {
       return failed(toRunError(error), delayMs);
     }
-    await this.#notify("onFailure", { error });
-    await this.#notify("onComplete", { result: { ok: false, error } });
+    await this.announceFailure(error);
     return failed(toRunError(error));
   }
 

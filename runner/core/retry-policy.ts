@@ -6,6 +6,8 @@ import type { ApiError } from "../../sdk/core/http.ts";
 import { isErrorNamed } from "../../sdk/tasks/errors.ts";
 import type { CatchErrorAnswer } from "../../sdk/tasks/hook-types.ts";
 
+const FINAL_ERRORS = ["AbortTaskRunError", "TaskPayloadParsedError", "ReplayDivergedError"];
+
 type Counts = Pick<RunStart, "countedAttempts" | "maxAttempts">;
 
 /** The task's options, with a trigger's `maxAttempts` in place of its own. */
@@ -32,7 +34,7 @@ export function willEngineRetry(
 
 /** Errors that another attempt would only repeat. They bypass `catchError`. */
 export function isFinalError(error: unknown): boolean {
-  if (isErrorNamed(error, "AbortTaskRunError") || isErrorNamed(error, "TaskPayloadParsedError")) return true;
+  if (FINAL_ERRORS.some((name) => isErrorNamed(error, name))) return true;
   if (!isErrorNamed(error, "ApiError")) return false;
   // Other libraries have an ApiError too; `retryable` marks Tideway's.
   const { retryable, status = 0 } = error as Partial<ApiError>;

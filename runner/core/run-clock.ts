@@ -3,7 +3,7 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** Counts an attempt's time, waits aside, and reports when its budget has run out. */
 export class RunClock {
-  readonly #budgetMs: number;
+  #budgetMs: number;
   readonly #onExceeded: () => void;
   #earlierMs = 0;
   #runningSince: number | undefined;
@@ -25,6 +25,15 @@ export class RunClock {
     if (remainingMs <= LONGEST_TIMER_MS) this.#timer = setTimeout(this.#onExceeded, Math.max(remainingMs, 0));
   }
 
+  /** Forgets the time so far. */
+  restart(budgetMs: number): void {
+    const wasRunning = this.#runningSince !== undefined;
+    this.pause();
+    this.#earlierMs = 0;
+    this.#budgetMs = budgetMs;
+    if (wasRunning) this.run();
+  }
+
   pause(): void {
     this.#earlierMs = this.elapsedMs;
     this.#runningSince = undefined;
@@ -42,4 +51,9 @@ export function settledWithin(work: Promise<unknown>, limitMs: number): Promise<
     const timer = setTimeout(done, limitMs);
     work.then(done, done);
   });
+}
+
+/** Resolves when the set is empty. Its promises remove themselves, and never reject. */
+export async function allSettled(work: Set<Promise<unknown>>): Promise<void> {
+  while (work.size > 0) await Promise.all(work);
 }

@@ -44,10 +44,17 @@ function checkOperation(operation: MetadataOperation): void {
     throw new TypeError("A metadata value must be JSON");
 }
 
+export interface MetadataReplay {
+  isSkipping(): boolean;
+  /** Whether an earlier attempt applied this change. */
+  isRepeat(target: MetadataTarget, operation: MetadataOperation): boolean;
+}
+
 /** An attempt's copy of its metadata: the server's last answer, plus the operations not yet sent. */
 export class RunMetadata implements AttemptMetadata {
   readonly #assignment: Assignment;
   readonly #onError: (error: unknown) => void;
+  readonly #replay: MetadataReplay;
   readonly #queue = new MetadataQueue();
   #value: Metadata | undefined;
   /**
@@ -58,15 +65,19 @@ export class RunMetadata implements AttemptMetadata {
   /** Requests go one at a time, so that operations apply in order and answers never go backwards. */
   #lastRequest: Promise<unknown> = Promise.resolve();
   #isClosed = false;
+  /** What replayed code sees: the keys that it has set again, as they were at that point, over the stored ones. */
+  #replayed: { value: Metadata; keys: Set<string> } | undefined;
 
-  constructor(assignment: Assignment, onError: (error: unknown) => void) {
+  constructor(assignment: Assignment, replay: MetadataReplay, onError: (error: unknown) => void) {
+    this.#replay = replay;
     this.#assignment = assignment;
     this.#onError = onError;
     this.#value = assignment.start.metadata;
   }
 
   current(): Metadata | undefined {
-    return this.#value;
+    if (!this.#replay.isSkipping()) this.#replayed = undefined;
+    return this.#replayed?.value ?? this.#value;
   }
 
   change(target: MetadataTarget, given: MetadataOperation): void {
@@ -77,6 +88,9 @@ export class RunMetadata implements AttemptMetadata {
     const bytes = utf8Length(text);
     checkOperation(operation);
     const isOwn = target === "self" || this.#assignment.start.parentId === undefined;
+    const isRepeat = this.#replay.isRepeat(target, operation);
+    if (isOwn && (isRepeat || this.#replayed)) this.#showReplayed(operation, isRepeat);
+    if (isRepeat) return;
     if (isOwn) this.#applyWithinLimit(operation, bytes);
     else if (bytes > this.#assignment.maxMetadataBytes) throw this.#tooLarge(bytes);
     this.#queue.push(isOwn ? "self" : target, operation, bytes);
@@ -85,13 +99,14 @@ export class RunMetadata implements AttemptMetadata {
 
   flush(): Promise<void> {
     this.#clearTimer();
+    return this.#inTurn(() => this.#sendUntil(() => this.#queue.isEmpty));
+  }
+
+  /** Hands the unsent changes to something else that is going to the engine, if they are few enough. */
+  carry(send: (update?: MetadataUpdate) => Promise<void>): Promise<void> {
     return this.#inTurn(async () => {
-      const refusals: unknown[] = [];
-      while (!this.#queue.isEmpty) {
-        const update = this.#queue.take(MAX_METADATA_BYTES_PER_FLUSH);
-        await this.#exchange("PUT", update).catch((error) => refusals.push(error));
-      }
-      if (refusals.length > 0) throw refusals[0];
+      while (!this.#fitsBeside) await this.#sendUntil(() => this.#fitsBeside).catch(this.#onError);
+      await send(this.#queue.isEmpty ? undefined : this.#queue.take(Number.POSITIVE_INFINITY));
     });
   }
 
@@ -109,8 +124,30 @@ export class RunMetadata implements AttemptMetadata {
     this.#isClosed = true;
     this.#clearTimer();
     await this.#lastRequest;
-    if (this.#queue.bytes > MAX_METADATA_BYTES_WITH_RESULT) await this.flushQuietly();
+    if (!this.#fitsBeside) await this.flushQuietly();
     return this.#queue.isEmpty ? undefined : this.#queue.take(Number.POSITIVE_INFINITY);
+  }
+
+  get #fitsBeside(): boolean {
+    return this.#queue.bytes <= MAX_METADATA_BYTES_WITH_RESULT;
+  }
+
+  async #sendUntil(isDone: () => boolean): Promise<void> {
+    const refusals: unknown[] = [];
+    while (!isDone()) {
+      const update = this.#queue.take(MAX_METADATA_BYTES_PER_FLUSH);
+      await this.#exchange("PUT", update).catch((error) => refusals.push(error));
+    }
+    if (refusals.length > 0) throw refusals[0];
+  }
+
+  /** The stored value already holds a repeated increment, unless the code has set its key again since. */
+  #showReplayed(operation: MetadataOperation, isRepeat: boolean): void {
+    const replayed = (this.#replayed ??= { value: structuredClone(this.#value ?? {}), keys: new Set() });
+    const key = operation.type === "update" ? "" : operation.key;
+    if (["set", "delete", "update"].includes(operation.type)) replayed.keys.add(key);
+    if (isRepeat && !replayed.keys.has(key) && !replayed.keys.has("")) return;
+    replayed.value = applyMetadataOperation(replayed.value, operation);
   }
 
   #applyWithinLimit(operation: MetadataOperation, bytes: number): void {

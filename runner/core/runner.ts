@@ -12,6 +12,7 @@ import type { Client } from "../../sdk/core/client-options.ts";
 import type { Environment } from "../../shared/environment.ts";
 import { messageOf } from "../../shared/failure.ts";
 import { randomText } from "../../shared/ids.ts";
+import type { JournalWrite } from "../../shared/journal.ts";
 import {
   DEFAULT_RUNNER_CONCURRENCY,
   DRAIN_OUTAGE_TIMEOUT_MS,
@@ -19,12 +20,13 @@ import {
 } from "../../shared/limits.ts";
 import type { LogLine } from "../../shared/log-line.ts";
 import { internalError } from "../../shared/run.ts";
-import type {
-  AttemptRef,
-  AttemptResult,
-  EngineMessage,
-  RunnerMessage,
-  RunStart,
+import {
+  type AttemptRef,
+  type AttemptResult,
+  type EngineMessage,
+  RUNNER_PROTOCOL,
+  type RunnerMessage,
+  type RunStart,
 } from "../../shared/runner-protocol.ts";
 import { Attempt } from "./attempt.ts";
 import type { Build } from "./build.ts";
@@ -59,6 +61,8 @@ interface Held {
   start: RunStart;
   receivedAt: number;
   execution?: Execution;
+  /** Its journal write, until that is acknowledged. */
+  write?: JournalWrite;
   result?: AttemptResult;
 }
 
@@ -75,6 +79,7 @@ export class Runner {
   /** Abandoned attempts that are still sending their last logs and metadata. */
   readonly #leaving = new Set<Promise<void>>();
   #unsent: AttemptResult[] = [];
+  #unsentWrites: JournalWrite[] = [];
   #welcome: Welcome | undefined;
   #heartbeatTimer: ReturnType<typeof setInterval> | undefined;
   #state: "serving" | "draining" | "stopped" = "serving";
@@ -125,6 +130,7 @@ export class Runner {
     this.#startsMayArrive = true;
     return {
       type: "hello",
+      protocol: RUNNER_PROTOCOL,
       runnerId: this.#id,
       name,
       concurrency: this.#state === "serving" ? concurrency : 0,
@@ -134,6 +140,8 @@ export class Runner {
   }
 
   #onWelcome(welcome: Welcome): void {
+    if (welcome.protocol === undefined)
+      return this.#stop(new Error("The server is older than this runner. Upgrade it first."));
     this.#welcome = welcome;
     this.#lostAt = undefined;
     clearInterval(this.#heartbeatTimer);
@@ -142,7 +150,8 @@ export class Runner {
       this.#stopIfDrained();
     }, welcome.heartbeatIntervalMs);
     this.#unsent = [...this.#held.values()].flatMap((held) => held.result ?? []);
-    this.#sendResults();
+    this.#unsentWrites = [...this.#held.values()].flatMap((held) => held.write ?? []);
+    this.#sendUnsent();
     if (this.#state === "draining") this.#connection.send({ type: "drain" });
     this.#options.onEvent?.({
       type: "connected",
@@ -151,9 +160,19 @@ export class Runner {
     });
   }
 
-  #onWork({ acknowledged = [], abort = [], cancel = [], resume = [], start = [], drained }: Work): void {
+  #onWork(work: Work): void {
+    const {
+      acknowledged = [],
+      stored = [],
+      abort = [],
+      cancel = [],
+      resume = [],
+      start = [],
+      drained,
+    } = work;
     this.#startsMayArrive &&= !drained;
     for (const ref of acknowledged) this.#forget(this.#find(ref));
+    for (const ref of stored) this.#onStored(this.#find(ref), ref.serial);
     for (const ref of abort) this.#forget(this.#find(ref));
     // Starts come before cancels, which may name an attempt that is new in the same message.
     for (const run of start) this.#begin(run);
@@ -165,6 +184,12 @@ export class Runner {
   #find({ runId, attempt }: AttemptRef): Held | undefined {
     const held = this.#held.get(runId);
     return held?.start.attempt === attempt ? held : undefined;
+  }
+
+  #onStored(held: Held | undefined, serial: number): void {
+    if (held?.write?.serial !== serial) return;
+    held.write = undefined;
+    held.execution?.stored(serial);
   }
 
   #wake(ref: AttemptRef): Execution | undefined {
@@ -193,6 +218,10 @@ export class Runner {
         if (isWaiting && held.execution) this.#waiting.add(held);
         else this.#waiting.delete(held);
       },
+      onWrite: (write) => {
+        held.write = write;
+        if (this.#unsentWrites.push(write) === 1) setImmediate(() => this.#sendUnsent());
+      },
       onLog: (line) => onEvent?.({ type: "log", start, line }),
       onResult: (result) => this.#report(held, result),
     };
@@ -213,12 +242,14 @@ export class Runner {
     held.execution = undefined;
     this.#waiting.delete(held);
     // Runs that finish in the same turn of the event loop share a message.
-    if (this.#unsent.push(result) === 1) setImmediate(() => this.#sendResults());
+    if (this.#unsent.push(result) === 1) setImmediate(() => this.#sendUnsent());
     const elapsedMs = Date.now() - held.receivedAt;
     this.#options.onEvent?.({ type: "finished", start: held.start, result, elapsedMs });
   }
 
-  #sendResults(): void {
+  #sendUnsent(): void {
+    for (const writes of batchesOf(this.#unsentWrites.splice(0)))
+      this.#connection.send({ type: "journal", writes });
     for (const results of batchesOf(this.#unsent.splice(0)))
       this.#connection.send({ type: "results", results });
   }
@@ -248,7 +279,7 @@ export class Runner {
     if (this.#state === "stopped") return;
     this.#state = "stopped";
     clearInterval(this.#heartbeatTimer);
-    this.#sendResults();
+    this.#sendUnsent();
     this.#connection.send({ type: "goodbye" });
     this.#connection.close();
     for (const held of this.#held.values()) this.#forget(held);

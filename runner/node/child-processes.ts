@@ -1,6 +1,7 @@
 import { type ChildProcess, type ForkOptions, fork } from "node:child_process";
 import { join } from "node:path";
 import { Worker } from "node:worker_threads";
+import type { JournalWrite } from "../../shared/journal.ts";
 import { ORPHAN_CHECK_INTERVAL_MS } from "../../shared/limits.ts";
 import type { LogLine } from "../../shared/log-line.ts";
 import type { AttemptResult } from "../../shared/runner-protocol.ts";
@@ -11,11 +12,13 @@ import type { ServeOptions } from "./service.ts";
 export type ParentMessage =
   | { type: "execute"; bundlePath: string; sourceHash: string; assignment: Assignment }
   | { type: "resume" | "cancel" | "abandon" }
+  | { type: "stored"; serial: number }
   | { type: "serve"; options: ServeOptions; runningHash?: string }
   | { type: "drain" | "stop" };
 
 export type ChildMessage =
   | { type: "waiting"; isWaiting: boolean }
+  | { type: "write"; write: JournalWrite }
   | { type: "log"; line: LogLine }
   | { type: "result"; result: AttemptResult }
   | { type: "directories"; directories: string[] }

@@ -89,6 +89,10 @@ export class MachineProcess implements Execution {
     this.#process.send({ type: "resume" });
   }
 
+  stored(serial: number): void {
+    this.#process.send({ type: "stored", serial });
+  }
+
   cancel(): void {
     this.#cancellation = internalError("TASK_RUN_CANCELLED", "The run was cancelled");
     this.#process.send({ type: "cancel" });
@@ -104,6 +108,7 @@ export class MachineProcess implements Execution {
 
   #receive(message: ChildMessage): void {
     if (message.type === "waiting") this.#events.onWaiting(message.isWaiting);
+    if (message.type === "write") this.#events.onWrite(message.write);
     if (message.type === "log") this.#events.onLog(message.line);
     if (message.type !== "result") return;
     this.#report(message.result);

@@ -34,6 +34,7 @@ async function execute({
     if (!config.disableConsoleInterceptor) captureConsole();
     return new Attempt(assignment, task, config, {
       onWaiting: (isWaiting) => tell({ type: "waiting", isWaiting }),
+      onWrite: (write) => tell({ type: "write", write }),
       onLog: (line) => tell({ type: "log", line }),
       onResult: (result) => tell({ type: "result", result }),
     });
@@ -70,6 +71,8 @@ async function handle(message: ParentMessage): Promise<void> {
     case "resume":
     case "cancel":
       return (await attempt)?.[message.type]();
+    case "stored":
+      return (await attempt)?.stored(message.serial);
     case "drain":
     case "stop":
       // A version that is still starting holds no runs, and may be waiting for a server that never comes.

@@ -117,8 +117,8 @@ export async function runChat(
   ctx: TaskRunContext,
 ): Promise<void> {
   const run = requireActiveRun("chat.agent");
-  // A later attempt goes on from the snapshot, so an earlier attempt's recorded steps are not its own.
-  run.startStepScope(`attempt-${run.attempt}`);
+  // A later attempt goes on from the snapshot, so an earlier attempt's recorded calls are not its own.
+  run.startAfresh(`attempt-${run.attempt}`);
   const link = await SessionLink.open(run);
   run.resource(
     link,

@@ -6,7 +6,7 @@ import type { BatchRunHandle, BatchTriggerOptions } from "./types.ts";
 import { uploadLines } from "./upload.ts";
 
 export interface SendOptions extends BatchTriggerOptions {
-  parent?: { runId: string; waits: boolean; stepHeader: Record<string, string> };
+  parent?: { runId: string; waits: boolean; headers: Record<string, string> };
   requestOptions?: RequestOptions;
   /** Used for the call that creates the batch. */
   fetch?: ApiCall["fetch"];
@@ -31,7 +31,7 @@ export async function sendBatch({ lines, tasks }: BatchLines, options: SendOptio
   try {
     const created = await request<CreatedBatch>("POST", "/api/v3/batches", {
       ...requestOptions,
-      headers: parent?.stepHeader,
+      headers: parent?.headers,
       fetch: options.fetch,
       json: {
         runCount: lines.length,

@@ -1,9 +1,9 @@
 import { callingRun } from "../core/config.ts";
 import type { RequestOptions } from "../core/http.ts";
-import { activeRun, requireActiveRun } from "../core/run-context.ts";
+import { type Call, type CallRequest, requireActiveRun } from "../core/run-context.ts";
 import type { AnyTask, TaskRunResult } from "../core/task-types.ts";
 import { definitionOf } from "../tasks/registry.ts";
-import { taskResultOf } from "../tasks/results.ts";
+import { rejectingThrows, taskResultOf } from "../tasks/results.ts";
 import { type BatchLines, type ItemCall, serializeItems } from "./lines.ts";
 import { type SendOptions, sendBatch } from "./send.ts";
 import type { BatchItem, BatchResult, BatchRunHandle, BatchSource, BatchTriggerOptions } from "./types.ts";
@@ -30,23 +30,36 @@ function itemCall(call: BatchCall, item: AnyItem): ItemCall {
   return { task, parse, payload: item.payload, options: item.options };
 }
 
-async function prepare(call: BatchCall, waits: boolean): Promise<[BatchLines, SendOptions]> {
-  const { items, options = {}, requestOptions } = call;
-  const run = waits ? activeRun() : callingRun(requestOptions?.clientConfig);
-  // Named before the first await, so that parallel batches get the same names when they are replayed.
-  const parent = run && { runId: run.id, waits, stepHeader: run.stepHeader(`batch/${call.task ?? ""}`) };
-  const lines = await serializeItems(items, (item) => itemCall(call, item), options, requestOptions);
-  return [lines, { ...options, parent, requestOptions }];
+function serialize(batch: BatchCall): Promise<BatchLines> {
+  const { items, options = {}, requestOptions } = batch;
+  return serializeItems(items, (item) => itemCall(batch, item), options, requestOptions);
 }
 
-export async function triggerBatch(call: BatchCall): Promise<BatchRunHandle> {
-  return sendBatch(...(await prepare(call, false)));
+function recordingOf({ task }: BatchCall): CallRequest {
+  const label = task === undefined ? "A batch" : `The batch of "${task}"`;
+  return { kind: `batch/${task ?? ""}`, label, matching: "arguments" };
 }
 
-export async function triggerBatchAndWait(call: BatchCall): Promise<BatchResult> {
-  const run = requireActiveRun("Waiting on a batch");
-  const { batchId, runCount } = await sendBatch(...(await prepare(call, true)));
-  const results = await run.waitFor({ type: "batch", batchId, runCount }, batchId);
+function send(batch: BatchCall, lines: BatchLines, parent?: SendOptions["parent"]): Promise<BatchRunHandle> {
+  return sendBatch(lines, { ...batch.options, parent, requestOptions: batch.requestOptions });
+}
+
+export async function triggerBatch(batch: BatchCall): Promise<BatchRunHandle> {
+  const run = callingRun(batch.requestOptions?.clientConfig);
+  if (!run) return send(batch, await serialize(batch));
+  return run.call(recordingOf(batch), async (call) => {
+    const lines = await serialize(batch);
+    const { headers } = await call.identify(lines.lines);
+    return send(batch, lines, { runId: run.id, waits: false, headers });
+  });
+}
+
+async function awaitBatch(batch: BatchCall, runId: string, call: Call): Promise<BatchResult> {
+  const lines = await serialize(batch);
+  const { headers } = await call.identify(lines.lines);
+  // A replay asks again, since it may have an upload to finish, and the server checks the number of items.
+  const { batchId, runCount } = await send(batch, lines, { runId, waits: true, headers });
+  const results = await call.waitFor({ type: "batch", batchId, runCount }, batchId);
   if (results.length !== runCount) {
     throw new Error(`The wait for ${batchId} ended with ${results.length} of its ${runCount} results`);
   }
@@ -55,4 +68,11 @@ export async function triggerBatchAndWait(call: BatchCall): Promise<BatchResult>
     runs.push(...(await Promise.all(results.slice(start, start + RESULTS_AT_ONCE).map(taskResultOf))));
   }
   return { id: batchId, runs };
+}
+
+export function triggerBatchAndWait(batch: BatchCall): Promise<BatchResult> {
+  return rejectingThrows(() => {
+    const run = requireActiveRun("Waiting on a batch");
+    return run.call(recordingOf(batch), (call) => awaitBatch(batch, run.id, call));
+  });
 }

@@ -6,6 +6,7 @@ import { SKIPPABLE_COLUMNS, type SkippableColumn } from "../../shared/run-row.ts
 import { callingRun, resolveClient } from "../core/config.ts";
 import type { RequestOptions } from "../core/http.ts";
 import { fromPacket, restoreTypes, toPacket, transferPacket } from "../core/packets.ts";
+import { recordedRequest } from "../core/run-context.ts";
 import type { AnyTask, TriggerOptions } from "../core/task-types.ts";
 import type { AsyncIterableStream } from "../streams/iterable-stream.ts";
 import { readStream } from "../streams/read.ts";
@@ -112,15 +113,19 @@ async function replay(
   { payload, idempotencyKey, ...changes }: ReplayOptions = {},
   options?: RequestOptions,
 ): Promise<{ id: string }> {
-  const headers = callingRun(options?.clientConfig)?.stepHeader("replay");
+  const path = `/api/v1/runs/${idSegment(run)}/replay`;
   const packet = payload === undefined ? undefined : toPacket(payload);
-  const json = {
-    ...changes,
-    ...(await resolveIdempotencyKey(idempotencyKey)),
-    payload: packet?.data,
-    payloadType: packet?.type,
-  };
-  return callApi("POST", `/api/v1/runs/${idSegment(run)}/replay`, { ...options, headers, json });
+  const args = { path, payload, idempotencyKey, changes };
+  const recording = { kind: "replay", label: "runs.replay", matching: "arguments", args } as const;
+  return recordedRequest(callingRun(options?.clientConfig), recording, async (headers) => {
+    const json = {
+      ...changes,
+      ...(await resolveIdempotencyKey(idempotencyKey)),
+      payload: packet?.data,
+      payloadType: packet?.type,
+    };
+    return callApi("POST", path, { ...options, headers, json });
+  });
 }
 
 /** Moves the start of a run that is still delayed. */

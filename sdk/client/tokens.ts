@@ -3,6 +3,7 @@ import { JSON_TYPE } from "../../shared/packets.ts";
 import { callingRun } from "../core/config.ts";
 import { type RequestOptions, request } from "../core/http.ts";
 import { loadPacket } from "../core/packets.ts";
+import { recordedRequest } from "../core/run-context.ts";
 import { WaitpointTimeoutError } from "../tasks/errors.ts";
 import { callApi, idSegment } from "./call.ts";
 import { type CursorOptions, type CursorPages, cursorPages } from "./pages.ts";
@@ -38,11 +39,11 @@ export async function createToken(
   token: CreateTokenOptions = {},
   options?: RequestOptions,
 ): Promise<CreatedToken> {
-  const { data, headers } = await request<CreatedToken>("POST", PATH, {
-    ...options,
-    headers: callingRun(options?.clientConfig)?.stepHeader("token"),
-    json: token,
-  });
+  const { data, headers } = await recordedRequest(
+    callingRun(options?.clientConfig),
+    { kind: "token", label: "wait.createToken", matching: "arguments", args: token },
+    (callHeaders) => request<CreatedToken>("POST", PATH, { ...options, headers: callHeaders, json: token }),
+  );
   return { ...data, publicAccessToken: headers.get("x-trigger-jwt") ?? "" };
 }
 

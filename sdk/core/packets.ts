@@ -86,13 +86,17 @@ export async function transferPacket(url: string, upload?: Packet): Promise<Pack
   }
 }
 
-export function needsOffloading(packet: Packet): boolean {
-  return packet.data !== undefined && exceedsBytes(packet.data, MAX_INLINE_PACKET_BYTES);
+export function needsOffloading(packet: Packet, limitBytes: number = MAX_INLINE_PACKET_BYTES): boolean {
+  return packet.data !== undefined && exceedsBytes(packet.data, limitBytes);
 }
 
 /** Uploads a large packet and returns a pointer to it. A small one comes back as it is. */
-export async function offloadPacket(packet: Packet, options?: RequestOptions): Promise<Packet> {
-  if (!needsOffloading(packet)) return packet;
+export async function offloadPacket(
+  packet: Packet,
+  options?: RequestOptions,
+  limitBytes?: number,
+): Promise<Packet> {
+  if (!needsOffloading(packet, limitBytes)) return packet;
   const { data } = await request<{ presignedUrl: string; storagePath: string }>(
     "PUT",
     `/api/v2/packets/${newId("packet")}`,

@@ -5,8 +5,6 @@
  * No caller needs to wait for an edit, since it is queued in order with the attempt's chunks. One that cannot be
  * made fails the attempt, whose readers would otherwise be left with a wrong text.
  */
-import { within } from "../../shared/backoff.ts";
-import { BACKGROUND_WORK_TIMEOUT_MS } from "../../shared/limits.ts";
 import { ATTEMPT_HEADER } from "../../shared/runner-protocol.ts";
 import { parseStreamRef, type StreamEdit } from "../../shared/withdrawal.ts";
 import { ApiError, request } from "../core/http.ts";
@@ -23,7 +21,6 @@ export interface AttemptStreamsOptions {
 
 interface ScopeWrites {
   streams: Set<string>;
-  uploads: Set<Promise<unknown>>;
   withdrawn: AbortController;
 }
 
@@ -72,19 +69,6 @@ export class StreamsOfAttempt implements AttemptStreams {
     return [...(this.#scopes.get(scope)?.streams ?? [])];
   }
 
-  /**
-   * Resolves when the scope's "replace" writes have ended, unawaited pipes included, or have had as long as a
-   * run gives them. A step must wait for this before it is recorded, since it will not write them again.
-   */
-  async uploadsOf(scope: string): Promise<void> {
-    const uploads = this.#scopes.get(scope)?.uploads;
-    if (!uploads?.size) return;
-    const drain = async (): Promise<void> => {
-      while (uploads.size > 0) await Promise.all(uploads);
-    };
-    await within(drain(), BACKGROUND_WORK_TIMEOUT_MS);
-  }
-
   /** Puts what a finished step wrote in an earlier attempt where it would be if the step ran now. */
   restore(streams: string[], scopes: string[]): void {
     for (const stream of streams) {
@@ -111,16 +95,10 @@ export class StreamsOfAttempt implements AttemptStreams {
     return withdrawn.signal;
   }
 
-  noteUpload(scope: string, upload: Promise<unknown>): void {
-    const { uploads } = this.#writesOf(scope);
-    const settled: Promise<unknown> = upload.catch(() => {}).finally(() => uploads.delete(settled));
-    uploads.add(settled);
-  }
-
   #writesOf(scope: string): ScopeWrites {
     let writes = this.#scopes.get(scope);
     if (!writes) {
-      writes = { streams: new Set(), uploads: new Set(), withdrawn: new AbortController() };
+      writes = { streams: new Set(), withdrawn: new AbortController() };
       this.#scopes.set(scope, writes);
     }
     return writes;

@@ -1,7 +1,7 @@
 import { SECOND } from "../../shared/durations.ts";
 import { matchAcrossCopies } from "../core/copies.ts";
 import { type RequestOptions, request } from "../core/http.ts";
-import { type ActiveRun, requireActiveRun } from "../core/run-context.ts";
+import { type ActiveRun, activeRun, recordedRequest, requireActiveRun } from "../core/run-context.ts";
 import { type Unwrappable, unwrappable } from "../tasks/results.ts";
 import { awaitToken, type TokenResult } from "../tasks/wait.ts";
 import { InputInbox, type InputHandler } from "./inbox.ts";
@@ -72,6 +72,8 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1;
 /** Where an input stream's values are read, and how a wait for one is opened. */
 export interface InputSource {
   id: string;
+  /** A replay reads it again from the start. */
+  isReplayed?: boolean;
   path(runId: string): string;
   createWait(
     run: ActiveRun,
@@ -127,6 +129,25 @@ async function takeNext<T>(
   }
 }
 
+/** A replay has the values from the start, so it must be told that this call timed out, and when it ended. */
+function takeInOrder<T>(
+  source: InputSource,
+  options: InputStreamOnceOptions,
+): Promise<InputStreamOnceResult<T>> {
+  const run = activeRun();
+  if (!run || !source.isReplayed) return takeNext<T>(source, options);
+  const label = "An input stream's once";
+  return run.call({ kind: `once/${source.id}`, label, matching: "identity" }, async (call) => {
+    const { note } = await call.identify();
+    const { timeoutMs = 0, signal } = options;
+    const taking: Promise<InputStreamOnceResult<T>> =
+      note === "timeout"
+        ? Promise.resolve({ ok: false, error: new InputStreamTimeoutError(source.id, timeoutMs) })
+        : takeNext<T>(source, note === "value" ? { signal } : options);
+    return call.inOrder(taking, ({ ok }) => (ok ? "value" : "timeout"));
+  });
+}
+
 async function waitForNext<T>(source: InputSource, options: InputStreamWaitOptions): Promise<TokenResult<T>> {
   const run = requireActiveRun("An input stream's wait()");
   const inbox = inboxOf<T>(source, "wait");
@@ -140,7 +161,7 @@ async function idleThenWait<T>(
   source: InputSource,
   options: InputStreamIdleWaitOptions,
 ): Promise<TokenResult<T>> {
-  const warm = await takeNext<T>(source, { timeoutMs: options.idleTimeoutInSeconds * SECOND });
+  const warm = await takeInOrder<T>(source, { timeoutMs: options.idleTimeoutInSeconds * SECOND });
   if (warm.ok || options.skipSuspend) return warm;
   await options.onSuspend?.();
   const result = await waitForNext<T>(source, { timeout: options.timeout });
@@ -151,7 +172,7 @@ async function idleThenWait<T>(
 export function inputReceiver<T>(source: InputSource): Omit<RealtimeDefinedInputStream<T>, "id" | "send"> {
   return {
     on: (handler) => ({ off: inboxOf<T>(source, "on").addHandler(handler) }),
-    once: (options = {}) => unwrappable(takeNext<T>(source, options), outputOf),
+    once: (options = {}) => unwrappable(takeInOrder<T>(source, options), outputOf),
     peek: () => inboxOf<T>(source, "peek").peek(),
     wait: (options = {}) => unwrappable(waitForNext<T>(source, options), outputOf),
     waitWithIdleTimeout: (options) => idleThenWait<T>(source, options),
@@ -162,22 +183,26 @@ export function defineInputStream<T>({ id }: { id: string }): RealtimeDefinedInp
   const path = (runId: string): string => streamPath(runId, "input", id);
   const createWait: InputSource["createWait"] = async (run, lastSeqNum, options) => {
     const { timeout, idempotencyKey, idempotencyKeyTTL, tags } = options;
-    const { data } = await request<{ waitpointId: string; afterSeqNum: number }>(
-      "POST",
-      `/api/v1/runs/${run.id}/input-streams/wait`,
-      {
-        clientConfig: run.client,
-        // The step is named by its cursor rather than counted: a replay skips the waits whose values have
-        // arrived since, which would shift the count.
-        headers: run.stepHeader(`input/${lastSeqNum}/${id}`),
-        json: { streamId: id, lastSeqNum, timeout, idempotencyKey, idempotencyKeyTTL, tags },
-      },
+    const { data } = await recordedRequest(
+      run,
+      // Named by its cursor, since a replay may find values at once that the first attempt had to wait for.
+      { kind: `input/${lastSeqNum}/${id}`, label: "An input stream's wait", matching: "identity" },
+      (headers) =>
+        request<{ waitpointId: string; afterSeqNum: number }>(
+          "POST",
+          `/api/v1/runs/${run.id}/input-streams/wait`,
+          {
+            clientConfig: run.client,
+            headers,
+            json: { streamId: id, lastSeqNum, timeout, idempotencyKey, idempotencyKeyTTL, tags },
+          },
+        ),
     );
     return data;
   };
   return {
     id,
-    ...inputReceiver<T>({ id, path, createWait }),
+    ...inputReceiver<T>({ id, path, createWait, isReplayed: true }),
     async send(runId, data, options) {
       await request("POST", path(runId), { ...options?.requestOptions, json: { data } });
     },

@@ -70,7 +70,7 @@ interface Destination {
   ref: string;
   openWriter: (signal: AbortSignal) => ChunkWriter;
   /** Present if the chunks are to be withdrawn when their code runs again. */
-  owner?: { scope: string; withdrawn: AbortSignal; noteUpload: (upload: Promise<unknown>) => void };
+  owner?: { scope: string; withdrawn: AbortSignal };
 }
 
 function destinationOf(key: string, options: PipeStreamOptions): Destination {
@@ -91,8 +91,7 @@ function destinationOf(key: string, options: PipeStreamOptions): Destination {
   if (!run)
     throw new Error('onRetry: "replace" needs the run\'s own key. With another, pass onRetry: "append"');
   const scope = run.scope();
-  const noteUpload = (upload: Promise<unknown>): void => run.streams.noteUpload(scope, upload);
-  return { ref, openWriter, owner: { scope, withdrawn: run.streams.own(ref, scope), noteUpload } };
+  return { ref, openWriter, owner: { scope, withdrawn: run.streams.own(ref, scope) } };
 }
 
 /** Holds the run's result back until the upload is over. A failure that nobody awaits is not unhandled. */
@@ -166,7 +165,6 @@ export function writeThrough<T>(
     return result;
   };
   const completion = track(run());
-  owner?.noteUpload(completion);
   return { stream: copy.stream, waitUntilComplete: () => completion };
 }
 
@@ -198,7 +196,6 @@ export async function appendToStream(
   writers?.set(ref, writer);
   writer.push(value, owner?.scope);
   const stored = track(writer.flush());
-  owner?.noteUpload(stored);
   try {
     await stored;
   } catch (error) {

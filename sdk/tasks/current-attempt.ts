@@ -1,3 +1,4 @@
+import type { RetryOptions } from "../../shared/backoff.ts";
 import type { LogLevel } from "../../shared/log-line.ts";
 import type { Metadata, MetadataOperation } from "../../shared/metadata.ts";
 import { type ActiveRun, activeRun, requireActiveRun } from "../core/run-context.ts";
@@ -13,6 +14,20 @@ export interface AttemptMetadata {
   refresh(): Promise<void>;
 }
 
+export interface StepParams {
+  /** The same on every try of this step, in any attempt, and unlike any other's. Give it to outside APIs. */
+  idempotencyKey: string;
+  /** Counts the tries that the step's own `retry` makes, from 1. */
+  attempt: number;
+  signal: AbortSignal;
+}
+
+export interface StepRequest<T> {
+  name: string;
+  work(params: StepParams): T | Promise<T>;
+  retry?: RetryOptions;
+}
+
 /** The whole of what the runner gives a task's code. `ActiveRun` is the part that the client needs. */
 export interface CurrentAttempt extends ActiveRun {
   readonly ctx: TaskRunContext;
@@ -23,8 +38,7 @@ export interface CurrentAttempt extends ActiveRun {
   readonly hooks: HookTable;
   /** Milliseconds executed by this attempt and by earlier ones, waits aside. */
   usedMs(): { attempt: number; earlier: number };
-  /** Resolves at once, or never if the attempt has ended: a wait is where its leftover code stops. */
-  whileOwned(): Promise<void>;
+  step<T>(request: StepRequest<T>): Promise<T>;
   log(level: LogLevel, message: string, properties?: Record<string, unknown>): void;
 }
 

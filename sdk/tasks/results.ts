@@ -13,6 +13,15 @@ export function unwrappable<Result, Output>(
   return Object.assign(promise, { unwrap: () => promise.then(unwrap) });
 }
 
+/** As an async function would, but it returns the very promise that `start` does. See `ActiveRun.call`. */
+export function rejectingThrows<T>(start: () => Promise<T>): Promise<T> {
+  try {
+    return start();
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}
+
 /** A child run's result, as its parent sees it. */
 export async function taskResultOf(result: WaitResult): Promise<TaskRunResult> {
   const run = { id: result.id, taskIdentifier: result.task ?? "" };

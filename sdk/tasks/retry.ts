@@ -4,7 +4,7 @@ import { type BodyFilter, matchesFilter } from "./body-filter.ts";
 import { currentAttempt } from "./current-attempt.ts";
 import { isErrorNamed } from "./errors.ts";
 import { parseResetTime, type ResetFormat } from "./reset-time.ts";
-import { pauseUntil } from "./wait.ts";
+import { pauseFor } from "./wait.ts";
 
 export type FetchRetryStrategy = { bodyFilter?: BodyFilter } & (
   | ({ strategy: "backoff" } & RetryOptions)
@@ -36,8 +36,7 @@ const DEFAULT_BY_STATUS: FetchRetryOptions["byStatus"] = { "408,409,429,5xx": { 
 
 /** Inside a run, a long pause is a wait, which holds no concurrency. */
 function pause(delayMs: number, signal?: AbortSignal): Promise<void> {
-  const run = currentAttempt();
-  return run ? pauseUntil(run, "retry", new Date(Date.now() + delayMs)) : sleep(delayMs, signal);
+  return currentAttempt() ? pauseFor(delayMs) : sleep(delayMs, signal);
 }
 
 /** Calls `work` until it returns, with backoff. Throws its last error, or an `AbortTaskRunError` at once. */

@@ -7,7 +7,7 @@ function clip(text: unknown): string {
 }
 
 /** The runner's frames at the foot of a stack, which would bury the task's own. */
-const RUNNER_FRAMES = /(\n +at .*#call .*)?\n +at .*#runTaskCode .*(\n.*)*/;
+const RUNNER_FRAMES = /(\n +at .*#call .*)?\n +at .*(#runTaskCode|tidewayRoot) .*(\n.*)*/;
 
 function stackOf(error: Error): string {
   return clip(error.stack ?? "").replace(RUNNER_FRAMES, "");

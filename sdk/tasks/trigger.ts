@@ -1,11 +1,18 @@
+import type { RetrieveRunResult } from "../client/run-types.ts";
 import { runs } from "../client/runs.ts";
 import { callingRun } from "../core/config.ts";
 import { type RequestOptions, request } from "../core/http.ts";
 import { offloadPacket, toPacket } from "../core/packets.ts";
-import { activeRun, requireActiveRun } from "../core/run-context.ts";
+import {
+  type ActiveRun,
+  activeRun,
+  type CallRequest,
+  recordedRequest,
+  requireActiveRun,
+} from "../core/run-context.ts";
 import type { RunHandle, TaskRunResult, TriggerOptions } from "../core/task-types.ts";
 import { SubtaskUnwrapError } from "./errors.ts";
-import { taskResultOf, type Unwrappable, unwrappable } from "./results.ts";
+import { rejectingThrows, taskResultOf, type Unwrappable, unwrappable } from "./results.ts";
 import { fromRunError } from "./run-errors.ts";
 import { checkedPayload, wireOptions } from "./trigger-options.ts";
 
@@ -28,11 +35,22 @@ export interface TriggerCall<Options = TriggerOptions> {
   onTriggered?: (runId: string) => void;
 }
 
-async function createRun(call: TriggerCall, blocksParent: boolean): Promise<RunHandle> {
+function recordingOf({ task, payload, options }: TriggerCall): CallRequest & { args: unknown } {
+  return {
+    kind: `trigger/${task}`,
+    label: `The trigger of "${task}"`,
+    matching: "arguments",
+    args: { payload, options },
+  };
+}
+
+async function createRun(
+  call: TriggerCall,
+  parent: ActiveRun | undefined,
+  headers: Record<string, string> | undefined,
+  blocksParent = false,
+): Promise<RunHandle> {
   const { task, requestOptions } = call;
-  const parent = blocksParent ? activeRun() : callingRun(requestOptions?.clientConfig);
-  // Named before the first await, so that parallel triggers get the same names when they are replayed.
-  const headers = parent?.stepHeader(`trigger/${task}`);
   const payload = await checkedPayload(call.payload, call.parse);
   const packet = await offloadPacket(toPacket(payload), requestOptions);
   const options = {
@@ -50,17 +68,32 @@ async function createRun(call: TriggerCall, blocksParent: boolean): Promise<RunH
   return { ...response.data, taskIdentifier: task, publicAccessToken };
 }
 
-export function triggerRun(call: TriggerCall): Promise<RunHandle> {
-  return createRun(call, false);
+export async function triggerRun(call: TriggerCall): Promise<RunHandle> {
+  const parent = callingRun(call.requestOptions?.clientConfig);
+  return recordedRequest(parent, recordingOf(call), (headers) => createRun(call, parent, headers));
 }
 
-async function awaitChild(call: TriggerCall): Promise<TaskRunResult> {
+function awaitChild(trigger: TriggerCall): Promise<TaskRunResult> {
   const run = requireActiveRun("triggerAndWait");
-  const { id } = await createRun(call, true);
-  call.onTriggered?.(id);
-  const [result] = await run.waitFor({ type: "task", runId: id }, id);
-  if (!result) throw new Error(`The wait for ${id} ended without a result`);
-  return { ...(await taskResultOf(result)), taskIdentifier: call.task };
+  const { args, ...recording } = recordingOf(trigger);
+  return run.call(recording, async (call) => {
+    const { headers, target } = await call.identify(args);
+    const id = target ?? (await createRun(trigger, run, headers, true)).id;
+    trigger.onTriggered?.(id);
+    const [result] = await call.waitFor({ type: "task", runId: id }, id);
+    if (!result) throw new Error(`The wait for ${id} ended without a result`);
+    return { ...(await taskResultOf(result)), taskIdentifier: trigger.task };
+  });
+}
+
+/** Its end takes a place among the run's results, though the engine holds no wait for it. */
+function pollInOrder(id: string, options: RequestOptions): Promise<RetrieveRunResult> {
+  const run = activeRun();
+  if (!run) return runs.poll(id, {}, options);
+  return run.call({ kind: "subscribe", label: "triggerAndSubscribe", matching: "identity" }, async (call) => {
+    await call.identify(id);
+    return call.inOrder(runs.poll(id, {}, options));
+  });
 }
 
 async function followChild({
@@ -68,11 +101,11 @@ async function followChild({
   ...call
 }: TriggerCall<SubscribeOptions>): Promise<TaskRunResult> {
   const { signal, cancelOnAbort = true, ...options } = given;
-  const { id } = await createRun({ ...call, options }, false);
+  const { id } = await triggerRun({ ...call, options });
   const run = { id, taskIdentifier: call.task };
   const signals = [signal, activeRun()?.signal].filter((each) => each !== undefined);
   try {
-    const ended = await runs.poll(id, {}, { ...call.requestOptions, signal: AbortSignal.any(signals) });
+    const ended = await pollInOrder(id, { ...call.requestOptions, signal: AbortSignal.any(signals) });
     if (ended.isSuccess) return { ok: true, ...run, output: ended.output };
     const {
       name = "Error",
@@ -99,7 +132,7 @@ function withUnwrap(pending: Promise<TaskRunResult>): TaskRunPromise<string, unk
 }
 
 export function triggerRunAndWait(call: TriggerCall): TaskRunPromise<string, unknown> {
-  return withUnwrap(awaitChild(call));
+  return withUnwrap(rejectingThrows(() => awaitChild(call)));
 }
 
 export function triggerRunAndSubscribe(call: TriggerCall<SubscribeOptions>): TaskRunPromise<string, unknown> {

@@ -22,13 +22,38 @@ export const BACKGROUND_WORK_TIMEOUT_MS = 60_000;
 export const FINAL_FLUSH_TIMEOUT_MS = 10_000;
 /** A wait this short is a timer in the runner, and keeps its concurrency. */
 export const LONGEST_LOCAL_WAIT_MS = 5000;
-export const MAX_STEP_KIND_LENGTH = 200;
 export const MAX_FETCH_ATTEMPTS = 10;
 export const MAX_REMEMBERED_IDEMPOTENCY_KEYS = 10_000;
 
 export const METADATA_FLUSH_INTERVAL_MS = 1000;
 export const MAX_METADATA_BYTES_PER_FLUSH = 262_144;
 export const MAX_METADATA_BYTES_WITH_RESULT = 16_384;
+
+// A run's journal.
+export const MAX_STEPS = 20_000;
+/** A run's step results are kept in its journal until they add up to this, and after that only tiny ones are. */
+export const MAX_INLINE_STEP_BYTES = 16_777_216;
+export const TINY_STEP_BYTES = 1024;
+/** Short waits beyond this many still work, but are not recorded, so a replay waits again. */
+export const MAX_RECORDED_TIMERS = 20_000;
+export const MAX_CALL_KIND_LENGTH = 200;
+export const MAX_ENTRIES_PER_WRITE = 500;
+export const MAX_JOURNAL_PAGE_ENTRIES = 2000;
+/** Parts of a call's arguments that are fingerprinted separately, to tell how close two calls are. */
+export const MAX_FINGERPRINT_PARTS = 32;
+/** How long a failed attempt waits for its other steps to finish, so that its retry need not repeat them. */
+export const STEP_DRAIN_TIMEOUT_MS = 30_000;
+/**
+ * How long a replay waits for a recorded call that has not come, on top of twice the time that it took to come
+ * at first: one that may be in a race, one that another call resembles, and any other.
+ */
+export const REPLAY_RACE_PATIENCE_MS = 10_000;
+export const REPLAY_MATCH_PATIENCE_MS = 2000;
+export const REPLAY_SKIP_PATIENCE_MS = 250;
+/** How long a step that is unsure of its record waits for the steps and waits beside it, which may lead to its owner. */
+export const REPLAY_SIBLING_PATIENCE_MS = 600_000;
+/** A waiting run is checked at least this often for code that has gone on without its waits. */
+export const LONGEST_ACTIVITY_CHECK_MS = 60_000;
 
 // A run's log. Lengths are characters.
 export const MAX_LOG_MESSAGE_LENGTH = 16_384;

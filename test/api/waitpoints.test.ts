@@ -5,6 +5,7 @@ import * as ours from "../../sdk/client/tokens.ts";
 import { activeRun } from "../../sdk/core/run-context.ts";
 import { wait as ourWait, runs, task } from "../../sdk/index.ts";
 import { MAX_INLINE_PACKET_BYTES, MAX_JSON_BODY_BYTES } from "../../shared/limits.ts";
+import { waitOn } from "../support/runner.ts";
 import { callingAs, firstWhere, inEnvironment } from "./support.ts";
 
 const waiter = task({
@@ -114,7 +115,7 @@ describe.concurrent("waitpoint tokens", () => {
           const { waitUntil, waitpoint } = await callingAs(env, env.secretKey, () =>
             apiClientManager.clientOrThrow().waitForDuration(run.id, { date }),
           );
-          await run.waitFor({ type: "duration", date }, waitpoint.id);
+          await waitOn(run, { type: "duration", date }, waitpoint.id);
           return { isEchoed: +waitUntil === +date, isOver: Date.now() >= +date };
         },
       });

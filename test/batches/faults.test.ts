@@ -3,7 +3,7 @@ import { activeRun } from "../../sdk/core/run-context.ts";
 import { task } from "../../sdk/index.ts";
 import { callingAs } from "../api/support.ts";
 import { batchApi, eventually, indexesOf, line, lines, range } from "../support/batches.ts";
-import { runTasks } from "../support/runner.ts";
+import { runTasks, waitOn } from "../support/runner.ts";
 import { startServer, type TestServer } from "../support/server.ts";
 
 const RATE = 400;
@@ -57,7 +57,7 @@ describe.concurrent("with a global rate limit and a short seal timeout", () => {
       const run = activeRun()!;
       const id = await api.open(2, { parentRunId: run.id, resumeParentOnCompletion: true });
       await api.upload(id, line(1));
-      return { id, results: await run.waitFor({ type: "batch", batchId: id, runCount: 2 }, id) };
+      return { id, results: await waitOn(run, { type: "batch", batchId: id, runCount: 2 }, id) };
     };
     const parent = task({ id: "parent", run: () => uploadHalf().then(resolve, reject) });
     const runner = await runTasks(environment, [parent, task({ id: "item", run: async () => {} })]);

@@ -1,5 +1,5 @@
 import { vi } from "vitest";
-import { runs, tasks } from "../../sdk/index.ts";
+import { metadata, runs, tasks, wait } from "../../sdk/index.ts";
 import { type RunnerTarget, runTasks } from "../support/runner.ts";
 import { createEnvironment } from "../support/server.ts";
 
@@ -33,4 +33,35 @@ export async function serveTasks({ onTestFinished }, defined: any[], options = {
   const runner = await runTasks(environment, defined, options);
   onTestFinished(() => runner.stop());
   return { environment, runner, ...clientFor(environment) };
+}
+
+/** As `serveTasks`, with a way to replace the runner, by one with other code if need be. */
+export async function serveReplaceably(test, defined: any[], options = {}) {
+  const served = await serveTasks(test, defined, options);
+  let { runner } = served;
+  test.onTestFinished(() => runner.stop());
+  const replaceRunner = async (next = defined, meanwhile = async () => {}) => {
+    await runner.stop();
+    await meanwhile();
+    runner = await runTasks(served.environment, next, options);
+  };
+  /** The id of the token that the run has put in its metadata, once the run is waiting. */
+  const openToken = async (id: string): Promise<string> =>
+    (await served.until(id, (run) => isWaiting(run) && run.metadata?.token)).metadata.token;
+  const complete = (token: string, data: unknown = true) => wait.completeToken(token, data, served.options);
+  /** Waits until the run is at `approval()`, replaces the runner, approves, and gives the finished run. */
+  const replay = async (id: string, next = defined) => {
+    const token = await openToken(id);
+    await replaceRunner(next);
+    await complete(token);
+    return served.finished(id);
+  };
+  return { ...served, replaceRunner, openToken, complete, replay };
+}
+
+/** In a task: waits for the token that `openToken` gives. */
+export async function approval(): Promise<unknown> {
+  const token = await wait.createToken();
+  metadata.set("token", token.id);
+  return wait.forToken(token).unwrap();
 }

@@ -4,11 +4,13 @@ import { mkdir, mkdtemp, rm, symlink, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { packagePath } from "../../cli/package.ts";
+import type { ActiveRun, WaitInfo } from "../../sdk/core/run-context.ts";
 import type { AnyTask } from "../../sdk/core/task-types.ts";
 import { openNodeSocket } from "../../runner/node/socket.ts";
 import { createBuild, definitionsOf } from "../../runner/core/build.ts";
 import { Runner, type RunnerEvent } from "../../runner/core/runner.ts";
 import type { TaskDefaults } from "../../sdk/tasks/config.ts";
+import type { WaitResult } from "../../shared/waitpoints.ts";
 
 /** A `TestEnvironment` will do. */
 export interface RunnerTarget {
@@ -172,4 +174,12 @@ export async function runTasks(
     return runner.stopped;
   };
   return { events, waitForEvent, drain: end("drain"), stop: end("stop") };
+}
+
+/** Waits on something that a test has blocked the run on by a request of its own. */
+export function waitOn(run: ActiveRun, wait: WaitInfo, target: string): Promise<WaitResult[]> {
+  return run.call({ kind: "test", label: "The test's wait", matching: "identity" }, async (call) => {
+    await call.identify(target);
+    return call.waitFor(wait, target);
+  });
 }

@@ -51,9 +51,9 @@ export async function createBatch(
   let replayed: Batch | undefined;
   if (identity.step) {
     // The id is recorded before the batch is made, so no crash between the two can lead to a second batch.
-    const step = await engine.recordStep({ step: identity.step, value: freshId });
-    input.id = step.value;
-    if (step.seen === "replay") replayed = (await findBatch(c, environment, step.value))?.batch;
+    const call = await engine.recordStep({ step: identity.step, value: freshId });
+    input.id = call.value;
+    if (call.seen === "replay") replayed = (await findBatch(c, environment, call.value))?.batch;
   }
   if (replayed && replayed.runCount !== request.runCount) {
     const message = `An earlier attempt sent ${replayed.runCount} items in this batch, and this one ${request.runCount}`;
@@ -69,7 +69,7 @@ export async function createBatch(
       await engine.openBatch({ ...referenceTo(batch), parentRunId, resumesParent, identity });
     } catch (error) {
       const isRefused = error instanceof Failure && error.status < 500;
-      // A step's batch stays open, for the attempt that replays it.
+      // A recorded batch stays open, for the attempt that replays it.
       if (isRefused && batch.id === freshId && !identity.step) await queue.discardBatch(batch.id);
       throw error;
     }

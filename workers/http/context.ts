@@ -1,8 +1,13 @@
 import type { Context } from "hono";
 import { type Database, withDatabase } from "../../database/connect.ts";
 import { Failure } from "../../shared/failure.ts";
-import { ATTEMPT_HEADER, type AttemptRef, STEP_HEADER } from "../../shared/runner-protocol.ts";
-import { Name, parseWith } from "../../shared/schemas.ts";
+import {
+  ATTEMPT_HEADER,
+  type AttemptRef,
+  CALL_HEADER,
+  CALL_RECORD_HEADER,
+} from "../../shared/runner-protocol.ts";
+import { Key, Name, parseWith } from "../../shared/schemas.ts";
 import type { Settings } from "../../shared/settings.ts";
 import type { RequestIdentity } from "../../shared/trigger.ts";
 import type { Bindings } from "../bindings.ts";
@@ -24,7 +29,7 @@ export function originOf(c: AppContext): string {
 }
 
 const REQUEST_KEY_HEADER = "x-trigger-request-idempotency-key";
-const STEP = /^(\w{1,64}):(\d{1,9}):([!-~]{1,256})$/;
+const CALL = /^(\w{1,64}):(\d{1,9}):([!-~]{1,256})$/;
 
 const ATTEMPT = /^(\w{1,64}):(\d{1,9})$/;
 
@@ -36,12 +41,25 @@ function attemptOf(c: AppContext): AttemptRef | undefined {
   return { runId, attempt: Number(attempt) };
 }
 
+function recordOf(c: AppContext): string | undefined {
+  const header = parseWith(Key.optional(), c.req.header(CALL_RECORD_HEADER), CALL_RECORD_HEADER);
+  try {
+    return header && decodeURIComponent(header);
+  } catch {
+    throw new Failure(400, `${CALL_RECORD_HEADER} must be URI-encoded`);
+  }
+}
+
 /** A request without a key gets its own, so that the Worker's retries of an object call are safe too. */
 export function requestIdentity(c: AppContext): RequestIdentity {
   const requestKey = parseWith(Name, c.req.header(REQUEST_KEY_HEADER) || c.var.requestId, REQUEST_KEY_HEADER);
-  const header = c.req.header(STEP_HEADER);
+  const header = c.req.header(CALL_HEADER);
   if (header === undefined) return { requestKey, attempt: attemptOf(c) };
-  const [, runId, attempt, key] = STEP.exec(header) ?? [];
-  if (!runId || !key) throw new Failure(400, `${STEP_HEADER} must be runId:attempt:key`);
-  return { requestKey, attempt: attemptOf(c), step: { runId, attempt: Number(attempt), key } };
+  const [, runId, attempt, key] = CALL.exec(header) ?? [];
+  if (!runId || !key) throw new Failure(400, `${CALL_HEADER} must be runId:attempt:key`);
+  return {
+    requestKey,
+    attempt: attemptOf(c),
+    step: { runId, attempt: Number(attempt), key, record: recordOf(c) },
+  };
 }

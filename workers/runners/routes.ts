@@ -10,6 +10,7 @@ import {
 } from "../../durable-objects/run-engine/client.ts";
 import { BuildManifestBody } from "../../shared/build-schema.ts";
 import { Failure, notFound } from "../../shared/failure.ts";
+import { endedWaitsPath, journalPath } from "../../shared/journal.ts";
 import { MAX_RUNNER_MESSAGE_BYTES } from "../../shared/limits.ts";
 import { RUNNER_SOCKET_PATH, waitResultsPath } from "../../shared/runner-protocol.ts";
 import { Key, Name, parseWith } from "../../shared/schemas.ts";
@@ -19,12 +20,10 @@ import { type AppContext, type AppEnv, query } from "../http/context.ts";
 
 const ENDPOINTS_PATH = "/runner/v1/endpoints";
 
-const WaitRequest = z.object({
-  runId: Name,
-  target: Name,
-  attempt: z.coerce.number().int().min(1),
-  cursor: Name.optional(),
-});
+const AttemptRequest = z.object({ runId: Name, attempt: z.coerce.number().int().min(1) });
+const WaitRequest = AttemptRequest.extend({ target: Name, cursor: Name.optional() });
+const EndedWaitsRequest = AttemptRequest.extend({ after: z.coerce.number().int().optional() });
+const JournalRequest = AttemptRequest.extend({ after: Name.optional() });
 
 const EndpointUrl = Key.refine(
   (text) => /^https?:\/\/[^/@]+(\/|$)/.test(text) && URL.canParse(text),
@@ -36,6 +35,10 @@ async function engineOfCaller(c: AppContext): Promise<EngineClient> {
   return engineFor(c.env, requireSecretKey(await authenticate(c)).environment);
 }
 
+function readRequest<T>(c: AppContext, schema: z.ZodType<T>): T {
+  return parseWith(schema, { ...c.req.query(), ...c.req.param() });
+}
+
 export const runnerRoutes = new Hono<AppEnv>()
   .get(RUNNER_SOCKET_PATH, async (c) => {
     const { environment } = requireSecretKey(await authenticate(c));
@@ -44,9 +47,18 @@ export const runnerRoutes = new Hono<AppEnv>()
     }
     return openEngineSocket(c.env, environment, RUNNER_TAG);
   })
+  .get(journalPath(":runId"), async (c) => {
+    const engine = await engineOfCaller(c);
+    return c.json(await engine.getJournal(readRequest(c, JournalRequest)));
+  })
+  .get(endedWaitsPath(":runId"), async (c) => {
+    const engine = await engineOfCaller(c);
+    const page = await engine.getEndedWaits(readRequest(c, EndedWaitsRequest));
+    return page ? c.json(page) : c.body(null, 202);
+  })
   .get(waitResultsPath(":runId", ":target"), async (c) => {
     const engine = await engineOfCaller(c);
-    const page = await engine.getWaitResults(parseWith(WaitRequest, { ...c.req.query(), ...c.req.param() }));
+    const page = await engine.getWaitResults(readRequest(c, WaitRequest));
     return page ? c.json(page) : c.body(null, 202);
   })
   .get("/runner/v1/variables", async (c) => {

@@ -63,7 +63,7 @@ export function openBatch(
   const batch = ensureBatch(tx, ref);
   if (!parent || !ref.resumesParent) return;
   const { seen } = once(tx, `batch/${batch.id}`, { requestKey: identity?.requestKey }, () => true);
-  if (!seen) blockOn(tx, parent, batch.id);
+  if (!seen) blockOn(tx, parent, batch.id, identity);
 }
 
 /** No more items will come. A parent gets a failure for each that is missing, once the others have finished. */

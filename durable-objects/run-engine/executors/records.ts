@@ -8,6 +8,8 @@ export interface Runner {
   /** 0 while it drains. */
   concurrency: number;
   isConnected: boolean;
+  /** Absent for a 0.1.0 runner. */
+  keepsJournal?: boolean;
   connectedAt: number;
   /**
    * Heartbeat intervals that have passed in silence; absent while nothing is expected of it. Counting

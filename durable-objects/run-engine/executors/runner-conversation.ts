@@ -1,6 +1,7 @@
-import type { EngineMessage, RunnerMessage } from "../../../shared/runner-protocol.ts";
+import { type EngineMessage, RUNNER_PROTOCOL, type RunnerMessage } from "../../../shared/runner-protocol.ts";
 import type { Transaction } from "../transaction.ts";
 import {
+  applyJournalWrites,
   applyResults,
   dismissRunner,
   drainRunner,
@@ -33,6 +34,7 @@ export function applyRunnerMessage(
       welcome(
         transact((tx) => ({
           type: "welcome",
+          protocol: RUNNER_PROTOCOL,
           version: greetRunner(tx, message),
           environment: tx.environment,
           heartbeatIntervalMs: tx.settings.RUNNER_HEARTBEAT_INTERVAL,
@@ -42,6 +44,8 @@ export function applyRunnerMessage(
       return inTransactions(transact, (tx, after) => reconcileRunner(tx, message, after));
     case "results":
       return inTransactions(transact, (tx, from) => applyResults(tx, runnerId, message.results, from));
+    case "journal":
+      return inTransactions(transact, (tx, from) => applyJournalWrites(tx, runnerId, message.writes, from));
     case "heartbeat":
       return transact((tx) => hearRunner(tx, runnerId));
     case "drain":

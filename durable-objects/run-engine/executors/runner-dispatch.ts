@@ -11,18 +11,14 @@ import { wakeEndpoints } from "./endpoints.ts";
 import { RUNNERS, type Runner, watchRunner } from "./records.ts";
 
 export function sendStart(tx: Transaction, runner: Runner, run: EngineRun): void {
-  const {
-    state: _state,
-    revision: _revision,
-    status: _status,
-    updatedAt: _at,
-    attempts: _attempts,
-    ...rest
-  } = run;
+  const { state, revision: _revision, status: _status, updatedAt: _at, attempts, ...rest } = run;
   const start: RunStart = Object.assign(rest, {
     countedAttempts: countedAttempts(run),
     replacedStreams: replacedStreamsOf(tx, run),
   });
+  if (state.hasWaits || state.hasSteps) {
+    start.journal = { failedAttempt: state.failedAttempt ?? 0, wasWaiting: !attempts?.at(-2)?.error };
+  }
   (tx.workFor(runner.id).start ??= []).push(start);
 }
 
@@ -35,7 +31,7 @@ function executorOf(tx: Transaction, runner: Runner): AvailableExecutor {
       watchRunner(tx, runner);
       if (group.executor) return resume(tx, run);
       adoptVersion(tx, run, runner.version);
-      beginAttempt(tx, run);
+      beginAttempt(tx, run, runner.keepsJournal);
       sendStart(tx, runner, run);
     },
   };

@@ -1,7 +1,9 @@
 import { z } from "zod";
 import { BuildManifestBody } from "../../../shared/build-schema.ts";
 import { Failure, tooLarge } from "../../../shared/failure.ts";
+import type { Step } from "../../../shared/journal.ts";
 import {
+  MAX_ENTRIES_PER_WRITE,
   MAX_RESULTS_PER_MESSAGE,
   MAX_RUNNER_CONCURRENCY,
   MAX_RUNNER_MESSAGE_BYTES,
@@ -20,6 +22,36 @@ const Ref = z.object({ runId: z.string().max(64), attempt: z.int() });
 // A fault in one run's metadata must not cost the runner its socket, and with it every other run.
 const Result = Ref.extend({ metadata: MetadataUpdateBody.optional().catch(undefined) });
 
+const StepBody: z.ZodType<Step> = z.object({
+  name: Name,
+  parent: Name.optional(),
+  status: z.enum(["EXECUTING", "COMPLETED", "FAILED"]),
+  tries: z.int(),
+  startedAt: z.number(),
+  finishedAt: z.number().optional(),
+  output: OutputPacket.optional(),
+  error: RunErrorBody.optional(),
+  errorFields: z.string().optional(),
+  idempotencyKey: Name,
+  wrote: z.object({ scope: Name, streams: z.array(z.string()) }).optional(),
+});
+
+const Entry = z.object({
+  key: Name,
+  record: z.string().optional(),
+  position: z.int().optional(),
+  step: StepBody.optional(),
+});
+
+const Write = Result.extend({
+  serial: z.int(),
+  entries: z.array(Entry).max(MAX_ENTRIES_PER_WRITE),
+  hasCaughtUp: z.boolean().optional(),
+  activity: z
+    .union([z.literal("busy"), z.object({ lastEnd: z.int(), isUnsure: z.boolean().optional() })])
+    .optional(),
+});
+
 const Message: z.ZodType<RunnerMessage> = z.discriminatedUnion("type", [
   z.object({
     type: z.literal("hello"),
@@ -28,6 +60,7 @@ const Message: z.ZodType<RunnerMessage> = z.discriminatedUnion("type", [
     concurrency: z.int().min(0).max(MAX_RUNNER_CONCURRENCY),
     build: BuildManifestBody,
     held: z.array(Ref),
+    protocol: z.int().optional(),
   }),
   z.object({
     type: z.literal("results"),
@@ -47,6 +80,7 @@ const Message: z.ZodType<RunnerMessage> = z.discriminatedUnion("type", [
       )
       .max(MAX_RESULTS_PER_MESSAGE),
   }),
+  z.object({ type: z.literal("journal"), writes: z.array(Write).max(MAX_RESULTS_PER_MESSAGE) }),
   z.object({ type: z.literal("heartbeat") }),
   z.object({ type: z.literal("drain") }),
   z.object({ type: z.literal("goodbye") }),

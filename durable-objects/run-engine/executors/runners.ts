@@ -4,20 +4,22 @@
  * until it has missed too many heartbeats, and is then dismissed.
  */
 import { Failure, notFound } from "../../../shared/failure.ts";
+import type { EndedWaitPage, JournalWrite } from "../../../shared/journal.ts";
 import { CONNECTED_RUNNER_MISSES, DISCONNECTED_RUNNER_MISSES, MAX_RUNNERS } from "../../../shared/limits.ts";
 import { internalError } from "../../../shared/run.ts";
 import type { AttemptRef, AttemptResult, RunnerMessage } from "../../../shared/runner-protocol.ts";
 import type { WaitResultPage } from "../../../shared/waitpoints.ts";
+import { applyJournalWrite } from "../journal/writes.ts";
 import { findVersion, registerBuild } from "../queues/builds.ts";
 import { Usage } from "../queues/usage.ts";
 import { completeAttempt, loseAttempt } from "../runs/attempts.ts";
 import { letGo } from "../runs/finish.ts";
-import { tellExecutor } from "../runs/holding.ts";
+import { setResuming, tellExecutor } from "../runs/holding.ts";
 import { requireLiveAttempt } from "../runs/fence.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
-import { detachWaiting } from "../waits/blocking.ts";
-import { readResults } from "../waits/results.ts";
+import { detachWaiting, openTargets } from "../waits/blocking.ts";
+import { readEndedWaits, readResults } from "../waits/results.ts";
 import { noteWoken } from "./endpoints.ts";
 import { RUNNER_TIMER, RUNNERS, type Runner, watchRunner } from "./records.ts";
 import { sendStart } from "./runner-dispatch.ts";
@@ -46,14 +48,15 @@ function visitRuns(
   return undefined;
 }
 
-function isWaiting(run: EngineRun): boolean {
-  return (
-    run.completedAt === undefined && (run.status === "WAITING_TO_RESUME" || run.state.isResuming === true)
-  );
+function isWaiting({ completedAt, status, state }: EngineRun): boolean {
+  return completedAt === undefined && (status === "WAITING_TO_RESUME" || state.isResuming === true);
 }
 
 /** Records the runner, but sends it nothing until `reconcileRunner` has finished. */
-export function greetRunner(tx: Transaction, { runnerId: id, name, concurrency, build }: Hello): string {
+export function greetRunner(
+  tx: Transaction,
+  { runnerId: id, name, concurrency, build, protocol }: Hello,
+): string {
   const runners = tx.documents(RUNNERS);
   const known = runners.get(id);
   if (!known && runners.all().length >= MAX_RUNNERS) {
@@ -62,6 +65,7 @@ export function greetRunner(tx: Transaction, { runnerId: id, name, concurrency, 
   // An old runner that only reconnects must not make its build the current one again.
   const version = (known && findVersion(tx, build.contentHash)) ?? registerBuild(tx, build);
   const runner: Runner = { id, name, version, concurrency, isConnected: false, connectedAt: tx.now };
+  if (protocol !== undefined) runner.keepsJournal = true;
   watchRunner(tx, runner);
   noteWoken(tx, version);
   return version;
@@ -111,6 +115,27 @@ export function applyResults(
     const run = tx.runs.find(result.runId);
     if (run?.state.executor === id && run.attempt === result.attempt) completeAttempt(tx, run, result);
     acknowledged.push({ runId: result.runId, attempt: result.attempt });
+  }
+  return undefined;
+}
+
+/** As `applyResults`. A write of an attempt that is not the runner's is dropped, and the attempt with it. */
+export function applyJournalWrites(
+  tx: Transaction,
+  id: string,
+  writes: JournalWrite[],
+  from = 0,
+): number | undefined {
+  hearRunner(tx, id);
+  const work = tx.workFor(id);
+  for (const [offset, write] of writes.slice(from).entries()) {
+    if (tx.runs.isFull) return from + offset;
+    const { runId, attempt, serial } = write;
+    const run = tx.runs.find(runId);
+    if (run?.state.executor === id && run.attempt === attempt) {
+      (work.stored ??= []).push({ runId, attempt, serial });
+      applyJournalWrite(tx, run, write);
+    } else (work.abort ??= []).push({ runId, attempt });
   }
   return undefined;
 }
@@ -175,12 +200,25 @@ export function getWaitResults(
   { runId, attempt, target, cursor }: AttemptRef & { target: string; cursor?: string },
 ): WaitResultPage | undefined {
   const run = requireLiveAttempt(tx, { runId, attempt });
-  if (run.status !== "EXECUTING" && cursor === undefined) return undefined;
+  const { keepsJournal } = run.state;
+  if (run.status !== "EXECUTING" && cursor === undefined && !keepsJournal) return undefined;
   const page = readResults(tx, run, target, cursor);
   if (page.results.length === 0) throw notFound("Wait");
-  if (run.state.isResuming) {
+  if (run.state.isResuming && !keepsJournal) {
     run.state.isResuming = undefined;
     tx.runs.saveState(run);
   }
   return page;
+}
+
+/** Undefined until the run has a slot. */
+export function getEndedWaits(
+  tx: Transaction,
+  { after, ...ref }: AttemptRef & { after?: number },
+): EndedWaitPage | undefined {
+  const run = requireLiveAttempt(tx, ref);
+  if (run.status !== "EXECUTING") return undefined;
+  // With waits still open, its runner will say whether it goes back to them.
+  if (run.state.isResuming) setResuming(tx, run, openTargets(tx, run, 1).length > 0);
+  return readEndedWaits(tx, run, after);
 }

@@ -4,21 +4,19 @@
  */
 import { retryDelayMs } from "../../../shared/backoff.ts";
 import { LONGEST_DURATION_MS } from "../../../shared/durations.ts";
-import { Failure } from "../../../shared/failure.ts";
 import { IMMEDIATE_RETRY_MS, MAX_ATTEMPTS, MAX_ATTEMPTS_KEPT } from "../../../shared/limits.ts";
-import { log } from "../../../shared/log.ts";
 import type { MetadataUpdate } from "../../../shared/metadata.ts";
 import type { RunError } from "../../../shared/run.ts";
 import type { AttemptOutcome } from "../../../shared/runner-protocol.ts";
+import { forgetCalls } from "../journal/entries.ts";
 import { findTask } from "../queues/builds.ts";
 import { requeue, taskOfRun } from "../queues/enqueue.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
-import { forgetWaits } from "../waits/blocking.ts";
 import { briefError, finalStatusOf, isCrash, isOutOfMemory, isRetryable } from "./errors.ts";
 import { closeAttempt, finishRun, letGo } from "./finish.ts";
 import { OFFICIAL_CLI, releaseExecutor, stopClock, tellExecutor, watch } from "./holding.ts";
-import { applyMetadataUpdate } from "./metadata.ts";
+import { applyCarriedMetadata } from "./metadata.ts";
 
 export function countedAttempts(run: EngineRun): number {
   return run.attempt - (run.state.continuations ?? 0);
@@ -33,7 +31,7 @@ export function adoptVersion(tx: Transaction, run: EngineRun, version: string): 
   run.machine ??= task?.machine?.preset;
 }
 
-export function beginAttempt(tx: Transaction, run: EngineRun): void {
+export function beginAttempt(tx: Transaction, run: EngineRun, keepsJournal?: boolean): void {
   const { state } = run;
   if (run.status === "WAITING_TO_RESUME") state.continuations = (state.continuations ?? 0) + 1;
   run.status = "EXECUTING";
@@ -45,7 +43,13 @@ export function beginAttempt(tx: Transaction, run: EngineRun): void {
   ];
   state.snapshot++;
   state.activeSince = tx.now;
-  state.attemptMs = undefined;
+  state.attemptMs = state.activity = state.metadataSerial = undefined;
+  state.keepsJournal = keepsJournal;
+  state.isReplaying = keepsJournal && state.hasWaits;
+  // Such a runner does not make its open waits again.
+  if (state.isReplaying) {
+    tx.sql.run("UPDATE run_waits SET attempt = ? WHERE run = ? AND result IS NULL", run.attempt, run.number);
+  }
   watch(tx, run);
   tx.runs.save(run);
 }
@@ -93,23 +97,13 @@ function retryInPlace(tx: Transaction, run: EngineRun, error: RunError): void {
   tx.runs.save(run);
 }
 
-/** A result must be kept even if the metadata that came with it is over the limit. */
-function applyFinalMetadata(tx: Transaction, run: EngineRun, update: MetadataUpdate): void {
-  try {
-    applyMetadataUpdate(tx, run, update);
-  } catch (error) {
-    if (!(error instanceof Failure)) throw error;
-    log("warn", "final_metadata_refused", { environmentId: tx.environment.id, runId: run.id });
-  }
-}
-
 /** Applies the result of the run's live attempt. The caller has checked the fence. */
 export function completeAttempt(
   tx: Transaction,
   run: EngineRun,
   result: AttemptOutcome & { metadata?: MetadataUpdate },
 ): void {
-  if (result.metadata) applyFinalMetadata(tx, run, result.metadata);
+  if (result.metadata) applyCarriedMetadata(tx, run, result.metadata);
   if (run.completedAt !== undefined) return letGo(tx, run);
   if (result.ok) return finishRun(tx, run, "COMPLETED_SUCCESSFULLY", { output: result.output });
 
@@ -117,14 +111,15 @@ export function completeAttempt(
   const delayMs = nextAttemptDelay(tx, run, error, proposedMs);
   if (delayMs === undefined) return finishRun(tx, run, finalStatusOf(error), { error });
   // The task's own code failed, so the next attempt starts afresh rather than replaying this one.
-  forgetWaits(tx, run);
+  forgetCalls(tx, run);
+  run.state.failedAttempt = run.attempt;
   const { executor, slot } = run.state;
   const inPlace = executor === OFFICIAL_CLI && slot && delayMs === proposedMs && delayMs < IMMEDIATE_RETRY_MS;
   if (inPlace) retryInPlace(tx, run, error);
   else retryLater(tx, run, error, delayMs);
 }
 
-/** The executor fell silent. The steps already taken are kept, so that the next attempt repeats none. */
+/** The executor fell silent. The journal is kept, so that the next attempt repeats no call. */
 export function loseAttempt(tx: Transaction, run: EngineRun, error: RunError): void {
   tellExecutor(tx, run, "abort");
   if (run.completedAt !== undefined) return letGo(tx, run);

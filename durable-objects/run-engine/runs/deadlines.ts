@@ -1,5 +1,6 @@
 import { MAX_DURATION_GRACE_MS, MAX_FLUSH_BACKOFF_MS } from "../../../shared/limits.ts";
 import { internalError } from "../../../shared/run.ts";
+import { forgetSteps } from "../journal/entries.ts";
 import { meetCliStall } from "../official-cli/attempts.ts";
 import { RUNNERS } from "../executors/records.ts";
 import { enqueue, requeue } from "../queues/enqueue.ts";
@@ -16,6 +17,7 @@ function leave(tx: Transaction, run: EngineRun): void {
     return tx.runs.saveState(run);
   }
   keepResultForKey(tx, run);
+  forgetSteps(tx, run);
   tx.runs.remove(run);
 }
 

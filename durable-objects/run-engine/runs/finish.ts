@@ -1,9 +1,9 @@
 import { CANCEL_TIMEOUT_MS } from "../../../shared/limits.ts";
 import type { Run, RunError, RunStatus } from "../../../shared/run.ts";
+import { forgetCalls } from "../journal/entries.ts";
 import { leaveLane } from "../queues/enqueue.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
-import { forgetWaits } from "../waits/blocking.ts";
 import { settleWaiters } from "../waits/settle.ts";
 import { boundedError, briefError } from "./errors.ts";
 import { releaseExecutor, releaseSlot } from "./holding.ts";
@@ -19,7 +19,7 @@ export function closeAttempt(tx: Transaction, run: EngineRun, error?: RunError):
 /** Parts a finished run from its executor, and sets the time at which it leaves the object. */
 export function letGo(tx: Transaction, run: EngineRun): void {
   releaseExecutor(tx, run);
-  forgetWaits(tx, run);
+  forgetCalls(tx, run);
   run.state.dueAt = tx.now + tx.settings.FINISHED_RUN_WINDOW;
   tx.runs.saveState(run);
 }

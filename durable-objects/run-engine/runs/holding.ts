@@ -1,7 +1,7 @@
 /** How a run takes and gives up its executor, its slot and its clock. */
 import { LONGEST_DURATION_MS, SECOND } from "../../../shared/durations.ts";
 import { CLI_MAX_DURATION_GRACE_MS, MAX_DURATION_GRACE_MS } from "../../../shared/limits.ts";
-import type { AttemptRef } from "../../../shared/runner-protocol.ts";
+import { type AttemptRef, replayLimitMs } from "../../../shared/runner-protocol.ts";
 import { leaveLane } from "../queues/enqueue.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
@@ -23,7 +23,8 @@ export function tellExecutor(tx: Transaction, run: EngineRun, news: "abort" | "c
 export function timeLimitOf({ maxDurationSeconds, state }: EngineRun): number {
   if (!maxDurationSeconds || state.activeSince === undefined) return Infinity;
   const graceMs = state.executor === OFFICIAL_CLI ? CLI_MAX_DURATION_GRACE_MS : MAX_DURATION_GRACE_MS;
-  return state.activeSince + maxDurationSeconds * SECOND - (state.attemptMs ?? 0) + graceMs;
+  const limitMs = state.isReplaying ? replayLimitMs(maxDurationSeconds) : maxDurationSeconds * SECOND;
+  return state.activeSince + limitMs - (state.attemptMs ?? 0) + graceMs;
 }
 
 /** Sets the deadline of a run that is with an executor. Runners are watched as a whole, the CLI run by run. */
@@ -39,9 +40,19 @@ export function stopClock(tx: Transaction, run: EngineRun): void {
   const { state } = run;
   if (state.activeSince === undefined) return;
   const elapsed = Math.max(tx.now - state.activeSince, 0);
-  run.durationMs += elapsed;
-  state.attemptMs = (state.attemptMs ?? 0) + elapsed;
   state.activeSince = undefined;
+  if (state.keepsJournal && state.isResuming) return;
+  if (!state.isReplaying) run.durationMs += elapsed;
+  state.attemptMs = (state.attemptMs ?? 0) + elapsed;
+}
+
+/** For a run that holds a slot and keeps a journal. The time that it spends between waits is not its own. */
+export function setResuming(tx: Transaction, run: EngineRun, isResuming: boolean): void {
+  stopClock(tx, run);
+  run.state.isResuming = isResuming || undefined;
+  run.state.activeSince = tx.now;
+  watch(tx, run);
+  tx.runs.saveState(run);
 }
 
 export function releaseSlot(tx: Transaction, run: EngineRun): void {

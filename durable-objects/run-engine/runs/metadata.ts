@@ -1,5 +1,6 @@
 import { Failure, tooLarge } from "../../../shared/failure.ts";
 import { MAX_METADATA_DEPTH, METADATA_REQUEST_KEY_TTL_MS } from "../../../shared/limits.ts";
+import { log } from "../../../shared/log.ts";
 import {
   applyMetadataOperation,
   type Metadata,
@@ -41,6 +42,16 @@ export function applyMetadataUpdate(tx: Transaction, run: EngineRun, update: Met
   for (const [target, draft] of drafts) {
     target.metadata = draft;
     tx.runs.save(target);
+  }
+}
+
+/** For changes that came with a result or a step, which must be kept even if they are over the limit. */
+export function applyCarriedMetadata(tx: Transaction, run: EngineRun, update: MetadataUpdate): void {
+  try {
+    applyMetadataUpdate(tx, run, update);
+  } catch (error) {
+    if (!(error instanceof Failure)) throw error;
+    log("warn", "final_metadata_refused", { environmentId: tx.environment.id, runId: run.id });
   }
 }
 

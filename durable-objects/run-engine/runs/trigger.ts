@@ -29,6 +29,7 @@ export function trigger(
     const parent = parentRunId ? requireParent(tx, parentRunId) : undefined;
     return createRun(tx, request, { ...origin, parent, resumesParent });
   });
-  if (parentRunId && resumesParent && seen !== "retry") blockOn(tx, requireParent(tx, parentRunId), value.id);
+  if (parentRunId && resumesParent && seen !== "retry")
+    blockOn(tx, requireParent(tx, parentRunId), value.id, identity);
   return value;
 }

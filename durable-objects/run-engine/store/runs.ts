@@ -27,8 +27,21 @@ export interface RunState {
   attemptMs?: number;
   /** Attempts that only continued a wait, and so do not count towards `maxAttempts`. */
   continuations?: number;
-  /** Told to resume, but its runner has not yet asked for the results. */
+  /** It holds a slot but is between waits as far as the engine knows, so losing its runner costs no attempt. */
   isResuming?: boolean;
+
+  /** The latest attempt's runner keeps a journal. See `waits/blocking.ts`. */
+  keepsJournal?: boolean;
+  /** What that runner last said, if not that the run is certainly waiting. */
+  activity?: "busy" | "unsure";
+  /** The attempt is repeating what an earlier one did, which takes none of the run's time. */
+  isReplaying?: boolean;
+  /** The last attempt whose own code failed. Of its journal, and that of those before it, only steps remain. */
+  failedAttempt?: number;
+  /** How many of its waits have ended. */
+  lastEnd?: number;
+  /** The last of the attempt's journal writes that carried metadata. */
+  metadataSerial?: number;
 
   /** Official CLI: the snapshot that began the live attempt, and the last start and completion seen. */
   fence?: number;
@@ -40,6 +53,7 @@ export interface RunState {
   // Flags that let most runs skip queries that would find nothing.
   isAwaited?: boolean;
   hasWaits?: boolean;
+  hasSteps?: boolean;
   hasStreams?: boolean;
   writesStreams?: boolean;
   hasChildren?: boolean;

@@ -18,3 +18,6 @@ export const TOKENS: Collection<Token> = { table: "tokens", publish: upsertToken
 export function hasAllItems(batch: EngineBatch): boolean {
   return batch.created === batch.runCount || batch.abortReason !== undefined;
 }
+
+/** A batch's results stay with its items, so the wait on it only records that it has ended. */
+export const BATCH_SETTLED = "{}";

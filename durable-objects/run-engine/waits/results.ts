@@ -1,9 +1,14 @@
-import { MAX_BYTES_PER_TRANSACTION, MAX_ROWS_PER_TRANSACTION } from "../../../shared/limits.ts";
+import type { EndedWait, EndedWaitPage } from "../../../shared/journal.ts";
+import {
+  MAX_BYTES_PER_TRANSACTION,
+  MAX_JOURNAL_PAGE_ENTRIES,
+  MAX_ROWS_PER_TRANSACTION,
+} from "../../../shared/limits.ts";
 import { internalError, type Run } from "../../../shared/run.ts";
 import type { Token, WaitResult, WaitResultPage } from "../../../shared/waitpoints.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
-import { BATCHES, type EngineBatch } from "./records.ts";
+import { BATCH_SETTLED, BATCHES, type EngineBatch } from "./records.ts";
 
 export function resultOfRun({ id, task, completedAt = 0, status, output, error }: Run): WaitResult {
   return { kind: "RUN", id, task, completedAt, ok: status === "COMPLETED_SUCCESSFULLY", output, error };
@@ -53,11 +58,11 @@ export function readResults(
   const [from = "", index = "0"] = cursor?.split(":") ?? [];
   const [wait, next] = tx.sql.all<{ target: string; result: string }>(
     `SELECT target, result FROM run_waits
-     WHERE run = ? AND target BETWEEN ? AND ? AND attempt = ? AND result IS NOT NULL ORDER BY target LIMIT 2`,
+     WHERE run = ? AND target BETWEEN ? AND ? AND attempt >= ? AND result IS NOT NULL ORDER BY target LIMIT 2`,
     run.number,
     target ?? from,
     target ?? "~",
-    run.attempt,
+    run.state.keepsJournal ? 0 : run.attempt,
   );
   if (!wait) return { results: [] };
   const batch = tx.documents(BATCHES).get(wait.target);
@@ -66,4 +71,28 @@ export function readResults(
   const results = batchResults(tx, batch, first);
   const end = first + results.length;
   return { results, cursor: end < batch.runCount ? `${batch.id}:${end}` : next?.target };
+}
+
+/** The run's waits that ended after a number, in that order, whichever attempt made them. */
+export function readEndedWaits(
+  tx: Transaction,
+  run: EngineRun,
+  after = Number.MIN_SAFE_INTEGER,
+): EndedWaitPage {
+  const waits: EndedWait[] = [];
+  for (let end = after, bytes = 0; ; ) {
+    const row = tx.sql.first<{ end: number; target: string; result: string }>(
+      `SELECT end_number AS "end", target, result FROM run_waits
+       WHERE run = ? AND end_number > ? ORDER BY end_number LIMIT 1`,
+      run.number,
+      end,
+    );
+    if (!row || waits.length === MAX_JOURNAL_PAGE_ENTRIES || bytes > MAX_BYTES_PER_TRANSACTION) {
+      return { waits, hasMore: row !== undefined };
+    }
+    end = row.end;
+    bytes += row.result.length;
+    const result = row.result === BATCH_SETTLED ? undefined : (JSON.parse(row.result) as WaitResult);
+    waits.push({ end, target: row.target, result });
+  }
 }

@@ -1,6 +1,6 @@
 import { MAX_WAITERS_PER_TRANSACTION } from "../../../shared/limits.ts";
 import type { Transaction } from "../transaction.ts";
-import { resumeIfUnblocked } from "./blocking.ts";
+import { announceEnd } from "./blocking.ts";
 import { BATCHES } from "./records.ts";
 import { awaitTarget } from "./targets.ts";
 
@@ -36,7 +36,7 @@ export function settleWaiters(tx: Transaction, target: string): void {
   );
   for (const wait of waits) {
     const run = tx.runs.byNumber(wait.run);
-    if (run) resumeIfUnblocked(tx, run);
+    if (run) announceEnd(tx, run, target);
   }
 
   if (Math.max(items.length, waits.length) === MAX_WAITERS_PER_TRANSACTION)

@@ -2,11 +2,8 @@ import { notFound } from "../../../shared/failure.ts";
 import { runNumberOf } from "../../../shared/ids.ts";
 import { keptResult } from "../runs/idempotency.ts";
 import type { Transaction } from "../transaction.ts";
-import { BATCHES, hasAllItems, TOKENS } from "./records.ts";
+import { BATCH_SETTLED, BATCHES, hasAllItems, TOKENS } from "./records.ts";
 import { resultOfRun, resultOfToken } from "./results.ts";
-
-/** A batch's results stay with its items, so the wait on it only records that it has ended. */
-const BATCH_SETTLED = "{}";
 
 /**
  * The JSON of the result that waiting on a run, token or batch gives, or null while it has none. A run

@@ -10,7 +10,6 @@ import { jsonPacket, type Packet } from "../../../shared/packets.ts";
 import type { RequestIdentity } from "../../../shared/trigger.ts";
 import type { Token } from "../../../shared/waitpoints.ts";
 import { checkTagCount } from "../runs/create.ts";
-import { requireLiveAttempt } from "../runs/fence.ts";
 import { idempotencyExpiry } from "../runs/idempotency.ts";
 import { once } from "../runs/once.ts";
 import type { Transaction } from "../transaction.ts";
@@ -113,9 +112,8 @@ export function waitForToken(
   tx: Transaction,
   { runId, tokenId, identity }: { runId: string; tokenId: string; identity?: RequestIdentity },
 ): void {
-  if (identity?.step) requireLiveAttempt(tx, identity.step);
-  const { seen } = once(tx, `wait/${runId}`, { requestKey: identity?.requestKey }, () => true);
-  if (!seen) blockOn(tx, tx.runs.require(runId), tokenId);
+  const { seen } = once(tx, `wait/${runId}`, identity, () => true);
+  if (seen !== "retry") blockOn(tx, tx.runs.require(runId), tokenId, identity);
 }
 
 /** `date` is an ISO date. */
@@ -125,6 +123,6 @@ export function waitUntil(
 ): { id: string } {
   const open = (): Opened => openToken(tx, "DATETIME", { ...request, timeout: date });
   const { value, seen } = once(tx, `wait-until/${runId}`, request.identity, open);
-  if (seen !== "retry") blockOn(tx, tx.runs.require(runId), value.id);
+  if (seen !== "retry") blockOn(tx, tx.runs.require(runId), value.id, request.identity);
   return { id: value.id };
 }

@@ -1,0 +1,96 @@
+/**
+ * A run's journal: the calls that its code has made, and the order in which their results reached it. The engine
+ * stores it, and only the runner interprets it. See `runner/core/journal/journal.ts`.
+ */
+import type { MetadataUpdate } from "./metadata.ts";
+import type { Packet } from "./packets.ts";
+import type { RunError } from "./run.ts";
+import type { WaitResult } from "./waitpoints.ts";
+
+/** One `step()`, over all of its tries. */
+export interface Step {
+  name: string;
+  /** The key of the step in whose function it was called. */
+  parent?: string;
+  status: "EXECUTING" | "COMPLETED" | "FAILED";
+  /** The number of its latest try. */
+  tries: number;
+  startedAt: number;
+  finishedAt?: number;
+  output?: Packet;
+  error?: RunError;
+  /** The JSON of the error's own fields, such as `code`. */
+  errorFields?: string;
+  idempotencyKey: string;
+  /** What its last try wrote with `onRetry: "replace"`. */
+  wrote?: { scope: string; streams: string[] };
+}
+
+export interface JournalEntry {
+  /** Unique in the run. */
+  key: string;
+  /** JSON by which a runner knows the call again. A 0.1.0 runner writes none. */
+  record?: string;
+  /** Its result's place in the order of delivery, from 1. Absent until there is a result. */
+  position?: number;
+  step?: Step;
+}
+
+export interface StoredEntry extends JournalEntry {
+  /** The last attempt that wrote it. */
+  attempt: number;
+  /** The child run, token or batch that it waits for. */
+  target?: string;
+}
+
+export interface JournalPage {
+  entries: StoredEntry[];
+  /** Pass this as `after` for the next page. Absent on the last. */
+  next?: string;
+}
+
+/** What an attempt has to say between its start and its result. It sends the next once this is acknowledged. */
+export interface JournalWrite {
+  runId: string;
+  attempt: number;
+  /** Counts the attempt's writes, so that one sent again applies once. */
+  serial: number;
+  entries: JournalEntry[];
+  /** Committed with the entries, so that a step's changes are stored exactly if the step is. */
+  metadata?: MetadataUpdate;
+  /** The replay has reached the point at which the last attempt stopped. */
+  hasCaughtUp?: boolean;
+  /** `busy`: its code is executing, though waits are open. */
+  activity?: "busy" | Waiting;
+}
+
+/** The attempt has nothing to do until another of its waits ends. */
+export interface Waiting {
+  /** The last `EndedWait` that it has seen. */
+  lastEnd: number;
+  /** It cannot rule out that its code has gone on without the waits that are open. */
+  isUnsure?: boolean;
+}
+
+export interface EndedWait {
+  /** Rises in the order in which the run's waits end. */
+  end: number;
+  target: string;
+  /** Absent for a batch, whose results have their own pages. */
+  result?: WaitResult;
+}
+
+export interface EndedWaitPage {
+  waits: EndedWait[];
+  hasMore: boolean;
+}
+
+/** `GET ?attempt=&after=` gives a `JournalPage`. */
+export function journalPath(runId: string): string {
+  return `/runner/v1/runs/${runId}/journal`;
+}
+
+/** `GET ?attempt=&after=` gives an `EndedWaitPage`; 202 until the run has a slot to go on in. */
+export function endedWaitsPath(runId: string): string {
+  return `/runner/v1/runs/${runId}/waits`;
+}
