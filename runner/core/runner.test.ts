@@ -11,7 +11,7 @@ import { Runner } from "./runner.ts";
 
 const run = vi.fn();
 const build = await createBuild(definitionsOf([task({ id: "noop", run })]));
-const welcome = { type: "welcome", environment: {}, version: "1", heartbeatIntervalMs: 1000 };
+const welcome = { type: "welcome", protocol: 2, environment: {}, version: "1", heartbeatIntervalMs: 1000 };
 const startOf = (id: string) => ({
   id,
   task: "noop",

@@ -175,7 +175,7 @@ describe.concurrent("overlapping waits", () => {
       id,
       (run) => first && run.metadata?.token !== first && isWaiting(run),
     );
-    await replaceRunner(undefined, async () => void (await complete(first), await complete(seen.token)));
+    await replaceRunner(undefined, () => complete(first).then(() => complete(seen.token)));
     expect(await finished(id)).toMatchObject({ output: "timed out", attemptCount: 2 });
   });
 
@@ -191,7 +191,7 @@ describe.concurrent("overlapping waits", () => {
     const { trigger, openToken, complete, replaceRunner, finished } = await serveReplaceably(test, [two]);
     const id = await trigger("two");
     const [first, second] = (await openToken(id)) as any;
-    await replaceRunner(undefined, async () => void (await complete(second, 2), await complete(first, 1)));
+    await replaceRunner(undefined, () => complete(second, 2).then(() => complete(first, 1)));
     expect((await finished(id)).output).toBe(2);
   });
 

@@ -71,8 +71,11 @@ export class Identities {
     const proposal = this.#matcher.propose(call);
     // A step that has come out of turn in its own branch is none the safer for waiting.
     const isHopeless = proposal.confidence === "ambiguous" && proposal.score === 0;
-    if (proposal.confidence === "sure" || isHopeless) return void this.#claim(call, proposal);
-    return new Promise((resolve) => this.#undecided.set(call, resolve));
+    if (proposal.confidence !== "sure" && !isHopeless) {
+      return new Promise((resolve) => this.#undecided.set(call, resolve));
+    }
+    this.#claim(call, proposal);
+    return undefined;
   }
 
   /** Call when the code has done what it is going to with the last result. Tells whether any was decided. */
