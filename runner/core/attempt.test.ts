@@ -298,7 +298,8 @@ describe("stopping", () => {
       }
     };
     const running = begin(task({ id: "slow", run }), { maxDurationSeconds: 5, durationMs: 2500 });
-    await vi.advanceTimersByTimeAsync(10_000);
+    // In small strides, since results are delivered by immediates that are not faked.
+    for (let stride = 0; stride < 100; stride++) await vi.advanceTimersByTimeAsync(100);
     expect(await running).toMatchObject({ error: { code: "MAX_DURATION_EXCEEDED" } });
     expect(reached).toEqual([1, 2]);
     expect(running.attempt.signal.aborted).toBe(true);

@@ -188,6 +188,7 @@ const SAMPLES: [RegExp, Sample][] = [
     { json: { records, trimBefore: 0 }, headers: absent("x-tideway-writer-epoch", "s2-format") },
   ],
   [/\/session-claim$/, { json: { attempt: 1 } }],
+  [/\/(journal|waits)$/, { query: { attempt: "1", after: "0" } }],
   [/\/waits\//, { query: { attempt: "1", cursor: "" } }],
   // No task of this build is ever triggered, so the URL is never called.
   [

@@ -167,7 +167,7 @@ export class Checks {
       if (made.length > 0)
         assert.ok(postgres.table("batches").get(batch.id).completedAt, "a batch never completed");
     }
-    for (const table of ["runs", "run_waits", "steps"]) {
+    for (const table of ["runs", "run_waits", "journal"]) {
       assert.deepEqual(engine.sql.all(`SELECT * FROM ${table}`), [], `${table} were left in the engine`);
     }
   }

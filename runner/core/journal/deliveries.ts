@@ -123,7 +123,7 @@ export class Deliveries {
   #position(call: OpenCall, outcome: Outcome, isReplayed: boolean): void {
     this.#hasLeftOrder = true;
     const position = ++this.#lastPosition;
-    const turn = { call, outcome, position, isReplayed, isStored: isReplayed || call.key === "" };
+    const turn = { call, outcome, position, isReplayed, isStored: isReplayed || call.isHasty === true };
     this.#positioned.push(turn);
     if (call.key === "") return;
     this.#writer.put({ key: call.key, record: JSON.stringify(call.record), position }, () => {

@@ -314,6 +314,8 @@ export class Journal {
     if (!call.recorded && ++this.#timerCount > MAX_RECORDED_TIMERS) call.key = "";
     this.activity.timers++;
     await this.#inOrder(call, ms > 0 ? sleep(ms) : Promise.resolve()).finally(() => this.activity.timers--);
+    // With no other wait to race, a task that polls need not stop whenever the server is out of reach.
+    call.isHasty = call.key === "" || !this.#ended.hasWaiters;
   }
 
   async #inOrder<T>(call: OpenCall, work: Promise<T>, noteOf?: (value: T) => string): Promise<T> {

@@ -30,6 +30,8 @@ export interface OpenCall extends Arrival {
   recorded?: Recorded;
   /** Its result takes a turn in the order of delivery. Otherwise it is handed over as soon as it comes. */
   isOrdered?: boolean;
+  /** Its result is delivered before its position is stored. */
+  isHasty?: boolean;
   /** The number of its `EndedWait`. */
   end?: number;
   outcome?: Outcome;
