@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { appendFile, mkdir, readFile, writeFile } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import type { Command } from "commander";
-import { findConfigFile } from "../../runner/node/find-files.ts";
+import { findConfigFile } from "../../runner/node/bundling/find-files.ts";
 import { readIfPresent } from "../dev/files.ts";
 import { DEFAULT_TASKS_DIR } from "../dev/runner-process.ts";
 import { CommandFailure } from "../failure.ts";

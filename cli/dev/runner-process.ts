@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { existsSync } from "node:fs";
 import { dirname, relative, resolve } from "node:path";
-import { findConfigFile, USUAL_FOLDERS } from "../../runner/node/find-files.ts";
+import { findConfigFile, USUAL_FOLDERS } from "../../runner/node/bundling/find-files.ts";
 import { CommandFailure } from "../failure.ts";
 import type { LocalFile } from "../local-file.ts";
 import { packagePath, packageRoot } from "../package.ts";

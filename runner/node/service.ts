@@ -1,7 +1,7 @@
 import type { EventEmitter } from "node:events";
 import type { Client } from "../../sdk/core/client-options.ts";
 import { SIGNAL_ECHO_MS } from "../../shared/limits.ts";
-import type { ProjectLocation } from "./bundle.ts";
+import type { ProjectLocation } from "./bundling/build-project.ts";
 import { printLine } from "./terminal.ts";
 
 export interface ServeOptions extends ProjectLocation {

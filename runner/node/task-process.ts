@@ -4,7 +4,7 @@ import { internalError } from "../../shared/run.ts";
 import { Attempt } from "../core/attempt.ts";
 import { captureConsole } from "../core/console.ts";
 import { type ChildMessage, dieWithParent, killProcessGroup, type ParentMessage } from "./child-processes.ts";
-import { loadBundle } from "./load-bundle.ts";
+import { loadBundle } from "./bundling/load-bundle.ts";
 import type { Service } from "./service.ts";
 
 type Message<Type> = Extract<ParentMessage, { type: Type }>;
@@ -28,7 +28,7 @@ async function execute({
   };
   process.on("uncaughtException", crash).on("unhandledRejection", crash);
   try {
-    const { tasks, config } = await loadBundle(bundlePath, sourceHash);
+    const { tasks, config } = await loadBundle({ bundlePath, sourceHash });
     const task = tasks.get(start.task);
     if (!task) throw new Error(`The task ${start.task} was not defined when its files were loaded again`);
     if (!config.disableConsoleInterceptor) captureConsole();

@@ -1,13 +1,13 @@
 import { createRequire } from "node:module";
 import { expect, it } from "vitest";
 import { packagePath } from "../../cli/package.ts";
-import { bundleProject } from "../../runner/node/bundle.ts";
+import { buildProject } from "../../runner/node/bundling/build-project.ts";
 import { createProject } from "../support/runner.ts";
 
 // Through Vite, the bundle would not be loaded by Node, whose errors are the subject here.
 const { loadBundle } = createRequire(import.meta.url)(
-  "../../runner/node/load-bundle.ts",
-) as typeof import("../../runner/node/load-bundle.ts");
+  "../../runner/node/bundling/load-bundle.ts",
+) as typeof import("../../runner/node/bundling/load-bundle.ts");
 
 const one = 'import { task } from "tideway/sdk"; task({ id: "one", run() {} });';
 
@@ -22,10 +22,11 @@ it.for([
 ] as const)("explains %s", async ([, files, message], { onTestFinished }) => {
   const [project, output] = await Promise.all([createProject(files), createProject({})]);
   onTestFinished(() => Promise.all([project.remove(), output.remove()]).then(() => {}));
-  const { path } = await bundleProject({
+  const version = await buildProject({
     dir: project.dir,
+    client: { baseURL: "http://127.0.0.1:9", accessToken: "tr_dev_unused" },
     outDir: output.dir,
     distDir: packagePath("dist"),
   });
-  await expect(loadBundle(path, "unused")).rejects.toThrow(message);
+  await expect(loadBundle(version)).rejects.toThrow(message);
 });

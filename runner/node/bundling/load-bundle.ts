@@ -1,9 +1,10 @@
 import { pathToFileURL } from "node:url";
 import { inspect } from "node:util";
-import type { TidewayConfig } from "../../sdk/tasks/config.ts";
-import { registry } from "../../sdk/tasks/registry.ts";
-import { type Build, createBuild, definitionsOf } from "../core/build.ts";
+import type { TidewayConfig } from "../../../sdk/tasks/config.ts";
+import { registry } from "../../../sdk/tasks/registry.ts";
+import { type Build, createBuild, definitionsOf } from "../../core/build.ts";
 import { ProjectError } from "./find-files.ts";
+import type { LoadableVersion } from "./loadable-version.ts";
 
 type TaskFile = [path: string, load: () => Promise<object>];
 
@@ -45,8 +46,11 @@ export async function importBundle(url: URL): Promise<{ config: TidewayConfig; f
 }
 
 /** Runs every task file. A task counts whether or not it is exported. */
-export async function loadBundle(path: string, sourceHash: string): Promise<Build> {
-  const { config, files } = await importBundle(pathToFileURL(path));
+export async function loadBundle({
+  bundlePath,
+  sourceHash,
+}: Pick<LoadableVersion, "bundlePath" | "sourceHash">): Promise<Build> {
+  const { config, files } = await importBundle(pathToFileURL(bundlePath));
   const { tasks, redefined } = registry();
   const exporters = new Map<string, string>();
   for (const [filePath, load] of files) {

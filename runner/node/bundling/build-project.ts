@@ -3,8 +3,9 @@ import { existsSync, mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { type BuildFailure, build, formatMessages, stop } from "esbuild";
-import type { TidewayConfig } from "../../sdk/tasks/config.ts";
-import { installedPackages, ownLocations, sdkAlias } from "./bundle-plugins.ts";
+import type { Client } from "../../../sdk/core/client-options.ts";
+import type { TidewayConfig } from "../../../sdk/tasks/config.ts";
+import { installedPackages, ownLocations, sdkAlias } from "./plugins.ts";
 import {
   findConfigFile,
   findTaskFiles,
@@ -14,6 +15,7 @@ import {
   USUAL_FOLDERS,
 } from "./find-files.ts";
 import { importBundle } from "./load-bundle.ts";
+import type { LoadableVersion } from "./loadable-version.ts";
 
 /**
  * A folder under `outDir` from which Node finds the same packages as from `root`, for an `import(name)` whose
@@ -39,17 +41,12 @@ export interface ProjectLocation {
   distDir: string;
 }
 
-export interface BundleOptions extends ProjectLocation {
+export interface BuildOptions extends ProjectLocation {
+  client: Client;
+  /** An empty folder, which must last as long as the version is in use. */
   outDir: string;
   /** Told of folders whose files matter, as they become known, even if bundling then fails. */
   onDirectories?: (directories: string[]) => void;
-}
-
-export interface Bundle {
-  path: string;
-  /** A hash of the project's own files, the same wherever the project lies. */
-  sourceHash: string;
-  warnings: string[];
 }
 
 /** Returns the files that went in. */
@@ -57,7 +54,7 @@ async function compile(
   entry: string,
   root: string,
   outfile: string,
-  options: BundleOptions,
+  options: BuildOptions,
   config: TidewayConfig = {},
 ): Promise<string[]> {
   const base = JSON.stringify(join(root, "index.js"));
@@ -101,7 +98,7 @@ function configLoader(configFile: string | undefined): string {
   return `export const loadConfig = () => ${load}.then((file) => file.default ?? file.config ?? {});`;
 }
 
-async function readConfig(file: string, options: BundleOptions): Promise<TidewayConfig> {
+async function readConfig(file: string, options: BuildOptions): Promise<TidewayConfig> {
   const outfile = join(options.outDir, "config.mjs");
   await compile(configLoader(file), dirname(file), outfile, options);
   return (await importBundle(pathToFileURL(outfile))).config;
@@ -129,7 +126,7 @@ function unsupportedOptions(config: object): string[] {
 }
 
 /** Compiles a project's config and task files into one module, which `loadBundle` reads. */
-export async function bundleProject(options: BundleOptions): Promise<Bundle> {
+export async function buildProject(options: BuildOptions): Promise<LoadableVersion> {
   const dir = options.dir === undefined ? undefined : resolve(options.dir);
   const configFile = options.configFile ? resolve(options.configFile) : findConfigFile(dir ?? process.cwd());
   const root = configFile ? dirname(configFile) : (dir ?? process.cwd());
@@ -150,7 +147,18 @@ export async function bundleProject(options: BundleOptions): Promise<Bundle> {
     const hash = createHash("sha256");
     for (const input of inputs.sort())
       hash.update(`\0${portablePath(root, input)}\0`).update(readFileSync(input));
-    return { path, sourceHash: hash.digest("hex"), warnings: unsupportedOptions(config) };
+    return {
+      bundlePath: path,
+      sourceHash: hash.digest("hex"),
+      cwd: process.cwd(),
+      env: {},
+      execArgv: [],
+      warnings: unsupportedOptions(config),
+      officialSdkFiles: inputs.some((input) => readFileSync(input, "utf8").includes("@trigger.dev/sdk"))
+        ? files.map((file) => portablePath(root, file))
+        : [],
+      importedPackages: [],
+    };
   } finally {
     // esbuild would otherwise keep a process of its own for as long as the runner lives.
     await stop();
