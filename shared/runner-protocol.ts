@@ -11,6 +11,7 @@ import type { MetadataUpdate } from "./metadata.ts";
 import type { Packet } from "./packets.ts";
 import type { Run, RunError } from "./run.ts";
 import type { BuildManifest } from "./tasks.ts";
+import type { WantedVersion } from "./versions.ts";
 
 export const RUNNER_SOCKET_PATH = "/runner/v1/connect";
 
@@ -45,6 +46,11 @@ export type AttemptOutcome =
       error: RunError;
       /** When to try again, if attempts remain. Absent: the run fails, unless its process crashed. */
       retryDelayMs?: number;
+      /**
+       * Why this costs the run no attempt. `returned`: its code never began, or it was waiting and was let go.
+       * `shared`: it died with others in one process, and is to run alone from here on.
+       */
+      excuse?: "returned" | "shared";
     };
 
 export type AttemptResult = AttemptRef &
@@ -52,6 +58,14 @@ export type AttemptResult = AttemptRef &
     /** Operations not yet flushed, applied with the result. */
     metadata?: MetadataUpdate;
   };
+
+/** What a runner that is not draining will take. */
+export interface Offer {
+  /** Stands in for the hello's `concurrency`. It may be 0. */
+  slots: number;
+  /** Only runs that no other version should have. The engine drains the runner once there are none. */
+  isRetired: boolean;
+}
 
 export type RunnerMessage =
   | {
@@ -64,7 +78,17 @@ export type RunnerMessage =
       build: BuildManifest;
       held: AttemptRef[];
       protocol?: number;
+      offer?: Offer;
+      /** It fetched its version, so connecting does not make that the current one. */
+      isDeployed?: boolean;
+      /** It sends `received`. */
+      sendsReceipts?: boolean;
     }
+  | { type: "offer"; offer: Offer }
+  /** Sent before any attempt in the `work` of that serial begins. Without it, they go elsewhere at no cost. */
+  | { type: "received"; serial: number }
+  /** In place of `hello`, for a socket that only hears `versions`. It may be repeated, to report more failures. */
+  | { type: "watch"; failures: { version: string; error: string }[] }
   | { type: "results"; results: AttemptResult[] }
   | { type: "journal"; writes: JournalWrite[] }
   /** Due every `heartbeatIntervalMs` while the runner holds a run that is not waiting. */
@@ -77,6 +101,8 @@ export type RunnerMessage =
 export type RunStart = Omit<Run, "revision" | "status" | "updatedAt" | "attempts"> & {
   /** Attempts that count towards `maxAttempts`, this one included. One that continues a wait does not. */
   countedAttempts: number;
+  /** It once died with others in a shared process, so it needs a process of its own. */
+  runsAlone?: boolean;
   /** The `streamRef` of each stream that earlier attempts wrote with `onRetry: "replace"`. */
   replacedStreams?: string[];
   /** Present if earlier attempts left one. */
@@ -110,9 +136,14 @@ export type EngineMessage =
       /** Runs that have a slot again, or of which a wait has ended. Ask `endedWaitsPath` which. */
       resume?: AttemptRef[];
       start?: RunStart[];
-      /** Answers `drain`: no `start` follows this message. */
+      /** Present with `start`, for a runner that sends receipts. */
+      serial?: number;
+      /** Answers `drain`, or ends a retirement: no `start` follows this message. */
       drained?: true;
+      variablesChanged?: true;
     }
+  /** `noted` names the versions whose failures this answers. */
+  | { type: "versions"; versions: WantedVersion[]; noted?: string[] }
   /** A message was invalid, or the key was revoked. The socket closes. */
   | { type: "refused"; error: string };
 

@@ -4,11 +4,13 @@ import { backoffMs } from "../../shared/backoff.ts";
 import { messageOf } from "../../shared/failure.ts";
 import type { JournalWrite } from "../../shared/journal.ts";
 import {
+  CLOCK_CHECK_INTERVAL_MS,
   LONGEST_RECONNECT_DELAY_MS,
   MAX_RESULT_CHARACTERS_PER_MESSAGE,
   MAX_RESULTS_PER_MESSAGE,
   RUNNER_PING_INTERVAL_MS,
   RUNNER_PING_MISSES,
+  SUSPENSION_MS,
 } from "../../shared/limits.ts";
 import {
   type AttemptResult,
@@ -56,6 +58,11 @@ export class EngineConnection {
   #silentIntervals = 0;
   #retryTimer: ReturnType<typeof setTimeout> | undefined;
   readonly #pingTimer: ReturnType<typeof setInterval>;
+  readonly #clockTimer = setInterval(() => this.#checkClock(), CLOCK_CHECK_INTERVAL_MS);
+  #awakeAt = Date.now();
+  #unansweredPings = 0;
+  /** The process was suspended, and has yet to read all that was sent to it meanwhile. */
+  #isBehind = false;
 
   constructor(client: Client, openSocket: OpenSocket, events: ConnectionEvents) {
     this.#client = client;
@@ -72,13 +79,15 @@ export class EngineConnection {
 
   close(): void {
     clearInterval(this.#pingTimer);
+    clearInterval(this.#clockTimer);
     clearTimeout(this.#retryTimer);
     this.#discardSocket();
   }
 
   #connect(): void {
     const { baseURL, accessToken } = this.#client;
-    this.#silentIntervals = 0;
+    this.#silentIntervals = this.#unansweredPings = 0;
+    this.#isBehind = false;
     const socket: Socket = this.#openSocket(
       baseURL + RUNNER_SOCKET_PATH,
       { authorization: `Bearer ${accessToken}` },
@@ -97,18 +106,39 @@ export class EngineConnection {
 
   #receive(text: string): void {
     this.#silentIntervals = 0;
-    if (text === RUNNER_PONG) return;
+    this.#checkClock();
+    if (text === RUNNER_PONG) {
+      if (--this.#unansweredPings <= 0) this.#isBehind = false;
+      return;
+    }
     const message = JSON.parse(text) as EngineMessage;
     if (message.type === "refused") return this.#refuse(message.error);
     this.#failures = 0;
+    // The engine may have given these runs to another runner by now. After a hello, it sends those that it has not.
+    if (this.#isBehind && message.type === "work" && message.start) {
+      return this.#reconnect("this process was suspended");
+    }
     this.#events.onMessage(message);
+  }
+
+  #checkClock(): void {
+    const gapMs = Date.now() - this.#awakeAt;
+    this.#awakeAt += gapMs;
+    if (gapMs < SUSPENSION_MS || !this.#isOpen) return;
+    this.#isBehind = true;
+    this.#sendPing();
+  }
+
+  #sendPing(): void {
+    this.#unansweredPings++;
+    this.#socket?.send(RUNNER_PING);
   }
 
   /** Counts intervals, and not time, so that a task that blocks the process does not look like an outage. */
   #ping(): void {
     if (!this.#socket) return;
     if (++this.#silentIntervals > RUNNER_PING_MISSES) this.#reconnect("the server stopped answering");
-    else if (this.#isOpen) this.#socket.send(RUNNER_PING);
+    else if (this.#isOpen) this.#sendPing();
   }
 
   #reconnect(cause: unknown): void {

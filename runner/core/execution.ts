@@ -32,4 +32,13 @@ export interface ExecutionEvents {
   onResult(result: AttemptResult): void;
 }
 
-export type StartExecution = (assignment: Assignment, events: ExecutionEvents) => Execution;
+/** What whoever hosts the attempt may tell the runner besides. */
+export interface HostEvents extends ExecutionEvents {
+  /**
+   * In place of a result: the attempt's code never began, or it was waiting and has been let go. The run is
+   * queued again at no cost. The reason is its error only if it is returned time after time.
+   */
+  onReturned(reason?: string): void;
+}
+
+export type StartExecution = (assignment: Assignment, events: HostEvents) => Execution;

@@ -7,6 +7,7 @@ import {
 } from "../../shared/limits.ts";
 import { task } from "../../sdk/tasks/task.ts";
 import { createBuild, definitionsOf } from "./build.ts";
+import { executeInProcess } from "./in-process.ts";
 import { Runner } from "./runner.ts";
 
 const run = vi.fn();
@@ -27,7 +28,8 @@ function scripted(options = {}) {
   const sockets: any[] = [];
   const runner = new Runner({
     client: { baseURL: "http://127.0.0.1:1", accessToken: "unused" },
-    build,
+    manifest: build.manifest,
+    execute: executeInProcess(build),
     name: "scripted",
     ...options,
     openSocket(_url, _headers, events) {
@@ -123,15 +125,20 @@ it("ends a drain whose second socket is lost before its welcome", async () => {
   expect(onStopped).toHaveBeenCalled();
 });
 
-it("fails a run whose process cannot be started, and starts the others", async () => {
-  const machines = () => {
-    throw new Error("spawn ENOMEM");
+it("returns a run whose process cannot be started, and starts the others", async () => {
+  const execute = (assignment, events) => {
+    if (assignment.start.machine) throw new Error("spawn ENOMEM");
+    return executeInProcess(build)(assignment, events);
   };
-  const socket = scripted({ machines }).accept();
+  const socket = scripted({ execute }).accept();
   socket.receive({ type: "work", start: [{ ...startOf("a"), machine: "micro" }, startOf("b")] });
   await nextTurn();
   expect(socket.sent.flatMap((message) => message.results ?? [])).toMatchObject([
-    { runId: "a", error: { code: "TASK_RUN_CRASHED", message: expect.stringContaining("ENOMEM") } },
+    {
+      runId: "a",
+      excuse: "returned",
+      error: { code: "TASK_RUN_CRASHED", message: expect.stringContaining("ENOMEM") },
+    },
     { runId: "b", ok: true },
   ]);
 });
@@ -147,4 +154,25 @@ it("gives up a drain when the server stays away", async () => {
   expect(onStopped).not.toHaveBeenCalled();
   await vi.advanceTimersByTimeAsync(welcome.heartbeatIntervalMs);
   expect(onStopped).toHaveBeenCalled();
+});
+
+it("sends a receipt before it begins a run", () => {
+  const socket = scripted({ execute: () => socket.sent.push("begun") }).accept();
+  socket.receive({ type: "work", serial: 7, start: [startOf("a")] });
+  expect(socket.sent.slice(1)).toEqual([{ type: "received", serial: 7 }, "begun"]);
+});
+
+it("begins nothing that was sent while it was suspended, but does once it has caught up", async () => {
+  const execute = vi.fn();
+  const { accept } = scripted({ execute });
+  const first = accept();
+  vi.setSystemTime(Date.now() + 60_000);
+  first.receive({ type: "work", serial: 1, start: [startOf("stale")] });
+  await vi.advanceTimersByTimeAsync(100);
+  const second = accept();
+  expect([second === first, second.sent[0].held]).toEqual([false, []]);
+  vi.setSystemTime(Date.now() + 60_000);
+  second.onMessage("pong");
+  second.receive({ type: "work", serial: 2, start: [startOf("fresh")] });
+  expect(execute.mock.calls.map(([{ start }]) => start.id)).toEqual(["fresh"]);
 });

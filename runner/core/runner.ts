@@ -24,14 +24,14 @@ import {
   type AttemptRef,
   type AttemptResult,
   type EngineMessage,
+  type Offer,
   RUNNER_PROTOCOL,
   type RunnerMessage,
   type RunStart,
 } from "../../shared/runner-protocol.ts";
-import { Attempt } from "./attempt.ts";
-import type { Build } from "./build.ts";
+import type { BuildManifest } from "../../shared/tasks.ts";
 import { batchesOf, EngineConnection, type OpenSocket } from "./connection.ts";
-import type { Execution, ExecutionEvents, StartExecution } from "./execution.ts";
+import type { Execution, HostEvents, StartExecution } from "./execution.ts";
 import { settledWithin } from "./run-clock.ts";
 
 type Welcome = Extract<EngineMessage, { type: "welcome" }>;
@@ -46,13 +46,16 @@ export type RunnerEvent =
 
 export interface RunnerOptions {
   client: Client;
-  build: Build;
+  manifest: BuildManifest;
+  execute: StartExecution;
   name: string;
   openSocket: OpenSocket;
   /** Runs executing at once. Waiting runs do not count. */
   concurrency?: number;
-  /** Executes runs that name a machine. Without it, they share this process like any other. */
-  machines?: StartExecution;
+  /** The version was fetched from the server, which alone says whether it is current. */
+  isDeployed?: boolean;
+  /** The environment's stored variables may have changed. It comes before any run that should see the change. */
+  onVariablesChanged?: () => void;
   onEvent?: (event: RunnerEvent) => void;
 }
 
@@ -72,6 +75,8 @@ export class Runner {
   readonly stopped: Promise<void>;
 
   readonly #options: RunnerOptions;
+  readonly #tasks: Set<string>;
+  readonly #offer: Offer;
   readonly #id = randomText(20);
   readonly #connection: EngineConnection;
   readonly #held = new Map<string, Held>();
@@ -90,12 +95,17 @@ export class Runner {
 
   constructor(options: RunnerOptions) {
     this.#options = options;
+    this.#tasks = new Set(options.manifest.tasks.map((task) => task.id));
+    this.#offer = { slots: options.concurrency ?? DEFAULT_RUNNER_CONCURRENCY, isRetired: false };
     this.stopped = new Promise((resolve) => {
       this.#settleStopped = resolve;
     });
     this.#connection = new EngineConnection(options.client, options.openSocket, {
       hello: () => this.#hello(),
-      onMessage: (message) => (message.type === "welcome" ? this.#onWelcome(message) : this.#onWork(message)),
+      onMessage: (message) => {
+        if (message.type === "welcome") this.#onWelcome(message);
+        else if (message.type === "work") this.#onWork(message);
+      },
       onLost: (reason, failures) => {
         this.#startsMayArrive = false;
         this.#lostAt ??= Date.now();
@@ -109,6 +119,27 @@ export class Runner {
   /** Attempts that are executing, or whose results are not yet acknowledged. */
   get busyCount(): number {
     return this.#held.size - this.#waiting.size;
+  }
+
+  /** The most runs to execute at once. At 0 it takes none, but keeps those that it has. */
+  setConcurrency(slots: number): void {
+    this.#changeOffer({ ...this.#offer, slots });
+  }
+
+  /** Takes only runs that are pinned to its version, keeps its waiting runs, and stops when none is left. */
+  retire(): void {
+    this.#changeOffer({ ...this.#offer, isRetired: true });
+  }
+
+  /** Undoes `retire`. It may come too late, and then the runner stops all the same. */
+  reinstate(): void {
+    this.#changeOffer({ ...this.#offer, isRetired: false });
+  }
+
+  #changeOffer(offer: Offer): void {
+    if (offer.slots === this.#offer.slots && offer.isRetired === this.#offer.isRetired) return;
+    Object.assign(this.#offer, offer);
+    this.#connection.send({ type: "offer", offer });
   }
 
   /** Takes no new runs, hands waiting ones back, and stops when the rest have finished. */
@@ -125,7 +156,7 @@ export class Runner {
   }
 
   #hello(): RunnerMessage {
-    const { name, build, concurrency = DEFAULT_RUNNER_CONCURRENCY } = this.#options;
+    const { name, manifest, isDeployed } = this.#options;
     // The engine assigns runs as soon as it has read this, and leaving then would cost them an attempt.
     this.#startsMayArrive = true;
     return {
@@ -133,8 +164,11 @@ export class Runner {
       protocol: RUNNER_PROTOCOL,
       runnerId: this.#id,
       name,
-      concurrency: this.#state === "serving" ? concurrency : 0,
-      build: build.manifest,
+      concurrency: this.#state === "serving" ? Math.max(this.#offer.slots, 1) : 0,
+      offer: this.#offer,
+      isDeployed,
+      sendsReceipts: true,
+      build: manifest,
       held: [...this.#held.values()].map(({ start }) => ({ runId: start.id, attempt: start.attempt })),
     };
   }
@@ -153,6 +187,7 @@ export class Runner {
     this.#unsentWrites = [...this.#held.values()].flatMap((held) => held.write ?? []);
     this.#sendUnsent();
     if (this.#state === "draining") this.#connection.send({ type: "drain" });
+    this.#options.onVariablesChanged?.();
     this.#options.onEvent?.({
       type: "connected",
       environment: welcome.environment,
@@ -171,6 +206,9 @@ export class Runner {
       drained,
     } = work;
     this.#startsMayArrive &&= !drained;
+    if (drained && this.#state === "serving") this.#state = "draining";
+    if (work.serial !== undefined) this.#connection.send({ type: "received", serial: work.serial });
+    if (work.variablesChanged) this.#options.onVariablesChanged?.();
     for (const ref of acknowledged) this.#forget(this.#find(ref));
     for (const ref of stored) this.#onStored(this.#find(ref), ref.serial);
     for (const ref of abort) this.#forget(this.#find(ref));
@@ -204,16 +242,16 @@ export class Runner {
     this.#forget(earlier);
     const held: Held = { start, receivedAt: Date.now() };
     this.#held.set(start.id, held);
-    const { build, client, machines, onEvent } = this.#options;
-    const task = build.tasks.get(start.task);
-    const fail = (code: string, message: string): void => {
+    const { client, execute, onEvent } = this.#options;
+    const fail = (code: string, message: string, excuse?: "returned"): void => {
       const error = internalError(code, message);
-      this.#report(held, { runId: start.id, attempt: start.attempt, ok: false, error });
+      this.#report(held, { runId: start.id, attempt: start.attempt, ok: false, error, excuse });
     };
-    if (!task) return fail("COULD_NOT_FIND_TASK", `This runner has no task ${start.task}`);
+    if (!this.#tasks.has(start.task))
+      return fail("COULD_NOT_FIND_TASK", `This runner has no task ${start.task}`);
     const { environment, maxMetadataBytes } = this.#welcome;
     const assignment = { start, client, environment, maxMetadataBytes };
-    const events: ExecutionEvents = {
+    const events: HostEvents = {
       onWaiting: (isWaiting) => {
         if (isWaiting && held.execution) this.#waiting.add(held);
         else this.#waiting.delete(held);
@@ -224,15 +262,15 @@ export class Runner {
       },
       onLog: (line) => onEvent?.({ type: "log", start, line }),
       onResult: (result) => this.#report(held, result),
+      onReturned: (reason = "The runner could not begin the attempt") =>
+        fail("TASK_RUN_CRASHED", reason, "returned"),
     };
     try {
-      held.execution =
-        start.machine && machines
-          ? machines(assignment, events)
-          : new Attempt(assignment, task, build.config, events);
+      const execution = execute(assignment, events);
+      if (!held.result) held.execution = execution;
     } catch (error) {
       // Node throws when the system has no memory for another process.
-      fail("TASK_RUN_CRASHED", `The attempt could not start: ${messageOf(error)}`);
+      events.onReturned(`The attempt could not start: ${messageOf(error)}`);
     }
   }
 
@@ -243,6 +281,9 @@ export class Runner {
     this.#waiting.delete(held);
     // Runs that finish in the same turn of the event loop share a message.
     if (this.#unsent.push(result) === 1) setImmediate(() => this.#sendUnsent());
+    if (!result.ok && result.excuse === "returned") {
+      return this.#options.onEvent?.({ type: "released", start: held.start });
+    }
     const elapsedMs = Date.now() - held.receivedAt;
     this.#options.onEvent?.({ type: "finished", start: held.start, result, elapsedMs });
   }

@@ -7,6 +7,7 @@ import { ApiError, request, retryWaitMs } from "../../sdk/core/http.ts";
 import { sleep } from "../../shared/backoff.ts";
 import { attemptStorage } from "../core/attempt.ts";
 import { captureConsole, describeEvent } from "../core/console.ts";
+import { executeInProcess } from "../core/in-process.ts";
 import { Runner, type RunnerEvent } from "../core/runner.ts";
 import { buildProject } from "./bundling/build-project.ts";
 import { loadBundle } from "./bundling/load-bundle.ts";
@@ -99,12 +100,14 @@ export async function serve(
   };
   const runner = new Runner({
     client,
-    build,
+    manifest: build.manifest,
     concurrency,
     name: `${hostname().slice(0, 200)}:${process.pid}`,
     openSocket: openNodeSocket,
-    machines: (assignment, events) =>
-      new MachineProcess({ distDir, bundlePath: path, sourceHash }, assignment, events),
+    execute: (assignment, events) =>
+      assignment.start.machine
+        ? new MachineProcess({ distDir, bundlePath: path, sourceHash }, assignment, events)
+        : executeInProcess(build)(assignment, events),
     onEvent(event) {
       if (isShown(event)) printLine(describeEvent(event));
       if (event.type === "connected") observer.onReady?.(sourceHash);

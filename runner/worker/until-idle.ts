@@ -1,9 +1,12 @@
 import { MAX_RUNS_PER_WAKE, MAX_WAKE_LIFE_MS, WORKER_TICK_MS } from "../../shared/limits.ts";
+import type { Build } from "../core/build.ts";
 import { describeEvent, writeToConsole } from "../core/console.ts";
+import { executeInProcess } from "../core/in-process.ts";
 import { Runner, type RunnerOptions } from "../core/runner.ts";
 import { openWorkerSocket } from "./socket.ts";
 
-export interface WakeOptions extends Pick<RunnerOptions, "client" | "build" | "name" | "concurrency"> {
+export interface WakeOptions extends Pick<RunnerOptions, "client" | "name" | "concurrency"> {
+  build: Build;
   idleMs: number;
   /** Called a few times a second for as long as the runner lives. */
   onTick(): void;
@@ -16,6 +19,8 @@ export function runUntilIdle(options: WakeOptions): Promise<void> {
   let finishedCount = 0;
   const runner: Runner = new Runner({
     ...options,
+    manifest: options.build.manifest,
+    execute: executeInProcess(options.build),
     openSocket: openWorkerSocket,
     onEvent(event) {
       busyAt = event.type === "log" || event.type === "disconnected" ? busyAt : Date.now();

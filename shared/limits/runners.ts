@@ -3,6 +3,9 @@ export const DEFAULT_RUNNER_CONCURRENCY = 100;
 export const RUNNER_PING_INTERVAL_MS = 5000;
 /** Unanswered pings after which the socket is replaced. */
 export const RUNNER_PING_MISSES = 3;
+/** A runner looks at its clock this often, and takes a gap of `SUSPENSION_MS` to mean that it was suspended. */
+export const CLOCK_CHECK_INTERVAL_MS = 1000;
+export const SUSPENSION_MS = 2500;
 export const LONGEST_RECONNECT_DELAY_MS = 2000;
 /** How long a draining runner keeps finished results for a server that it cannot reach. */
 export const DRAIN_OUTAGE_TIMEOUT_MS = 60_000;

@@ -8,6 +8,7 @@ import type { ActiveRun, WaitInfo } from "../../sdk/core/run-context.ts";
 import type { AnyTask } from "../../sdk/core/task-types.ts";
 import { openNodeSocket } from "../../runner/node/socket.ts";
 import { createBuild, definitionsOf } from "../../runner/core/build.ts";
+import { executeInProcess } from "../../runner/core/in-process.ts";
 import { Runner, type RunnerEvent } from "../../runner/core/runner.ts";
 import type { TaskDefaults } from "../../sdk/tasks/config.ts";
 import type { WaitResult } from "../../shared/waitpoints.ts";
@@ -150,9 +151,11 @@ export async function runTasks(
 ): Promise<InProcessRunner> {
   const events: RunnerEvent[] = [];
   const changes = new EventEmitter().setMaxListeners(0);
+  const build = await createBuild(definitionsOf(tasks), config);
   const runner = new Runner({
     client: { baseURL: environment.apiUrl, accessToken: environment.secretKey },
-    build: await createBuild(definitionsOf(tasks), config),
+    manifest: build.manifest,
+    execute: executeInProcess(build),
     name: "test",
     concurrency,
     openSocket: openNodeSocket,

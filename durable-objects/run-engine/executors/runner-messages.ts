@@ -7,6 +7,7 @@ import {
   MAX_RESULTS_PER_MESSAGE,
   MAX_RUNNER_CONCURRENCY,
   MAX_RUNNER_MESSAGE_BYTES,
+  MAX_VERSION_FAILURE_LENGTH,
 } from "../../../shared/limits.ts";
 import { type Packet, STORED_TYPE } from "../../../shared/packets.ts";
 import type { RunnerMessage } from "../../../shared/runner-protocol.ts";
@@ -52,6 +53,8 @@ const Write = Result.extend({
     .optional(),
 });
 
+const OfferBody = z.object({ slots: z.int().min(0).max(MAX_RUNNER_CONCURRENCY), isRetired: z.boolean() });
+
 const Message: z.ZodType<RunnerMessage> = z.discriminatedUnion("type", [
   z.object({
     type: z.literal("hello"),
@@ -61,6 +64,17 @@ const Message: z.ZodType<RunnerMessage> = z.discriminatedUnion("type", [
     build: BuildManifestBody,
     held: z.array(Ref),
     protocol: z.int().optional(),
+    offer: OfferBody.optional(),
+    isDeployed: z.boolean().optional(),
+    sendsReceipts: z.boolean().optional(),
+  }),
+  z.object({ type: z.literal("offer"), offer: OfferBody }),
+  z.object({ type: z.literal("received"), serial: z.int() }),
+  z.object({
+    type: z.literal("watch"),
+    failures: z
+      .array(z.object({ version: Name, error: z.string().max(MAX_VERSION_FAILURE_LENGTH) }))
+      .max(MAX_RESULTS_PER_MESSAGE),
   }),
   z.object({
     type: z.literal("results"),
@@ -75,6 +89,7 @@ const Message: z.ZodType<RunnerMessage> = z.discriminatedUnion("type", [
             ok: z.literal(false),
             error: RunErrorBody,
             retryDelayMs: z.number().optional().catch(undefined),
+            excuse: z.enum(["returned", "shared"]).optional(),
           }),
         ]),
       )
