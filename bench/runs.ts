@@ -4,6 +4,7 @@ import { packageRoot } from "../cli/package.ts";
 import { startServer } from "../test/support/server.ts";
 import type { Contender } from "./runs/contender.ts";
 import { bullMq, graphileWorker } from "./runs/peers.ts";
+import { measureSteps } from "./runs/steps.ts";
 import { kilobytesPerWaitingRun, officialCliLatencyMs, tideway } from "./runs/tideway.ts";
 import { median, medians, perSecond } from "./support/measure.ts";
 import { type Better, bestOf, formatNumber } from "./support/result.ts";
@@ -17,6 +18,7 @@ const FULL = {
   trialSamples: 100,
   cliSamples: 7,
   waiting: 10_000,
+  steps: 10_000,
 };
 const QUICK = {
   rounds: 1,
@@ -26,6 +28,7 @@ const QUICK = {
   trialSamples: 10,
   cliSamples: 1,
   waiting: 1000,
+  steps: 1000,
 };
 
 async function hookKilobytes(from: string): Promise<number> {
@@ -115,6 +118,8 @@ export const suite: Suite = async (bench) => {
     tideway: await kilobytesPerWaitingRun(bench, server, size.waiting),
     targets: [{ value: 100 }],
   }));
+
+  await bench.measure("Steps", () => measureSteps(bench, server, size));
 
   await bench.measure("`useRealtimeStream` bundled and gzipped, React aside", async () => ({
     unit: "KB",

@@ -45,7 +45,7 @@ export function isCreatedIn(sql: Database, { from, to }: Period): (Condition | u
 /** The `record` of the rows that meet every condition, bounded in count and in bytes. */
 export async function selectPage<T>(
   sql: Database,
-  table: "runs" | "waitpoint_tokens" | "sessions",
+  table: "runs" | "run_steps" | "waitpoint_tokens" | "sessions",
   environmentId: string,
   conditions: (Condition | undefined)[],
   { direction, beyondId, size }: Range,

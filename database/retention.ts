@@ -27,7 +27,10 @@ export async function environmentsWithOldRows(sql: Database, before: Date): Prom
   return rows.map((row) => row.id);
 }
 
-/** A child stays while its parent may still read its result, and a path while a replay shares it. */
+/**
+ * A child stays while its parent may still read its result, and a path while a replay shares it. A run stays as
+ * long as a replay from its failed step, whose rows may not yet show which results the two share.
+ */
 export async function findExpiredRuns(
   sql: Database,
   { environmentId, before, limit }: PruneScope,
@@ -41,6 +44,11 @@ export async function findExpiredRuns(
           WHERE parent.environment_id = run.environment_id AND parent.id = run.parent_id
             AND parent.completed_at IS NULL
         )
+        AND NOT EXISTS (
+          SELECT FROM runs replay
+          WHERE replay.environment_id = run.environment_id AND replay.steps_from = run.id
+            AND (replay.completed_at IS NULL OR replay.completed_at >= ${before})
+        )
       ORDER BY completed_at LIMIT ${limit}
     ), unshared AS (
       SELECT DISTINCT path FROM old, unnest(ARRAY[payload_path, output_path]) AS path
@@ -53,6 +61,39 @@ export async function findExpiredRuns(
     )
     SELECT to_json(ARRAY(SELECT id FROM old)) AS ids, to_json(ARRAY(SELECT path FROM unshared)) AS paths`;
   return expired;
+}
+
+/** Removes some of these runs' steps, after the results that no other step shares, and gives how many. */
+export async function deleteSteps(
+  sql: Database,
+  environmentId: string,
+  runIds: string[],
+  limit: number,
+  deleteObjects: (paths: string[]) => Promise<void>,
+): Promise<number> {
+  const [{ keys, paths }] = await sql<[{ keys: unknown[]; paths: string[] }]>`
+    WITH old AS (
+      SELECT run_id, id, output_path FROM run_steps
+      WHERE environment_id = ${environmentId}
+        AND run_id = ANY (ARRAY(SELECT json_array_elements_text(${JSON.stringify(runIds)}::text::json)))
+      ORDER BY run_id, id LIMIT ${limit}
+    ), unshared AS (
+      SELECT DISTINCT output_path FROM old
+      WHERE output_path IS NOT NULL AND NOT EXISTS (
+        SELECT FROM run_steps other
+        WHERE other.output_path = old.output_path AND other.environment_id = ${environmentId}
+          AND (other.run_id, other.id) NOT IN (SELECT run_id, id FROM old)
+      )
+    )
+    SELECT to_json(ARRAY(SELECT json_build_object('run_id', run_id, 'id', id) FROM old)) AS keys,
+      to_json(ARRAY(SELECT output_path FROM unshared)) AS paths`;
+  if (keys.length === 0) return 0;
+  await deleteObjects(paths);
+  await sql`
+    DELETE FROM run_steps step
+    USING json_to_recordset(${JSON.stringify(keys)}::text::json) AS old (run_id text, id text)
+    WHERE step.environment_id = ${environmentId} AND step.run_id = old.run_id AND step.id = old.id`;
+  return keys.length;
 }
 
 /** A token's output in R2 stays while any run that was alive to wait for it is unfinished. */

@@ -22,6 +22,7 @@ function columnsOf(run: Run): object {
     createdAt,
     startedAt,
     completedAt,
+    stepsFrom: run.stepsFrom,
     dueAt: Math.max(createdAt, run.delayUntil ?? 0),
     payloadPath: storagePathOf(run.payload),
     outputPath: storagePathOf(run.output),
@@ -35,17 +36,18 @@ export async function upsertRuns(sql: Database, environmentId: string, records: 
   await sql`
     INSERT INTO runs (
       environment_id, id, revision, task, status, queue, version, machine, tags, parent_id, batch_id,
-      schedule_id, payload_path, output_path, is_test, created_at, due_at, started_at, completed_at, record
+      schedule_id, payload_path, output_path, is_test, created_at, due_at, started_at, completed_at,
+      steps_from, record
     )
     SELECT
       ${environmentId}, id, revision, task, status, queue, version, machine, tags, "parentId", "batchId",
       "scheduleId", "payloadPath", "outputPath", coalesce("isTest", false), to_timestamp("createdAt" / 1000), to_timestamp("dueAt" / 1000),
-      to_timestamp("startedAt" / 1000), to_timestamp("completedAt" / 1000), string_to_table::json
+      to_timestamp("startedAt" / 1000), to_timestamp("completedAt" / 1000), "stepsFrom", string_to_table::json
     FROM ROWS FROM (
       json_to_recordset(${columns}::text::json) AS (
         id text, revision bigint, task text, status text, queue text, version text, machine text, tags jsonb,
         "parentId" text, "batchId" text, "scheduleId" text, "payloadPath" text, "outputPath" text, "isTest" boolean,
-        "createdAt" float8, "dueAt" float8, "startedAt" float8, "completedAt" float8
+        "createdAt" float8, "dueAt" float8, "startedAt" float8, "completedAt" float8, "stepsFrom" text
       ),
       string_to_table(${records.join("\n")}::text, E'\n')
     )

@@ -56,6 +56,7 @@ export type {
   ListedRun,
   QueueItem,
   Schedule,
+  ListedStep,
   TokenItem,
 } from "../shared/api-objects.ts";
 export type { PublicRunStatus as RunStatus } from "../shared/run.ts";
@@ -63,7 +64,7 @@ export { auth, type PublicTokenOptions, type TokenScopes, type TriggerTokenOptio
 export { concurrencyLimits } from "./client/concurrency-limits.ts";
 export { queues } from "./client/queues.ts";
 export type { RealtimeRun, RetrieveRunResult } from "./client/run-types.ts";
-export { type ListRunsOptions, type ReplayOptions, runs } from "./client/runs.ts";
+export { type ListRunsOptions, type ListStepsOptions, type ReplayOptions, runs } from "./client/runs.ts";
 export type { RunSubscription } from "./client/subscription.ts";
 export { TriggerClient } from "./client/trigger-client.ts";
 

@@ -165,6 +165,25 @@ export interface TokenItem {
   tags: string[];
 }
 
+/** One `step()` of a run, over all of its tries. */
+export interface ListedStep {
+  /** Unique in the run. Ids sort by when the steps began. */
+  id: string;
+  name: string;
+  /** The step in whose function it was called. */
+  parent?: { id: string; name: string };
+  /** `INTERRUPTED`: the run ended while it was executing. */
+  status: "EXECUTING" | "COMPLETED" | "FAILED" | "INTERRUPTED";
+  tries: number;
+  idempotencyKey: string;
+  startedAt: Date;
+  finishedAt?: Date;
+  output?: unknown;
+  /** Where a large result is kept. */
+  outputPresignedUrl?: string;
+  error?: ErrorSummary;
+}
+
 export interface CursorPagination {
   next?: string;
   previous?: string;

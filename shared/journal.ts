@@ -22,6 +22,8 @@ export interface Step {
   /** The JSON of the error's own fields, such as `code`. */
   errorFields?: string;
   idempotencyKey: string;
+  /** It was called by `onFailure`, `onComplete` or the like, so a replay from a failed step is not given it. */
+  isInFinalHook?: boolean;
   /** What its last try wrote with `onRetry: "replace"`. */
   wrote?: { scope: string; streams: string[] };
 }
@@ -41,6 +43,16 @@ export interface StoredEntry extends JournalEntry {
   attempt: number;
   /** The child run, token or batch that it waits for. */
   target?: string;
+}
+
+/** A step as it is listed, archived and handed to a replay. */
+export interface StepRecord extends JournalEntry {
+  step: Step;
+  parentName?: string;
+}
+
+export interface StepSelection {
+  statuses?: Step["status"][];
 }
 
 export interface JournalPage {

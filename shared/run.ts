@@ -89,6 +89,10 @@ export interface Run {
   scheduleId?: string;
   sessionId?: string;
   replayOf?: string;
+  /** The run whose steps it began with, if it is a replay from a failed step. */
+  stepsFrom?: string;
+  /** Set once a run that has steps has finished, and can record no more. */
+  stepCount?: number;
 
   idempotencyKey?: string;
   /** The key as the user wrote it, before the SDK hashed it. */

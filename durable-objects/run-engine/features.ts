@@ -11,12 +11,15 @@ import {
 } from "./executors/runner-sockets.ts";
 import { checkRunner } from "./executors/runners.ts";
 import { TIDY_TIMER, tidy } from "./history/tidy.ts";
+import { ARCHIVE_STEPS_EFFECT, archiveSteps } from "./journal/archive.ts";
+import { inheritSteps } from "./journal/inherit.ts";
 import { officialCliFeature } from "./official-cli/index.ts";
 import { ROUTE_TIMER } from "./queues/builds.ts";
 import { DISPATCH_TIMER } from "./queues/dispatch.ts";
 import { routeWaitingRuns } from "./queues/enqueue.ts";
 import { KEY_OVERRIDE_TIMER, meetKeyOverrideTimer } from "./queues/key-limits.ts";
 import { CANCEL_CHILDREN_TIMER, cancelChildren } from "./runs/cancel.ts";
+import { INHERIT_STEPS_EFFECT } from "./runs/create.ts";
 import {
   FENCE_STREAM_EFFECT,
   FINISH_STREAM_EFFECT,
@@ -61,6 +64,10 @@ const runFeature: Feature = {
   onRunFinished: finishStreams,
 };
 
+const journalFeature: Feature = {
+  effects: { [ARCHIVE_STEPS_EFFECT]: archiveSteps, [INHERIT_STEPS_EFFECT]: inheritSteps },
+};
+
 const waitFeature: Feature = {
   collections: [TOKENS],
   timers: { [SETTLE_TIMER]: settleWaiters, [TOKEN_TIMER]: meetTokenTimer },
@@ -82,6 +89,7 @@ const runnerFeature: Feature = {
 
 export const FEATURES: readonly Feature[] = [
   runFeature,
+  journalFeature,
   waitFeature,
   batchFeature,
   runnerFeature,

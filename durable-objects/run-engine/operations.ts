@@ -5,6 +5,7 @@ import { listEndpoints, registerEndpoint, removeEndpoint } from "./executors/end
 import { disconnectRunners } from "./executors/runner-sockets.ts";
 import { getEndedWaits, getWaitResults } from "./executors/runners.ts";
 import { getJournal, recordCall } from "./journal/entries.ts";
+import { listSteps } from "./journal/steps.ts";
 import { officialCliOperations } from "./official-cli/index.ts";
 import { getCounts, getOverview } from "./overview.ts";
 import { registerBuild } from "./queues/builds.ts";
@@ -46,6 +47,7 @@ export const OPERATIONS = {
   requireUnreplaced,
   recordStep: recordCall,
   getJournal,
+  listSteps,
   attachStream,
 
   openBatch,

@@ -64,6 +64,8 @@ export const VERSION_2 = `
   ALTER TABLE journal ADD COLUMN position INTEGER;
   ALTER TABLE journal ADD COLUMN target TEXT;
   ALTER TABLE journal ADD COLUMN step TEXT;
+  -- Finished runs whose steps Postgres lacks, after "last_key".
+  CREATE TABLE unarchived_steps (run INTEGER PRIMARY KEY, last_key TEXT NOT NULL);
 
   -- Numbers a run's waits in the order in which they ended. Those that ended before this sort first.
   ALTER TABLE run_waits ADD COLUMN end_number INTEGER;

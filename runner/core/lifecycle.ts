@@ -21,6 +21,7 @@ import type { HookName, HookParams, Hooks } from "../../sdk/tasks/hook-types.ts"
 import { registry, type TaskDefinition } from "../../sdk/tasks/registry.ts";
 import { toInternalError, toRunError } from "../../sdk/tasks/run-errors.ts";
 import { runAsRoot } from "./journal/async-stack.ts";
+import { finalHookStorage } from "./journal/final-hooks.ts";
 import {
   delayOfAnswer,
   isFinalError,
@@ -116,7 +117,9 @@ export class Lifecycle {
     );
     // A hook may ignore this promise, so its rejection must not count as unhandled.
     runPromise.catch(() => undefined);
-    await this.#call("onCancel", { runPromise }).catch((error) => this.#logThrow("onCancel", error));
+    await finalHookStorage
+      .run(this.#attempt.signal, () => this.#call("onCancel", { runPromise }))
+      .catch((error) => this.#logThrow("onCancel", error));
   }
 
   async #runWithHooks(): Promise<AttemptOutcome> {
@@ -148,7 +151,8 @@ export class Lifecycle {
         if (typeof returned === "object" && !Array.isArray(returned)) Object.assign(init, returned);
       }
       this.#init = init;
-      if (this.#start.attempt === 1 && this.#hooks("onStart").length > 0) {
+      // A replay from a failed step goes on as a retry would.
+      if (this.#start.attempt === 1 && !this.#start.stepsFrom && this.#hooks("onStart").length > 0) {
         await this.#attempt.onlyOnce(() => this.#call("onStart", {}));
       }
       await this.#call("onStartAttempt", {});
@@ -232,11 +236,13 @@ export class Lifecycle {
     for (const hook of this.#hooks(name)) await hook({ ...this.#params(), ...extra } as never);
   }
 
-  /** Calls every hook, whatever the others throw. */
+  /** For the hooks at the run's end. Calls every one, whatever the others throw. */
   async #notify<Name extends HookName>(name: Name, extra: Extra<Name>): Promise<void> {
     for (const hook of this.#hooks(name)) {
       try {
-        await hook({ ...this.#params(), ...extra } as never);
+        await finalHookStorage.run(this.#attempt.signal, () =>
+          hook({ ...this.#params(), ...extra } as never),
+        );
       } catch (error) {
         this.#logThrow(name, error);
       }

@@ -41,13 +41,17 @@ interface Listing<Pagination> {
   path: string;
   query: Query;
   options?: RequestOptions;
+  /** Turns each item as it was sent into the one to give. */
+  restore?: (item: never) => Promise<unknown>;
   neighbours(pagination: Pagination): { next?: Query; previous?: Query };
 }
 
 async function loadPage<Item, P>(listing: Listing<P>, position: Query | undefined): Promise<Page<Item, P>> {
   if (!position) throw new Error("There is no such page: check hasNextPage() or hasPreviousPage() first");
   const path = withQuery(listing.path, { ...listing.query, ...position });
-  const { data, pagination } = await callApi<{ data: Item[]; pagination: P }>("GET", path, listing.options);
+  const sent = await callApi<{ data: never[]; pagination: P }>("GET", path, listing.options);
+  const { pagination } = sent;
+  const data = (listing.restore ? await Promise.all(sent.data.map(listing.restore)) : sent.data) as Item[];
   const { next, previous } = listing.neighbours(pagination);
   const first: Page<Item, P> = {
     data,
@@ -92,8 +96,10 @@ export function cursorPages<Item>(
   { limit, after, before, period, from, to }: CursorOptions,
   filters: Query,
   options?: RequestOptions,
+  { parameters, restore }: { parameters?: Query; restore?: (item: never) => Promise<Item> } = {},
 ): CursorPages<Item> {
   const query = {
+    ...parameters,
     ...Object.fromEntries(Object.entries(filters).map(([name, value]) => [`filter[${name}]`, value])),
     "filter[createdAt][period]": period,
     "filter[createdAt][from]": from,
@@ -104,7 +110,10 @@ export function cursorPages<Item>(
     next: next ? { "page[after]": next } : undefined,
     previous: previous ? { "page[before]": previous } : undefined,
   });
-  return pagesFrom({ path, query, options, neighbours }, { "page[after]": after, "page[before]": before });
+  return pagesFrom(
+    { path, query, options, restore, neighbours },
+    { "page[after]": after, "page[before]": before },
+  );
 }
 
 export function numberedPages<Item>(

@@ -1,5 +1,5 @@
 import type { SuperJSONResult } from "superjson";
-import type { ListedRun, RunDetails } from "../../shared/api-objects.ts";
+import type { ListedRun, ListedStep, RunDetails } from "../../shared/api-objects.ts";
 import type { MachineName } from "../../shared/machines.ts";
 import type { PublicRunStatus } from "../../shared/run.ts";
 import { SKIPPABLE_COLUMNS, type SkippableColumn } from "../../shared/run-row.ts";
@@ -35,6 +35,14 @@ export interface ListRunsOptions extends CursorOptions {
 export interface ReplayOptions extends Omit<TriggerOptions, "queue" | "debounce" | "concurrency"> {
   payload?: unknown;
   queue?: string;
+  /** Gives the new run the steps that this one finished, so that it runs only the rest. */
+  fromFailedStep?: boolean;
+}
+
+export interface ListStepsOptions extends Pick<CursorOptions, "limit" | "after" | "before"> {
+  status?: OneOrMore<ListedStep["status"]>;
+  /** Which come first. By default, the oldest. */
+  order?: "oldest" | "newest";
 }
 
 export interface SubscribeOptions {
@@ -100,6 +108,28 @@ function list(filter: ListRunsOptions = {}, options?: RequestOptions): CursorPag
   const queueNames =
     queue && [queue].flat().map(({ type, name }) => (type === "task" ? `task/${name}` : name));
   return cursorPages("/api/v1/runs", filter, { ...rest, queue: queueNames }, options);
+}
+
+async function stepOf({
+  outputMeta,
+  ...step
+}: ListedStep & Pick<WireRun, "outputMeta">): Promise<ListedStep> {
+  return { ...step, output: await restore(step.output, outputMeta, step.outputPresignedUrl) };
+}
+
+/**
+ * A run's steps, in the order in which they began.
+ *
+ * @example
+ * for await (const step of runs.listSteps(runId, { status: "FAILED" })) console.log(step.name, step.error);
+ */
+function listSteps(
+  run: string | { id: string },
+  { status, order, ...range }: ListStepsOptions = {},
+  options?: RequestOptions,
+): CursorPages<ListedStep> {
+  const path = `/api/v1/runs/${idSegment(run)}/steps`;
+  return cursorPages(path, range, { status }, options, { parameters: { order }, restore: stepOf });
 }
 
 /** Also cancels the run's unfinished descendants. */
@@ -170,6 +200,7 @@ export const runs = {
   retrieve,
   poll,
   list,
+  listSteps,
   cancel,
   replay,
   reschedule,

@@ -33,6 +33,8 @@ export const SCRAPE_CONCURRENCY = 20;
 export const SCRAPE_TIMEOUT_MS = 3000;
 /** R2 deletes 1,000 keys a call, and a run has up to two. */
 export const MAX_ROWS_PER_PRUNE = 500;
+/** Each may have an object, and R2 deletes this many in a call. */
+export const MAX_RUN_STEPS_PER_PRUNE = 1000;
 export const MAX_PRUNE_STEPS = 1000;
 /** How long a pass may last when the cron trigger starts it, and when a request does. */
 export const MAX_PRUNE_MS = 240_000;

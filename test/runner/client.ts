@@ -1,7 +1,7 @@
 import { vi } from "vitest";
 import { metadata, runs, tasks, wait } from "../../sdk/index.ts";
 import { type RunnerTarget, runTasks } from "../support/runner.ts";
-import { createEnvironment } from "../support/server.ts";
+import { createEnvironment, type TestEnvironment } from "../support/server.ts";
 
 const PATIENCE = { timeout: 60_000, interval: 100 };
 
@@ -28,16 +28,16 @@ export function clientFor({ apiUrl, secretKey }: RunnerTarget) {
 export const isWaiting = (run: { status: string }) => run.status === "WAITING";
 
 /** A new environment whose tasks execute in this process until the test ends. */
-export async function serveTasks({ onTestFinished }, defined: any[], options = {}) {
-  const environment = await createEnvironment();
+export async function serveTasks({ onTestFinished }, defined: any[], options = {}, given?: TestEnvironment) {
+  const environment = given ?? (await createEnvironment());
   const runner = await runTasks(environment, defined, options);
   onTestFinished(() => runner.stop());
   return { environment, runner, ...clientFor(environment) };
 }
 
 /** As `serveTasks`, with a way to replace the runner, by one with other code if need be. */
-export async function serveReplaceably(test, defined: any[], options = {}) {
-  const served = await serveTasks(test, defined, options);
+export async function serveReplaceably(test, defined: any[], options = {}, given?: TestEnvironment) {
+  const served = await serveTasks(test, defined, options, given);
   let { runner } = served;
   test.onTestFinished(() => runner.stop());
   const replaceRunner = async (next = defined, meanwhile = async () => {}) => {

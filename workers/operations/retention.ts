@@ -3,6 +3,7 @@ import { packetKey } from "../../database/packet-store.ts";
 import {
   deleteExpiredBatches,
   deleteRows,
+  deleteSteps,
   environmentsWithOldRows,
   type Expired,
   findExpiredRuns,
@@ -11,7 +12,13 @@ import {
 } from "../../database/retention.ts";
 import type { PruneReport } from "../../shared/api-objects.ts";
 import { Failure } from "../../shared/failure.ts";
-import { MAX_PRUNE_MS, MAX_PRUNE_STEPS, MAX_R2_KEY_BYTES, MAX_ROWS_PER_PRUNE } from "../../shared/limits.ts";
+import {
+  MAX_PRUNE_MS,
+  MAX_PRUNE_STEPS,
+  MAX_R2_KEY_BYTES,
+  MAX_ROWS_PER_PRUNE,
+  MAX_RUN_STEPS_PER_PRUNE,
+} from "../../shared/limits.ts";
 import { log } from "../../shared/log.ts";
 import { readSettings } from "../../shared/settings.ts";
 import { exceedsBytes } from "../../shared/text.ts";
@@ -25,16 +32,23 @@ async function pruneStep(
   report: PruneReport,
 ): Promise<boolean> {
   const { environmentId, limit } = scope;
-  const remove = async (table: "runs" | "waitpoint_tokens", { ids, paths }: Expired): Promise<number> => {
+  const deleteObjects = async (paths: string[]): Promise<void> => {
     // A client can name a path that no object could have, and R2 would refuse the whole call for it.
     const keys = paths
       .map((path) => packetKey(environmentId, path))
       .filter((key) => !exceedsBytes(key, MAX_R2_KEY_BYTES));
     if (keys.length > 0) await env.STORAGE.delete(keys);
     report.objects += keys.length;
+  };
+  const remove = async (table: "runs" | "waitpoint_tokens", { ids, paths }: Expired): Promise<number> => {
+    await deleteObjects(paths);
     return ids.length > 0 ? deleteRows(sql, table, environmentId, ids) : 0;
   };
-  const runs = await remove("runs", await findExpiredRuns(sql, scope));
+  const expired = await findExpiredRuns(sql, scope);
+  const steps = await deleteSteps(sql, environmentId, expired.ids, MAX_RUN_STEPS_PER_PRUNE, deleteObjects);
+  // Only a run's row leads to its steps, so it goes after the last of them.
+  if (steps === MAX_RUN_STEPS_PER_PRUNE) return true;
+  const runs = await remove("runs", expired);
   const tokens = await remove("waitpoint_tokens", await findExpiredTokens(sql, scope));
   const batches = await deleteExpiredBatches(sql, scope);
   report.runs += runs;

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { type Database, withDatabase } from "../../database/connect.ts";
 import { packetKey } from "../../database/packet-store.ts";
 import { engineFor } from "../../durable-objects/run-engine/client.ts";
-import { MAX_ROWS_PER_PRUNE } from "../../shared/limits.ts";
+import { MAX_ROWS_PER_PRUNE, MAX_RUN_STEPS_PER_PRUNE } from "../../shared/limits.ts";
 import { STORED_TYPE } from "../../shared/packets.ts";
 import { bindings, createStoredEnvironment } from "../../test/support/workers.ts";
 import { prune } from "./retention.ts";
@@ -134,4 +134,26 @@ test("works through more than one step, and says so when it runs out of time", a
   expect(await prune(RETAINING, 0)).toMatchObject({ runs: 0, isComplete: false });
   expect(await prune(RETAINING)).toMatchObject({ runs: MAX_ROWS_PER_PRUNE + 1, isComplete: true });
   expect(await ids("runs")).toEqual([]);
+});
+
+test("removes a run's steps and their results, except what a replay still needs", async () => {
+  const { environment, addRun, store, stored, ids } = await setUp();
+  const addSteps = (runId: string, count: number, path: string | null) =>
+    query(
+      (sql) => sql`
+        INSERT INTO run_steps SELECT ${environment.id}, ${runId}, ${runId}::text || n, 'COMPLETED', ${path}, '{}'
+        FROM generate_series(1, ${count}::integer) AS n`,
+    );
+  await store("own", "shared");
+  await addRun("long", LONG_AGO);
+  await addSteps("long", MAX_RUN_STEPS_PER_PRUNE + 1, "own");
+  await addRun("original", LONG_AGO);
+  await addSteps("original", 1, "shared");
+  await addRun("replay", LONG_AGO, { steps_from: "original" });
+  await addSteps("replay", 1, "shared");
+  await addRun("second-replay", null, { steps_from: "replay" });
+
+  await prune(RETAINING);
+  expect([await ids("runs"), await ids("run_steps")]).toEqual([["replay", "second-replay"], ["replay1"]]);
+  expect(await stored()).toEqual(["shared"]);
 });

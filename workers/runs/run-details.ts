@@ -56,7 +56,12 @@ async function relativesOf(c: AppContext, caller: Caller, run: Run): Promise<Run
   return { parent: parent && show(parent), root: root && show(root), children: children.map(show) };
 }
 
-async function packetFields(c: AppContext, caller: Caller, field: string, packet?: Packet): Promise<object> {
+export async function packetFields(
+  c: AppContext,
+  caller: Caller,
+  field: string,
+  packet?: Packet,
+): Promise<object> {
   if (packet?.data === undefined) return {};
   if (packet.type === STORED_TYPE) {
     return { [`${field}PresignedUrl`]: await packetDownloadUrl(c, caller.environment.id, packet.data) };

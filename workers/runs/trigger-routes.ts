@@ -2,6 +2,7 @@ import { Hono } from "hono";
 import { z } from "zod";
 import { offloadPacket } from "../../database/packet-store.ts";
 import { engineFor, type Triggered } from "../../durable-objects/run-engine/client.ts";
+import { Failure } from "../../shared/failure.ts";
 import { MAX_TRIGGER_BODY_BYTES, RUN_TOKEN_LIFE_MS } from "../../shared/limits.ts";
 import type { Run } from "../../shared/run.ts";
 import { Name, parseWith } from "../../shared/schemas.ts";
@@ -17,6 +18,7 @@ import { callerIdentity, oneTimeTokenOf, requireOptionAccess } from "../auth/tri
 import { readJson } from "../http/body.ts";
 import type { AppContext, AppEnv } from "../http/context.ts";
 import { findRun } from "./find.ts";
+import { findSteps } from "./steps.ts";
 
 const TRACEPARENT = /^[0-9a-f]{2}-[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{2}$/;
 
@@ -29,7 +31,7 @@ async function triggerRun(
   c: AppContext,
   caller: Caller,
   request: TriggerRequest,
-  replayOf?: string,
+  origin?: Pick<Run, "replayOf" | "stepsFrom">,
 ): Promise<Triggered> {
   const { environment } = caller;
   const identity = callerIdentity(c, caller);
@@ -38,7 +40,7 @@ async function triggerRun(
     identity,
     oneTimeToken: await oneTimeTokenOf(caller),
     traceparent: traceparentOf(c),
-    replayOf,
+    ...origin,
   });
 }
 
@@ -49,12 +51,13 @@ const ReplayBody = z.looseObject({
   payload: z.unknown().optional(),
   queue: Name.optional(),
   version: Name.optional(),
+  fromFailedStep: z.boolean().optional(),
 });
 
 /** A replay keeps what the run was asked to do, but not when, under which key or for which parent. */
 function replayRequest(
   run: Run,
-  { payload, queue, version, ...rest }: z.infer<typeof ReplayBody>,
+  { payload, queue, version, fromFailedStep, ...rest }: z.infer<typeof ReplayBody>,
 ): TriggerRequest {
   const changes = parseTriggerOptions({ ...rest, parentRunId: undefined, lockToVersion: version });
   return {
@@ -68,9 +71,27 @@ function replayRequest(
       machine: run.machine,
       priority: run.priority,
       test: run.isTest,
+      // Steps that do not run again may have set it, and a retry would find it there.
+      metadata: fromFailedStep ? run.metadata : undefined,
       ...changes,
     },
   };
+}
+
+/** Why the run cannot be replayed from its failed step, if it cannot. */
+async function obstacleToSteps(
+  c: AppContext,
+  { environment }: Caller,
+  run: Run,
+  { payload, debounce }: z.infer<typeof ReplayBody>,
+): Promise<[code: string, reason: string] | undefined> {
+  if (payload !== undefined) return ["payload_changed", "its steps' results belong to its own payload"];
+  if (debounce !== undefined)
+    return ["invalid_request", "debounce could merge it into a run without its steps"];
+  if (run.completedAt === undefined) return ["not_finished", "it has not finished"];
+  if (run.status === "COMPLETED_SUCCESSFULLY") return ["run_succeeded", "it succeeded"];
+  const { records } = await findSteps(c, environment, run.id, { direction: "newer", size: 1 });
+  return records.length === 0 ? ["no_steps", "it has no steps"] : undefined;
 }
 
 export const triggerRoutes = new Hono<AppEnv>()
@@ -95,6 +116,12 @@ export const triggerRoutes = new Hono<AppEnv>()
     const caller = await authenticateKey(c);
     const body = await readJson(c, ReplayBody, MAX_TRIGGER_BODY_BYTES);
     const run = await findRun(c, caller.environment, c.req.param("runId"));
-    const { id } = await triggerRun(c, caller, replayRequest(run, body), run.id);
+    const obstacle = body.fromFailedStep && (await obstacleToSteps(c, caller, run, body));
+    if (obstacle) {
+      const [code, reason] = obstacle;
+      throw new Failure(422, `This run cannot be replayed with fromFailedStep: ${reason}`, { code });
+    }
+    const origin = { replayOf: run.id, stepsFrom: body.fromFailedStep ? run.id : undefined };
+    const { id } = await triggerRun(c, caller, replayRequest(run, body), origin);
     return c.json({ id });
   });

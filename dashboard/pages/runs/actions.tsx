@@ -45,11 +45,13 @@ function SendInputDialog({ runId, onClose }: { runId: string; onClose: () => voi
 
 export function RunActions({ run, onChange }: { run: Run; onChange: () => void }): VNode {
   const { environment, href, route } = useScope();
-  const [dialog, setDialog] = useState<"input" | "replay" | "cancel">();
+  const [dialog, setDialog] = useState<"input" | "replay" | "replay-steps" | "cancel">();
   const close = (): void => setDialog(undefined);
   const isUnfinished = run.completedAt === undefined;
+  const hasStepsLeft = run.stepCount !== undefined && run.status !== "COMPLETED_SUCCESSFULLY";
   const replay = async (): Promise<void> => {
-    const { id } = await post<{ id: string }>(route(path`/api/v1/runs/${run.id}/replay`));
+    const options = { fromFailedStep: dialog === "replay-steps" };
+    const { id } = await post<{ id: string }>(route(path`/api/v1/runs/${run.id}/replay`), options);
     navigate(href(["runs", id]));
   };
   const cancel = async (): Promise<void> => {
@@ -61,6 +63,11 @@ export function RunActions({ run, onChange }: { run: Run; onChange: () => void }
       {isUnfinished && (
         <Button icon="send" onClick={() => setDialog("input")}>
           Send input
+        </Button>
+      )}
+      {hasStepsLeft && (
+        <Button icon="replay" onClick={() => setDialog("replay-steps")}>
+          Replay from failed step
         </Button>
       )}
       <Button icon="replay" onClick={() => setDialog("replay")}>
@@ -79,6 +86,20 @@ export function RunActions({ run, onChange }: { run: Run; onChange: () => void }
             <>
               This starts a new run of <code>{run.task}</code> in {environment.slug}, with the same payload
               and tags.
+            </>
+          }
+          submitText="Replay run"
+          onSubmit={replay}
+          onClose={close}
+        />
+      )}
+      {dialog === "replay-steps" && (
+        <FormDialog
+          title="Replay from the failed step?"
+          description={
+            <>
+              This starts a new run of <code>{run.task}</code> in {environment.slug}, which is given the
+              results of the finished steps. The other steps run again, and so does the code outside steps.
             </>
           }
           submitText="Replay run"

@@ -1,8 +1,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import { summarizeError } from "../../../shared/api-objects.ts";
+import { type ErrorSummary, summarizeError } from "../../../shared/api-objects.ts";
 import type { RunView } from "../../../shared/dashboard.ts";
-import type { RunError } from "../../../shared/run.ts";
 import { useScope } from "../../lib/scope.ts";
 import { Button } from "../../ui/button.tsx";
 import { Id, IdLink } from "../../ui/id-link.tsx";
@@ -10,8 +9,8 @@ import { Callout } from "../../ui/panel.tsx";
 import { Ago } from "../../ui/time.tsx";
 import { CompleteTokenDialog } from "../tokens.tsx";
 
-function ErrorNotice({ error }: { error: RunError }): VNode {
-  const { name, message, stackTrace, causes = [] } = summarizeError(error);
+export function ErrorNotice({ error }: { error: ErrorSummary }): VNode {
+  const { name, message, stackTrace, causes = [] } = error;
   const title = name ? `${name}: ${message}` : message;
   const frames = stackTrace?.startsWith(`${title}\n`) ? stackTrace.slice(title.length + 1) : stackTrace;
   const trace = [frames, ...causes.map((cause) => `Caused by ${cause.stackTrace || cause.message}`)]
@@ -77,7 +76,7 @@ export function Notices({ view: { run, waits }, onChange }: { view: RunView; onC
   const { href } = useScope();
   return (
     <>
-      {run.error && run.status !== "CANCELED" && <ErrorNotice error={run.error} />}
+      {run.error && run.status !== "CANCELED" && <ErrorNotice error={summarizeError(run.error)} />}
       {run.status === "PENDING_VERSION" && (
         <Callout
           tone="warning"

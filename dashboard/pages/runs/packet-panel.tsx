@@ -8,7 +8,7 @@ import { ActionButton } from "../../ui/button.tsx";
 import { JsonPanel } from "../../ui/json.tsx";
 
 /** The JSON in a packet, without superjson's type notes. What does not parse is shown as the text it is. */
-function shownValue(data: string | undefined, type: string | undefined): unknown {
+export function shownValue(data: string | undefined, type: string | undefined): unknown {
   if (data === undefined || (type !== JSON_TYPE && type !== SUPERJSON_TYPE)) return data;
   try {
     const value = JSON.parse(data) as { json: unknown };

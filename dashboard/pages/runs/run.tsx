@@ -19,6 +19,7 @@ import { Logs } from "./logs.tsx";
 import { Notices } from "./notices.tsx";
 import { PacketPanel } from "./packet-panel.tsx";
 import { RUN_LOOKS } from "./run-table.tsx";
+import { Steps } from "./steps.tsx";
 import { Timeline } from "./timeline.tsx";
 
 /** A wait may last for days, and tags and metadata can still change after the end. */
@@ -83,7 +84,7 @@ function Details({ run }: { run: Run }): VNode {
     Root: run.rootId !== run.parentId && link("runs", run.rootId),
     Batch: link("batches", run.batchId),
     Session: link("sessions", run.sessionId),
-    "Replay of": link("runs", run.replayOf),
+    [run.stepsFrom ? "Steps from" : "Replay of"]: link("runs", run.replayOf),
     Schedule: run.scheduleId,
     Machine: run.machine,
     "Concurrency key": run.concurrencyKey,
@@ -125,6 +126,7 @@ export function RunPage({ id }: { id: string }): VNode {
         <div class="stack">
           <Notices view={query.data} onChange={query.refresh} />
           <Streams run={run} />
+          <Steps key={run.id} run={run} />
           <Timeline run={run} childRuns={childRuns} />
           <div class="columns">
             <PacketPanel title="Payload" packet={run.payload} blank="No payload." />

@@ -1,4 +1,5 @@
 import type { RunStart } from "../../../shared/runner-protocol.ts";
+import { refuseInheritors } from "../journal/inherit.ts";
 import { cliResumer } from "../official-cli/dequeue.ts";
 import { versionServes } from "../queues/builds.ts";
 import { dispatch, type AvailableExecutor } from "../queues/dispatch.ts";
@@ -22,7 +23,7 @@ export function sendStart(tx: Transaction, runner: Runner, run: EngineRun): void
   (tx.workFor(runner.id).start ??= []).push(start);
 }
 
-function executorOf(tx: Transaction, runner: Runner): AvailableExecutor {
+function executorOf(tx: Transaction, runner: Runner, refused: EngineRun[]): AvailableExecutor {
   return {
     id: runner.id,
     capacity: () => runner.concurrency,
@@ -30,6 +31,7 @@ function executorOf(tx: Transaction, runner: Runner): AvailableExecutor {
     assign(run, group) {
       watchRunner(tx, runner);
       if (group.executor) return resume(tx, run);
+      if (run.stepsFrom && !runner.keepsJournal) return void refused.push(run);
       adoptVersion(tx, run, runner.version);
       beginAttempt(tx, run, runner.keepsJournal);
       sendStart(tx, runner, run);
@@ -40,14 +42,16 @@ function executorOf(tx: Transaction, runner: Runner): AvailableExecutor {
 /** Ends every transaction that queued a run or freed a slot. The official CLI dequeues for itself. */
 export function dispatchToRunners(tx: Transaction): void {
   let runners: AvailableExecutor[] = [];
+  const refused: EngineRun[] = [];
   const open = dispatch(tx, () => {
     const available = tx
       .documents(RUNNERS)
       .all()
       .filter((runner) => runner.isConnected && runner.concurrency > 0);
-    runners = available.map((runner) => executorOf(tx, runner));
+    runners = available.map((runner) => executorOf(tx, runner, refused));
     return [...runners, cliResumer(tx)];
   });
+  refuseInheritors(tx, refused, "a 0.1.0 runner");
   const unserved = open.filter((group) => !group.executor && !runners.some((runner) => runner.serves(group)));
   tx.commit.hasUnservedRuns = open.some((group) => !group.executor);
   if (unserved.length > 0)

@@ -34,6 +34,7 @@ const StepBody: z.ZodType<Step> = z.object({
   error: RunErrorBody.optional(),
   errorFields: z.string().optional(),
   idempotencyKey: Name,
+  isInFinalHook: z.boolean().optional(),
   wrote: z.object({ scope: Name, streams: z.array(z.string()) }).optional(),
 });
 

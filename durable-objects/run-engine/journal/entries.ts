@@ -98,7 +98,7 @@ function entryOf({ key, attempt, record, position, target, step }: Row): StoredE
 }
 
 /** In the order of their keys. Sizes are read first, so that a page of large results is not loaded whole. */
-export function readEntries(tx: Transaction, run: EngineRun, after: string): JournalPage {
+function readEntries(tx: Transaction, run: EngineRun, after: string): JournalPage {
   const sizes = tx.sql.all<{ bytes: number }>(
     `SELECT coalesce(octet_length(step), 0) + coalesce(octet_length(record), 0) AS bytes
      FROM journal WHERE run = ? AND key > ? ORDER BY key LIMIT ?`,
@@ -136,6 +136,13 @@ export function forgetCalls(tx: Transaction, run: EngineRun): void {
   run.state.hasWaits = undefined;
   tx.sql.run("DELETE FROM run_waits WHERE run = ?", run.number);
   tx.sql.run("DELETE FROM journal WHERE run = ? AND step IS NULL", run.number);
+}
+
+/** A run that ends with only some of its original's steps keeps none, or a replay of it would repeat the rest. */
+export function forgetPartialInheritance(tx: Transaction, run: EngineRun): void {
+  if (!run.state.inheriting) return;
+  run.state.inheriting = undefined;
+  tx.sql.run("DELETE FROM journal WHERE run = ?", run.number);
 }
 
 export function forgetSteps(tx: Transaction, run: EngineRun): void {

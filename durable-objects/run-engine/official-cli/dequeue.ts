@@ -1,6 +1,7 @@
 /** How runs reach `trigger.dev dev`. It asks for new runs, whereas runners are sent theirs. */
 import { notFound } from "../../../shared/failure.ts";
 import { DEQUEUE_TIMEOUT_MS } from "../../../shared/limits.ts";
+import { refuseInheritors } from "../journal/inherit.ts";
 import { versionServes } from "../queues/builds.ts";
 import { type AvailableExecutor, dispatch } from "../queues/dispatch.ts";
 import { Usage } from "../queues/usage.ts";
@@ -30,6 +31,7 @@ function dequeueForCli(
   { versions, limit }: { versions: string[]; limit: number },
 ): CliSnapshot[] {
   const dequeued: EngineRun[] = [];
+  const refused: EngineRun[] = [];
   const [current = ""] = versions;
   dispatch(tx, () => [
     {
@@ -38,6 +40,7 @@ function dequeueForCli(
       serves: (group) =>
         versions.includes(group.version ?? current) && versionServes(tx, group.version ?? current, group),
       assign(run, group) {
+        if (run.stepsFrom) return void refused.push(run);
         adoptVersion(tx, run, group.version ?? current);
         run.status = "DEQUEUED";
         run.state.snapshot++;
@@ -47,6 +50,7 @@ function dequeueForCli(
       },
     },
   ]);
+  refuseInheritors(tx, refused, "trigger.dev dev");
   return dequeued.map(snapshotOf);
 }
 

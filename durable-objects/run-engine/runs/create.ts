@@ -12,8 +12,13 @@ import type { Transaction } from "../transaction.ts";
 import { findByIdempotencyKey, rememberIdempotencyKey } from "./idempotency.ts";
 import { checkMetadata } from "./metadata.ts";
 
+export const INHERIT_STEPS_EFFECT = "inherit-steps";
+
 /** What a run inherits from whatever triggered it. */
-export type RunOrigin = Pick<Run, "batchId" | "scheduleId" | "sessionId" | "replayOf" | "traceparent"> & {
+export type RunOrigin = Pick<
+  Run,
+  "batchId" | "scheduleId" | "sessionId" | "replayOf" | "stepsFrom" | "traceparent"
+> & {
   parent?: EngineRun;
   resumesParent?: boolean;
 };
@@ -95,6 +100,7 @@ export function addRun(tx: Transaction, request: TriggerRequest, origin: RunOrig
     scheduleId: origin.scheduleId,
     sessionId: origin.sessionId,
     replayOf: origin.replayOf,
+    stepsFrom: origin.stepsFrom,
     traceparent: origin.traceparent,
     idempotencyKey: options.idempotencyKey || undefined,
     idempotencyKeyOptions: options.idempotencyKeyOptions,
@@ -125,6 +131,18 @@ export function delayUntil(tx: Transaction, run: EngineRun, time: number): void 
   tx.runs.save(run);
 }
 
+export function startOrDelay(tx: Transaction, run: EngineRun, startAt: number): void {
+  if (startAt > tx.now) delayUntil(tx, run, startAt);
+  else enqueue(tx, run);
+}
+
+/** The effect goes on to `startOrDelay`. */
+function inheritFirst(tx: Transaction, run: EngineRun, startAt: number): void {
+  run.state.inheriting = { count: 0 };
+  run.delayUntil = startAt > tx.now ? startAt : undefined;
+  tx.effects.add(INHERIT_STEPS_EFFECT, run.id);
+}
+
 /** The delayed run that this trigger merges into, if there is one. */
 function debounced(tx: Transaction, request: TriggerRequest, startAt: number): EngineRun | undefined {
   const debounce = request.options?.debounce;
@@ -153,8 +171,8 @@ export function createRun(tx: Transaction, request: TriggerRequest, origin: RunO
   const isNew = !run;
   if (!run) {
     run = addRun(tx, request, origin);
-    if (startAt > tx.now) delayUntil(tx, run, startAt);
-    else enqueue(tx, run);
+    if (run.stepsFrom) inheritFirst(tx, run, startAt);
+    else startOrDelay(tx, run, startAt);
     rememberIdempotencyKey(tx, run, options.idempotencyKeyTTL);
   }
   if (options.debounce) {

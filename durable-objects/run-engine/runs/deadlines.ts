@@ -1,5 +1,6 @@
 import { MAX_DURATION_GRACE_MS, MAX_FLUSH_BACKOFF_MS } from "../../../shared/limits.ts";
 import { internalError } from "../../../shared/run.ts";
+import { hasUnarchivedSteps } from "../journal/archive.ts";
 import { forgetSteps } from "../journal/entries.ts";
 import { meetCliStall } from "../official-cli/attempts.ts";
 import { RUNNERS } from "../executors/records.ts";
@@ -12,7 +13,8 @@ import { tellExecutor, timeLimitOf } from "./holding.ts";
 import { keepResultForKey } from "./idempotency.ts";
 
 function leave(tx: Transaction, run: EngineRun): void {
-  if (!tx.isFlushed(run) || (run.state.isAwaited && tx.timers.has(SETTLE_TIMER, run.id))) {
+  const isInPostgres = tx.isFlushed(run) && !hasUnarchivedSteps(tx, run);
+  if (!isInPostgres || (run.state.isAwaited && tx.timers.has(SETTLE_TIMER, run.id))) {
     run.state.dueAt = tx.now + Math.max(tx.settings.FINISHED_RUN_WINDOW, MAX_FLUSH_BACKOFF_MS);
     return tx.runs.saveState(run);
   }

@@ -1,6 +1,7 @@
 import { CANCEL_TIMEOUT_MS } from "../../../shared/limits.ts";
 import type { Run, RunError, RunStatus } from "../../../shared/run.ts";
-import { forgetCalls } from "../journal/entries.ts";
+import { closeSteps } from "../journal/archive.ts";
+import { forgetCalls, forgetPartialInheritance } from "../journal/entries.ts";
 import { leaveLane } from "../queues/enqueue.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
@@ -20,6 +21,7 @@ export function closeAttempt(tx: Transaction, run: EngineRun, error?: RunError):
 export function letGo(tx: Transaction, run: EngineRun): void {
   releaseExecutor(tx, run);
   forgetCalls(tx, run);
+  closeSteps(tx, run);
   run.state.dueAt = tx.now + tx.settings.FINISHED_RUN_WINDOW;
   tx.runs.saveState(run);
 }
@@ -39,6 +41,7 @@ export function finishRun(
   run.output = output;
   run.error = error && boundedError(error);
   closeAttempt(tx, run, error && briefError(error));
+  forgetPartialInheritance(tx, run);
   if (awaitExecutor) {
     releaseSlot(tx, run);
     leaveLane(run);

@@ -6,7 +6,7 @@ import { blockOn } from "../waits/blocking.ts";
 import { createRun, type RunOrigin, type Triggered } from "./create.ts";
 import { type OneTimeToken, once, useOneTimeToken } from "./once.ts";
 
-export interface TriggerInput extends Pick<RunOrigin, "replayOf" | "traceparent"> {
+export interface TriggerInput extends Pick<RunOrigin, "replayOf" | "stepsFrom" | "traceparent"> {
   request: TriggerRequest;
   identity?: RequestIdentity;
   oneTimeToken?: OneTimeToken;

@@ -38,6 +38,8 @@ export interface RunState {
   isReplaying?: boolean;
   /** The last attempt whose own code failed. Of its journal, and that of those before it, only steps remain. */
   failedAttempt?: number;
+  /** How far it has read the steps of `stepsFrom`. It is not queued until it has them all: see `journal/inherit.ts`. */
+  inheriting?: { count: number; lastKey?: string };
   /** How many of its waits have ended. */
   lastEnd?: number;
   /** The last of the attempt's journal writes that carried metadata. */

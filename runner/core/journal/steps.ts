@@ -23,6 +23,7 @@ import { type Packet, STORED_TYPE } from "../../../shared/packets.ts";
 import { isFinalError } from "../retry-policy.ts";
 import { allSettled, settledWithin } from "../run-clock.ts";
 import { type Outcome, runAsRoot } from "./async-stack.ts";
+import { finalHookStorage } from "./final-hooks.ts";
 import type { Journal } from "./journal.ts";
 import { type OpenCall, type Scope, scopeStorage } from "./open-call.ts";
 import { never, type Reader } from "./reads.ts";
@@ -141,6 +142,7 @@ export class Steps {
       name: request.name,
       parent: call.scope.step?.key,
       status: "EXECUTING",
+      isInFinalHook: finalHookStorage.getStore() === this.#host.signal || undefined,
       tries: earlier?.tries ?? 1,
       startedAt: earlier?.startedAt ?? Date.now(),
       idempotencyKey: recorded?.step?.idempotencyKey ?? `${this.#host.id}_${key.replace("#", "_")}`,
