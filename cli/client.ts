@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import type { Client } from "../sdk/core/client-options.ts";
+import { messageOf } from "../shared/failure.ts";
 import { CommandFailure } from "./failure.ts";
 import { readLocalFile } from "./local-file.ts";
 
@@ -24,4 +25,14 @@ export async function clientFromEnvironment(): Promise<Client> {
     throw new CommandFailure(`The server's address must be an http or https URL, not ${baseURL}`);
   }
   return { baseURL, accessToken };
+}
+
+/** Makes a call with that client. Its failure is the command's. */
+export async function callServer<T>(call: (client: Client) => Promise<T>): Promise<T> {
+  const client = await clientFromEnvironment();
+  try {
+    return await call(client);
+  } catch (cause) {
+    throw new CommandFailure(messageOf(cause), { cause });
+  }
 }

@@ -9,6 +9,7 @@ import { addInitCommand } from "./commands/init.ts";
 import { addMigrateCommand } from "./commands/migrate.ts";
 import { addRunCommand } from "./commands/run.ts";
 import { addTailCommand } from "./commands/tail.ts";
+import { addVersionsCommand } from "./commands/versions.ts";
 import { manifest } from "./package.ts";
 
 export function createProgram(): Command {
@@ -20,6 +21,7 @@ export function createProgram(): Command {
   addInitCommand(program);
   addDevCommand(program);
   addRunCommand(program);
+  addVersionsCommand(program);
   addEndpointCommand(program);
   addBatchCommand(program);
   addTailCommand(program);

@@ -2,7 +2,7 @@
 import { runState, type RunSummary, summarizeError, type ErrorSummary } from "./api-objects.ts";
 import type { Metadata } from "./metadata.ts";
 import { JSON_TYPE } from "./packets.ts";
-import type { Run, RunError, RunStatus } from "./run.ts";
+import { attemptCountOf, type Run, type RunError, type RunStatus } from "./run.ts";
 
 export const SKIPPABLE_COLUMNS = [
   "startedAt",
@@ -74,7 +74,7 @@ export function rowOfRun(run: Run, skipped: readonly SkippableColumn[]): RunRow 
     completedAt: orNull(run.completedAt, timeText),
     number: String(run.number),
     // Tideway's own column, which Trigger.dev's clients ignore.
-    attemptCount: String(run.attempt),
+    attemptCount: String(attemptCountOf(run)),
     isTest: run.isTest ? "t" : "f",
     usageDurationMs: String(Math.round(run.durationMs)),
     costInCents: "0",

@@ -75,6 +75,8 @@ export interface Run {
 
   /** The number of the latest attempt; 0 before the first. */
   attempt: number;
+  /** Numbers that went to attempts which no runner began. They fence like any other, but users do not count them. */
+  unbegunAttempts?: number;
   /** The most recent attempts. */
   attempts?: Attempt[];
   /** The version of the tasks that executed it, or to which it is locked. */
@@ -108,6 +110,11 @@ export interface Run {
   machine?: MachineName;
   isTest?: boolean;
   traceparent?: string;
+}
+
+/** The number of the latest attempt as users see it, which leaves out those that no runner began. */
+export function attemptCountOf(run: Pick<Run, "attempt" | "unbegunAttempts">): number {
+  return run.attempt - (run.unbegunAttempts ?? 0);
 }
 
 /** What decides who may read a run. */

@@ -20,6 +20,7 @@ import { sessionRoutes } from "./sessions/routes.ts";
 import { streamRoutes } from "./streams/routes.ts";
 import { subscriptionRoutes } from "./subscriptions/routes.ts";
 import { unsupportedRoutes } from "./unsupported/routes.ts";
+import { versionRoutes } from "./versions/routes.ts";
 import { waitpointRoutes } from "./waitpoints/routes.ts";
 
 /** What applications and tasks call. The dashboard's pages call it too, through `dashboard/forward.ts`. */
@@ -35,6 +36,7 @@ const publicApi = new Hono<AppEnv>()
   .route("/", scheduleRoutes)
   .route("/", batchRoutes)
   .route("/", sessionRoutes)
+  .route("/", versionRoutes)
   .route("/", unsupportedRoutes);
 
 export const app = new Hono<AppEnv>()

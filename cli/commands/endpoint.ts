@@ -1,22 +1,10 @@
 import type { Command } from "commander";
-import { messageOf } from "../../shared/failure.ts";
-import type { RequestOptions } from "../../sdk/core/http.ts";
 import { endpoints } from "../../runner/worker/endpoints.ts";
-import { clientFromEnvironment } from "../client.ts";
-import { CommandFailure } from "../failure.ts";
+import { callServer } from "../client.ts";
 import { formatTable, printable, printJson } from "../output.ts";
 
 interface OutputFlags {
   json?: boolean;
-}
-
-async function callServer<T>(call: (options: RequestOptions) => Promise<T>): Promise<T> {
-  const clientConfig = await clientFromEnvironment();
-  try {
-    return await call({ clientConfig });
-  } catch (cause) {
-    throw new CommandFailure(messageOf(cause), { cause });
-  }
 }
 
 export function addEndpointCommand(program: Command): void {
@@ -28,7 +16,7 @@ export function addEndpointCommand(program: Command): void {
     .description("register a Worker's tasks; run it again after each deploy")
     .option("--json", "print JSON")
     .action(async (url: string, { json }: OutputFlags) => {
-      const added = await callServer((options) => endpoints.add(url, options));
+      const added = await callServer((clientConfig) => endpoints.add(url, { clientConfig }));
       if (json) printJson(added);
       else
         console.log(
@@ -40,7 +28,7 @@ export function addEndpointCommand(program: Command): void {
     .description("show each Worker, and how many wake-ups it has left unanswered")
     .option("--json", "print JSON")
     .action(async ({ json }: OutputFlags) => {
-      const list = await callServer((options) => endpoints.list(options));
+      const list = await callServer((clientConfig) => endpoints.list({ clientConfig }));
       if (json) return printJson(list);
       console.log(
         formatTable(
@@ -56,7 +44,7 @@ export function addEndpointCommand(program: Command): void {
     .command("remove <url>")
     .description("stop waking a Worker")
     .action(async (url: string) => {
-      await callServer((options) => endpoints.remove(url, options));
+      await callServer((clientConfig) => endpoints.remove(url, { clientConfig }));
       console.log(`Removed ${url}`);
     });
 }

@@ -12,6 +12,7 @@ import { SessionsPage } from "../pages/sessions/sessions.tsx";
 import { TaskPage } from "../pages/tasks/task.tsx";
 import { TasksPage } from "../pages/tasks/tasks.tsx";
 import { TokensPage } from "../pages/tokens.tsx";
+import { VersionsPage } from "../pages/versions.tsx";
 import type { IconName } from "../ui/icon.tsx";
 
 export interface Section {
@@ -52,5 +53,6 @@ export const SECTIONS: Section[] = [
   { name: "tasks", title: "Tasks", key: "t", heading: "Execution", list: TasksPage, item: TaskPage },
   { name: "schedules", title: "Schedules", key: "c", list: SchedulesPage },
   { name: "queues", title: "Queues", key: "q", list: QueuesPage },
+  { name: "versions", title: "Versions", key: "v", list: VersionsPage },
   { name: "runners", title: "Runners", key: "n", list: RunnersPage },
 ];

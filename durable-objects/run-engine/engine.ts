@@ -11,6 +11,7 @@ import { EFFECT_POLL_MS, MAX_FLUSH_BACKOFF_MS, MAX_ROWS_PER_TRANSACTION } from "
 import { errorFields, log } from "../../shared/log.ts";
 import type { Settings } from "../../shared/settings.ts";
 import { migrateObject, type Sql } from "../support/sql.ts";
+import { Receipts } from "./executors/receipts.ts";
 import { dispatchToRunners } from "./executors/runner-dispatch.ts";
 import { SCHEMA_VERSIONS, FEATURES } from "./features.ts";
 import { latestRevision } from "./history/change-log.ts";
@@ -38,6 +39,7 @@ const TIMER_HANDLERS = new Map(FEATURES.flatMap((feature) => Object.entries(feat
 
 export class Engine {
   readonly #inputs: EngineInputs;
+  readonly #receipts = new Receipts();
   #environment?: Environment;
 
   constructor(inputs: EngineInputs) {
@@ -70,13 +72,23 @@ export class Engine {
   transact<T>(work: (tx: Transaction) => T): T {
     const { sql, clock, random, settings, onCommit } = this.#inputs;
     const { environment } = this;
-    const tx = new Transaction({ sql, now: clock(), random, settings, environment, listeners: FEATURES });
+    const receipts = this.#receipts;
+    const tx = new Transaction({
+      sql,
+      now: clock(),
+      random,
+      settings,
+      environment,
+      listeners: FEATURES,
+      receipts,
+    });
     const result = sql.transaction(() => {
       const value = work(tx);
       if (tx.wantsDispatch) dispatchToRunners(tx);
       if (tx.close().revision !== undefined) scheduleTidying(tx);
       return value;
     });
+    for (const [id, message] of tx.commit.work) receipts.expect(id, message, tx.now);
     onCommit(tx.commit);
     return result;
   }

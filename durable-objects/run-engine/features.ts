@@ -32,6 +32,7 @@ import { CORE_TABLES, VERSION_2 } from "./schema.ts";
 import { SESSION_TABLES, sessionFeature } from "./sessions/index.ts";
 import type { Feature } from "./feature.ts";
 import type { Transaction } from "./transaction.ts";
+import { versionFeature } from "./versions/index.ts";
 import { BATCHES, TOKENS } from "./waits/records.ts";
 import { SETTLE_TIMER, settleWaiters } from "./waits/settle.ts";
 import { meetTokenTimer, TOKEN_TIMER } from "./waits/tokens.ts";
@@ -93,6 +94,7 @@ export const FEATURES: readonly Feature[] = [
   waitFeature,
   batchFeature,
   runnerFeature,
+  versionFeature,
   officialCliFeature,
   scheduleFeature,
   sessionFeature,

@@ -3,7 +3,7 @@ import { addBatchItems } from "./batches/items.ts";
 import { abortBatch, getBatchProgress, openBatch } from "./batches/progress.ts";
 import { listEndpoints, registerEndpoint, removeEndpoint } from "./executors/endpoints.ts";
 import { disconnectRunners } from "./executors/runner-sockets.ts";
-import { getEndedWaits, getWaitResults } from "./executors/runners.ts";
+import { announceVariables, getEndedWaits, getWaitResults } from "./executors/runners.ts";
 import { getJournal, recordCall } from "./journal/entries.ts";
 import { listSteps } from "./journal/steps.ts";
 import { officialCliOperations } from "./official-cli/index.ts";
@@ -23,6 +23,7 @@ import { scheduleOperations } from "./schedules/index.ts";
 import { sessionOperations } from "./sessions/index.ts";
 import type { Host } from "./feature.ts";
 import { subscriptionCalls } from "./subscriptions/index.ts";
+import { versionOperations } from "./versions/index.ts";
 import {
   completeToken,
   createToken,
@@ -73,12 +74,14 @@ export const OPERATIONS = {
   registerEndpoint,
   removeEndpoint,
   listEndpoints,
+  announceVariables,
   getCounts,
   getOverview,
 
   ...officialCliOperations,
   ...scheduleOperations,
   ...sessionOperations,
+  ...versionOperations,
 };
 
 /** These may wait, and may use sockets and bindings. */

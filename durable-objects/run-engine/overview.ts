@@ -2,7 +2,7 @@ import type { TaskManifest } from "../../shared/tasks.ts";
 import { listEndpoints } from "./executors/endpoints.ts";
 import { RUNNERS, type Runner } from "./executors/records.ts";
 import { outboxLag } from "./history/outbox.ts";
-import { listTasks } from "./queues/builds.ts";
+import { listTasks, taskIdsOf } from "./queues/builds.ts";
 import { type LimitView, limitsOfKind, viewsOf } from "./queues/controls.ts";
 import { Usage } from "./queues/usage.ts";
 import { OFFICIAL_CLI } from "./runs/holding.ts";
@@ -46,12 +46,6 @@ export function getCounts(tx: Transaction): EngineCounts {
     outboxLagMs: tx.now - (lag.since ?? tx.now),
     storedRuns: tx.sql.first<{ runs: number }>("SELECT count(*) AS runs FROM runs")?.runs ?? 0,
   };
-}
-
-function taskIdsOf(tx: Transaction, version: string): string[] {
-  return tx.sql
-    .all<{ id: string }>("SELECT id FROM tasks WHERE version = ? ORDER BY id", version)
-    .map((row) => row.id);
 }
 
 export function getOverview(tx: Transaction): EngineOverview {

@@ -71,4 +71,11 @@ export const VERSION_2 = `
   ALTER TABLE run_waits ADD COLUMN end_number INTEGER;
   UPDATE run_waits SET end_number = rowid - (1 << 48) WHERE result IS NOT NULL;
   CREATE INDEX run_waits_ended ON run_waits (run, end_number) WHERE end_number IS NOT NULL;
+
+  -- "declared" is a build's queues and limits. A recency of 0 means that it has never been current.
+  ALTER TABLE builds ADD COLUMN declared TEXT;
+  ALTER TABLE builds ADD COLUMN left_at INTEGER;
+  CREATE TABLE deployments (id TEXT PRIMARY KEY, record TEXT NOT NULL);
+  CREATE INDEX deployments_current ON deployments (id) WHERE record ->> 'isCurrent';
+  CREATE INDEX runs_pinned ON runs (state ->> 'pin') WHERE state ->> 'pin' IS NOT NULL;
 `;

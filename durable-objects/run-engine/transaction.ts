@@ -3,7 +3,9 @@ import type { Random } from "../../shared/ids.ts";
 import type { EngineMessage } from "../../shared/runner-protocol.ts";
 import type { Settings } from "../../shared/settings.ts";
 import type { BuildManifest, TaskManifest } from "../../shared/tasks.ts";
+import type { WantedVersion } from "../../shared/versions.ts";
 import type { Sql } from "../support/sql.ts";
+import type { Receipts } from "./executors/receipts.ts";
 import { appendChange, latestRevision } from "./history/change-log.ts";
 import { type Collection, type Document, Documents } from "./store/documents.ts";
 import { Effects } from "./store/effects.ts";
@@ -30,6 +32,8 @@ export interface Commit {
   /** Runs are ready that no runner took, so a held dequeue of the official CLI should try again. */
   hasUnservedRuns: boolean;
   wakeUps: { url: string; secret: string }[];
+  /** What `--deployed` runners should serve, if that has changed. */
+  wantedVersions?: WantedVersion[];
   hasNewEffects: boolean;
 }
 
@@ -49,6 +53,7 @@ export interface TransactionInputs {
   settings: Settings;
   environment: Environment;
   listeners: readonly Listener[];
+  receipts: Receipts;
 }
 
 /** All that a transition may use. It lives for one SQLite transaction, so a rollback leaves nothing behind. */
@@ -59,6 +64,7 @@ export class Transaction {
   readonly settings: Settings;
   readonly environment: Environment;
   readonly listeners: readonly Listener[];
+  readonly receipts: Receipts;
 
   readonly runs: RunStore;
   readonly lanes: LaneStore;
@@ -94,6 +100,7 @@ export class Transaction {
     };
     ({ now: this.now, random: this.random } = inputs);
     ({ settings: this.settings, environment: this.environment, listeners: this.listeners } = inputs);
+    this.receipts = inputs.receipts;
     this.runs = new RunStore(this.sql, (run) => {
       run.revision = this.revision;
       run.updatedAt = this.now;

@@ -1,10 +1,11 @@
 import { DEFAULT_MACHINE, MACHINES } from "../../shared/machines.ts";
+import { attemptCountOf } from "../../shared/run.ts";
 import type { TaskManifest } from "../../shared/tasks.ts";
 import type { TaskRunContext } from "../../sdk/tasks/context.ts";
 import type { Assignment } from "./execution.ts";
 
 export function createContext({ start, environment }: Assignment, task: TaskManifest): TaskRunContext {
-  const attempt = { number: start.attempt, startedAt: new Date() };
+  const attempt = { number: attemptCountOf(start), startedAt: new Date() };
   const machine = start.machine ?? DEFAULT_MACHINE;
   return {
     attempt,

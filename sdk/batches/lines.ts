@@ -21,6 +21,8 @@ export interface BatchLines {
   tasks: string[];
 }
 
+type LineOptions = BatchTriggerOptions & { isAwaited?: boolean };
+
 /** Payloads are prepared this many at a time, which overlaps their hashing and their uploads. */
 const ITEMS_AT_ONCE = 8;
 
@@ -37,20 +39,20 @@ export function itemLine(index: number, task: string, packet: Packet, options?: 
 export function itemOptions(
   index: number,
   own: TriggerOptions | undefined,
-  { idempotencyKey, idempotencyKeyTTL }: BatchTriggerOptions,
+  { idempotencyKey, idempotencyKeyTTL, isAwaited }: LineOptions,
 ): Promise<object> {
   return wireOptions({
     ...own,
     idempotencyKey: own?.idempotencyKey ?? (idempotencyKey && [idempotencyKey, String(index)].flat()),
     idempotencyKeyTTL: own?.idempotencyKeyTTL ?? idempotencyKeyTTL,
-  });
+  }, isAwaited);
 }
 
 /** Reads the whole source, since a batch is created with its size. Large payloads are not kept in memory. */
 export async function serializeItems<Item>(
   source: BatchSource<Item>,
   toCall: (item: Item) => ItemCall,
-  options: BatchTriggerOptions,
+  options: LineOptions,
   requestOptions?: RequestOptions,
 ): Promise<BatchLines> {
   const lines: string[] = [];

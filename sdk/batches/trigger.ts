@@ -30,9 +30,9 @@ function itemCall(call: BatchCall, item: AnyItem): ItemCall {
   return { task, parse, payload: item.payload, options: item.options };
 }
 
-function serialize(batch: BatchCall): Promise<BatchLines> {
+function serialize(batch: BatchCall, isAwaited = false): Promise<BatchLines> {
   const { items, options = {}, requestOptions } = batch;
-  return serializeItems(items, (item) => itemCall(batch, item), options, requestOptions);
+  return serializeItems(items, (item) => itemCall(batch, item), { ...options, isAwaited }, requestOptions);
 }
 
 function recordingOf({ task }: BatchCall): CallRequest {
@@ -55,7 +55,7 @@ export async function triggerBatch(batch: BatchCall): Promise<BatchRunHandle> {
 }
 
 async function awaitBatch(batch: BatchCall, runId: string, call: Call): Promise<BatchResult> {
-  const lines = await serialize(batch);
+  const lines = await serialize(batch, true);
   const { headers } = await call.identify(lines.lines);
   // A replay asks again, since it may have an upload to finish, and the server checks the number of items.
   const { batchId, runCount } = await send(batch, lines, { runId, waits: true, headers });

@@ -1,16 +1,18 @@
+import { environmentVariable } from "../core/config.ts";
 import { toPacket } from "../core/packets.ts";
 import type { TriggerOptions } from "../core/task-types.ts";
 import { currentAttempt } from "./current-attempt.ts";
 import { resolveIdempotencyKey } from "./idempotency-keys.ts";
 
 /** A trigger's options as the API takes them. Unknown ones pass through, for the server to judge. */
-export async function wireOptions(options: TriggerOptions = {}): Promise<Record<string, unknown>> {
+export async function wireOptions(options: TriggerOptions = {}, isAwaited = false): Promise<Record<string, unknown>> {
   const { idempotencyKey, queue, version, ...rest } = options;
   return {
     ...rest,
     ...(await resolveIdempotencyKey(idempotencyKey)),
     queue: typeof queue === "string" ? { name: queue } : queue,
-    lockToVersion: version,
+    // An awaited child stays on its parent's version.
+    lockToVersion: version ?? (isAwaited ? undefined : environmentVariable("TRIGGER_VERSION")),
     test: currentAttempt()?.ctx?.run.isTest || undefined,
   };
 }

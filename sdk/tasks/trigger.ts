@@ -54,7 +54,7 @@ async function createRun(
   const payload = await checkedPayload(call.payload, call.parse);
   const packet = await offloadPacket(toPacket(payload), requestOptions);
   const options = {
-    ...(await wireOptions(call.options)),
+    ...(await wireOptions(call.options, blocksParent)),
     payloadType: packet.type,
     parentRunId: parent?.id,
     resumeParentOnCompletion: blocksParent || undefined,

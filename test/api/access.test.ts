@@ -15,7 +15,7 @@ import {
 } from "./route-table.ts";
 
 /** Parameters that name something of the owner's, which another tenant must not find. */
-const OWNED = /\{(runId|batchId|tokenId|scheduleId|session|queue|limit|idempotencyKey|projectRef)\}/;
+const OWNED = /\{(runId|batchId|tokenId|scheduleId|session|queue|limit|idempotencyKey|projectRef|version)\}/;
 
 /** These answer a stranger without looking the run up, and do nothing with it. */
 const INERT = [/logs\/debug$/, /\/heartbeat$/];

@@ -1,3 +1,4 @@
+import { uploadVersion } from "../../runner/core/versions.ts";
 import { MAX_INLINE_PACKET_BYTES } from "../../shared/limits.ts";
 import { createEnvironment, type EnvironmentOptions, type TestEnvironment } from "../support/server.ts";
 
@@ -23,6 +24,10 @@ export async function createOwner(options?: EnvironmentOptions): Promise<Owner> 
     if (!response.ok) throw new Error(`${path}: ${await response.text()}`);
     return response.json();
   };
+  const { version, archiveHash } = await uploadVersion(
+    { baseURL: env.apiUrl, accessToken: env.secretKey },
+    { archive: new TextEncoder().encode(PRIVATE), manifest: { contentHash: "deployed", tasks: [] }, promote: false },
+  );
   const worker = await call(`/api/v1/projects/${env.projectRef}/background-workers`, { metadata: BUILD });
   const run = await call("/api/v1/tasks/task/trigger", {
     payload: "x".repeat(MAX_INLINE_PACKET_BYTES),
@@ -31,6 +36,8 @@ export async function createOwner(options?: EnvironmentOptions): Promise<Owner> 
   const schedule = { task: "task", cron: "0 0 1 1 *", deduplicationKey: PRIVATE };
   const session = { type: "chat", taskIdentifier: "task", triggerConfig: { basePayload: { PRIVATE } } };
   const values = {
+    version,
+    archiveHash,
     worker: worker.id,
     runId: run.id,
     batchId: (await call("/api/v3/batches", { runCount: 2 })).id,

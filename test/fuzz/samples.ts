@@ -195,6 +195,10 @@ const SAMPLES: [RegExp, Sample][] = [
     /^PUT .*\/endpoints$/,
     { json: { url: "{apiUrl}/healthz", secret: "s".repeat(32), build: { contentHash: "empty", tasks: [] } } },
   ],
+  [
+    /^POST .*\/versions$/,
+    { json: { archiveHash: "{archiveHash}", manifest: { contentHash: "deployed", tasks: [] }, promote: false, project: "project" } },
+  ],
   [/^DELETE .*\/endpoints$/, { query: { url: "{apiUrl}/healthz" } }],
   [/\/background-workers$/, { json: { metadata: { ...BUILD, tasks: [TASK, declaredTask] } } }],
   [/\/dequeue$/, { json: { currentWorker: "{worker}" }, query: { held: "1" } }],

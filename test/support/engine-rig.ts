@@ -15,6 +15,8 @@ export function engineRig(sql, { type = "PRODUCTION", limits = {}, vars = {} } =
   const onCommit = (commit) => {
     wakeUps.push(...commit.wakeUps);
     for (const [id, work] of commit.work) {
+      runners.get(id).serial = work.serial ?? runners.get(id).serial;
+      runners.get(id).isDrained ||= work.drained === true;
       for (const news of ["start", "resume", "cancel", "abort"])
         runners.get(id)[news].push(...(work[news] ?? []));
     }
@@ -48,7 +50,7 @@ export function engineRig(sql, { type = "PRODUCTION", limits = {}, vars = {} } =
     now = end;
   }
 
-  function connect(tasks, { concurrency = 100, ...build } = {}) {
+  function connect(tasks, { concurrency = 100, hello = {}, ...build } = {}) {
     const id = `runner-${runners.size}`;
     const send = (message) =>
       applyRunnerMessage(transact, id, message, (welcome) => (runner.version = welcome.version));
@@ -57,10 +59,11 @@ export function engineRig(sql, { type = "PRODUCTION", limits = {}, vars = {} } =
       resume: [],
       cancel: [],
       abort: [],
+      isDrained: false,
       send,
       hello(held = []) {
         const manifest = { contentHash: JSON.stringify([tasks, build]), tasks, ...build };
-        send({ type: "hello", runnerId: id, name: id, concurrency, build: manifest, held });
+        send({ type: "hello", runnerId: id, name: id, concurrency, build: manifest, held, ...hello });
       },
       disconnect: () => transact((tx) => disconnectRunner(tx, id)),
       finish: (run, outcome = { ok: true, output: jsonPacket("done") }) =>
@@ -82,6 +85,7 @@ export function engineRig(sql, { type = "PRODUCTION", limits = {}, vars = {} } =
 
   return {
     call,
+    transact,
     advance,
     connect,
     wakeUps,

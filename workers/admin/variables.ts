@@ -2,6 +2,7 @@ import { Hono } from "hono";
 import { z } from "zod";
 import { inTransaction } from "../../database/provision.ts";
 import { deleteVariable, listVariables, upsertVariable } from "../../database/variables.ts";
+import { engineFor } from "../../durable-objects/run-engine/client.ts";
 import { Failure, notFound, tooLarge } from "../../shared/failure.ts";
 import { MAX_ENVIRONMENT_VARIABLES, MAX_VARIABLE_BYTES } from "../../shared/limits.ts";
 import { Name, parseWith, storableText } from "../../shared/schemas.ts";
@@ -28,23 +29,27 @@ export const variableRoutes = new Hono<AppEnv>()
     const { value } = await readJson(c, z.strictObject({ value: storableText(Number.MAX_SAFE_INTEGER) }));
     if (exceedsBytes(value, MAX_VARIABLE_BYTES)) throw tooLarge("The value", MAX_VARIABLE_BYTES);
     const sealedValue = await seal(c.env.TIDEWAY_ENCRYPTION_KEY, value);
-    const isStored = await query(c, (database) =>
+    const { environment, isStored } = await query(c, (database) =>
       inTransaction(database, async (sql) => {
-        const { id: environmentId } = await environmentInPath(c, sql);
-        return upsertVariable(sql, { environmentId, name, sealedValue }, MAX_ENVIRONMENT_VARIABLES);
+        const environment = await environmentInPath(c, sql);
+        const variable = { environmentId: environment.id, name, sealedValue };
+        return { environment, isStored: await upsertVariable(sql, variable, MAX_ENVIRONMENT_VARIABLES) };
       }),
     );
     if (!isStored) {
       const message = `An environment can have at most ${MAX_ENVIRONMENT_VARIABLES} variables`;
       throw new Failure(422, message, { code: "too_many" });
     }
+    await engineFor(c.env, environment).announceVariables();
     return c.json({ name });
   })
   .delete("/:name", async (c) => {
     const name = pathParameter(c, "name");
-    const existed = await query(c, async (sql) =>
-      deleteVariable(sql, (await environmentInPath(c, sql)).id, name),
-    );
-    if (!existed) throw notFound("Variable");
+    const environment = await query(c, async (sql) => {
+      const environment = await environmentInPath(c, sql);
+      if (!(await deleteVariable(sql, environment.id, name))) throw notFound("Variable");
+      return environment;
+    });
+    await engineFor(c.env, environment).announceVariables();
     return c.json({ name });
   });

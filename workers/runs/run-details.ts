@@ -5,7 +5,7 @@ import type { Environment } from "../../shared/environment.ts";
 import { Failure } from "../../shared/failure.ts";
 import { MAX_RELATED_CHILDREN } from "../../shared/limits.ts";
 import { type Packet, STORED_TYPE } from "../../shared/packets.ts";
-import type { Run } from "../../shared/run.ts";
+import { attemptCountOf, type Run } from "../../shared/run.ts";
 import { resourcesOfRun } from "../../shared/scopes.ts";
 import { type Caller, isAllowed } from "../auth/authenticate.ts";
 import { type AppContext, query } from "../http/context.ts";
@@ -95,7 +95,7 @@ export async function runDetails(c: AppContext, caller: Caller, run: Run): Promi
     ...payload,
     ...output,
     error,
-    attemptCount: run.attempt,
+    attemptCount: attemptCountOf(run),
     schedule,
     relatedRuns,
   };

@@ -4,6 +4,7 @@ import { unsupported } from "../../shared/failure.ts";
 import type { AppEnv } from "../http/context.ts";
 
 const USE_RUNNERS = "Run your tasks with `tideway run`, or in a Worker with `tideway/worker`.";
+const USE_DEPLOY = "Deploy with `tideway deploy`, and run it with `tideway run --deployed`.";
 
 function refusing(what: string, advice: string): () => never {
   return () => {
@@ -11,7 +12,7 @@ function refusing(what: string, advice: string): () => never {
   };
 }
 
-const refuseDeploy = refusing("deployments or `trigger.dev deploy`", USE_RUNNERS);
+const refuseDeploy = refusing("deployments or `trigger.dev deploy`", USE_DEPLOY);
 const refuseSupervisor = refusing("Trigger.dev's managed workers and supervisor", USE_RUNNERS);
 const refuseTraces = refusing("traces", "Read the run's log at /api/v1/runs/{runId}/logs.");
 const refuseQueries = refusing("queries or reports", "Use `runs.list`, or query the runs table in Postgres.");
@@ -20,7 +21,7 @@ export const unsupportedRoutes = new Hono<AppEnv>()
   // A deploy first asks for its environment's key, so this stops it before it builds anything.
   .get(
     "/api/v1/projects/:ref/:slug{(?:prod|staging|preview)}",
-    refusing("`trigger.dev deploy`, nor the official CLI outside the dev environment", USE_RUNNERS),
+    refusing("`trigger.dev deploy`, nor the official CLI outside the dev environment", USE_DEPLOY),
   )
   .all("/api/v1/artifacts", refuseDeploy)
   .all("/api/v1/deployments/*", refuseDeploy)

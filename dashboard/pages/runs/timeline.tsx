@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { runState, summarizeError } from "../../../shared/api-objects.ts";
-import type { Run } from "../../../shared/run.ts";
+import { attemptCountOf, type Run } from "../../../shared/run.ts";
 import { formatDuration, plural } from "../../lib/format.ts";
 import { Panel } from "../../ui/panel.tsx";
 import type { Tone } from "../../ui/status.tsx";
@@ -26,13 +26,14 @@ function spansOf(run: Run, endMs: number): Span[] {
     spans.push({ label: "Delayed", tone: "neutral", fromMs: run.createdAt, toMs: dueMs });
   if (run.status !== "DELAYED")
     spans.push({ label: "Queued", tone: "neutral", fromMs: Math.max(dueMs, run.createdAt), toMs: startedMs });
-  for (const { number, startedAt, finishedAt = endMs, error } of run.attempts ?? []) {
+  const { attempts = [] } = run;
+  for (const [index, { number, startedAt, finishedAt = endMs, error }] of attempts.entries()) {
     const { status, isCancelled } = runState(run.status);
     const isLatest = number === run.attempt;
     // An earlier attempt without an error was waiting when its runner left.
     const tone = error && !(isLatest && isCancelled) ? "danger" : isLatest ? RUN_LOOKS[status][1] : "violet";
     spans.push({
-      label: `Attempt ${number}`,
+      label: `Attempt ${attemptCountOf(run) - attempts.length + index + 1}`,
       tone,
       fromMs: startedAt,
       toMs: finishedAt,
@@ -65,12 +66,13 @@ export function Timeline({ run, childRuns }: { run: Run; childRuns: RunRow[] }):
   const endMs = Math.max(...spans.map(({ toMs }) => toMs));
   const share = (ms: number): string => `${(100 * ms) / Math.max(1, endMs - run.createdAt)}%`;
   const kept = run.attempts?.length ?? 0;
+  const count = attemptCountOf(run);
   return (
     <Panel
       title="Timeline"
       note={
-        run.attempt > 0 &&
-        plural(run.attempt, "attempt") + (kept < run.attempt ? `, the last ${kept} shown` : "")
+        count > 0 &&
+        plural(count, "attempt") + (kept < count ? `, the last ${kept} shown` : "")
       }
     >
       <ol class="timeline">

@@ -1,3 +1,4 @@
+import type { Offer } from "../../../shared/runner-protocol.ts";
 import type { Collection } from "../store/documents.ts";
 import type { Transaction } from "../transaction.ts";
 
@@ -10,6 +11,11 @@ export interface Runner {
   isConnected: boolean;
   /** Absent for a 0.1.0 runner. */
   keepsJournal?: boolean;
+  sendsReceipts?: boolean;
+  offer?: Offer;
+  isDeployed?: boolean;
+  /** It left runs unbegun, as a suspended process does, and is sent no more until it is heard from. */
+  isUnresponsive?: boolean;
   connectedAt: number;
   /**
    * Heartbeat intervals that have passed in silence; absent while nothing is expected of it. Counting

@@ -3,10 +3,12 @@ import type { Transaction } from "../transaction.ts";
 import {
   applyJournalWrites,
   applyResults,
+  changeOffer,
   dismissRunner,
   drainRunner,
   greetRunner,
   hearRunner,
+  noteReceipt,
   reconcileRunner,
 } from "./runners.ts";
 
@@ -26,7 +28,7 @@ function inTransactions(
 export function applyRunnerMessage(
   transact: Transact,
   runnerId: string,
-  message: RunnerMessage,
+  message: Exclude<RunnerMessage, { type: "watch" }>,
   welcome: (message: EngineMessage) => void,
 ): void {
   switch (message.type) {
@@ -46,6 +48,10 @@ export function applyRunnerMessage(
       return inTransactions(transact, (tx, from) => applyResults(tx, runnerId, message.results, from));
     case "journal":
       return inTransactions(transact, (tx, from) => applyJournalWrites(tx, runnerId, message.writes, from));
+    case "received":
+      return transact((tx) => noteReceipt(tx, runnerId, message.serial));
+    case "offer":
+      return transact((tx) => changeOffer(tx, runnerId, message.offer));
     case "heartbeat":
       return transact((tx) => hearRunner(tx, runnerId));
     case "drain":

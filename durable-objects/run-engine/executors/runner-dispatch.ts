@@ -1,12 +1,15 @@
+import { RECEIPT_LATE_MS } from "../../../shared/limits.ts";
 import type { RunStart } from "../../../shared/runner-protocol.ts";
 import { refuseInheritors } from "../journal/inherit.ts";
 import { cliResumer } from "../official-cli/dequeue.ts";
-import { versionServes } from "../queues/builds.ts";
 import { dispatch, type AvailableExecutor } from "../queues/dispatch.ts";
 import { adoptVersion, beginAttempt, countedAttempts } from "../runs/attempts.ts";
 import { replacedStreamsOf } from "../runs/streams.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
+import { DEPLOYMENTS, hasPinnedRuns } from "../versions/records.ts";
+import { VersionRouter } from "../versions/router.ts";
+import { noteUnserved, runsOfGroup } from "../versions/unserved.ts";
 import { resume } from "../waits/blocking.ts";
 import { wakeEndpoints } from "./endpoints.ts";
 import { RUNNERS, type Runner, watchRunner } from "./records.ts";
@@ -15,19 +18,27 @@ export function sendStart(tx: Transaction, runner: Runner, run: EngineRun): void
   const { state, revision: _revision, status: _status, updatedAt: _at, attempts, ...rest } = run;
   const start: RunStart = Object.assign(rest, {
     countedAttempts: countedAttempts(run),
+    runsAlone: state.runsAlone,
     replacedStreams: replacedStreamsOf(tx, run),
   });
   if (state.hasWaits || state.hasSteps) {
     start.journal = { failedAttempt: state.failedAttempt ?? 0, wasWaiting: !attempts?.at(-2)?.error };
   }
-  (tx.workFor(runner.id).start ??= []).push(start);
+  const work = tx.workFor(runner.id);
+  (work.start ??= []).push(start);
+  if (runner.sendsReceipts) work.serial ??= tx.receipts.nextSerial();
 }
 
-function executorOf(tx: Transaction, runner: Runner, refused: EngineRun[]): AvailableExecutor {
+function executorOf(
+  tx: Transaction,
+  router: VersionRouter,
+  runner: Runner,
+  refused: EngineRun[],
+): AvailableExecutor {
   return {
     id: runner.id,
-    capacity: () => runner.concurrency,
-    serves: (group) => group.executor === runner.id || versionServes(tx, runner.version, group),
+    capacity: () => runner.offer?.slots ?? runner.concurrency,
+    serves: (group) => group.executor === runner.id || router.serves(runner, group),
     assign(run, group) {
       watchRunner(tx, runner);
       if (group.executor) return resume(tx, run);
@@ -39,21 +50,40 @@ function executorOf(tx: Transaction, runner: Runner, refused: EngineRun[]): Avai
   };
 }
 
+function isAvailable(tx: Transaction, { id, isConnected, isUnresponsive }: Runner): boolean {
+  return isConnected && !isUnresponsive && tx.receipts.owedMs(id, tx.now) < RECEIPT_LATE_MS;
+}
+
+/** Whether a retired runner holds a run, or is the only one that could serve some. */
+function isNeeded(tx: Transaction, router: VersionRouter, runner: Runner): boolean {
+  const { id, version } = runner;
+  const held = tx.runs.numbers("SELECT number FROM runs INDEXED BY runs_held WHERE executor = ? LIMIT 1", id);
+  if (held.length > 0) return true;
+  if (router.hasRelief(runner)) return false;
+  return (
+    !!(runner.isDeployed && tx.documents(DEPLOYMENTS).get(version)?.isCurrent) ||
+    hasPinnedRuns(tx, version) ||
+    tx.lanes.readyGroups().some((it) => router.targetOf(it) === version && runsOfGroup(tx, it, 1).length > 0)
+  );
+}
+
 /** Ends every transaction that queued a run or freed a slot. The official CLI dequeues for itself. */
 export function dispatchToRunners(tx: Transaction): void {
-  let runners: AvailableExecutor[] = [];
+  const router = new VersionRouter(tx);
+  const available = router.runners().filter((runner) => isAvailable(tx, runner));
   const refused: EngineRun[] = [];
-  const open = dispatch(tx, () => {
-    const available = tx
-      .documents(RUNNERS)
-      .all()
-      .filter((runner) => runner.isConnected && runner.concurrency > 0);
-    runners = available.map((runner) => executorOf(tx, runner, refused));
-    return [...runners, cliResumer(tx)];
-  });
+  const runners = available.map((runner) => executorOf(tx, router, runner, refused));
+  const open = dispatch(tx, () => [...runners, cliResumer(tx)]).filter((group) => !group.executor);
   refuseInheritors(tx, refused, "a 0.1.0 runner");
-  const unserved = open.filter((group) => !group.executor && !runners.some((runner) => runner.serves(group)));
-  tx.commit.hasUnservedRuns = open.some((group) => !group.executor);
-  if (unserved.length > 0)
-    wakeEndpoints(tx, (version) => unserved.some((group) => versionServes(tx, version, group)));
+  const unserved = open.filter((group) => !runners.some((runner) => runner.serves(group)));
+  tx.commit.hasUnservedRuns = open.length > 0;
+  if (unserved.length > 0) {
+    wakeEndpoints(tx, (version) => unserved.some((group) => router.targetOf(group) === version));
+    noteUnserved(tx, router, unserved);
+  }
+  for (const runner of available) {
+    if (!runner.offer?.isRetired || isNeeded(tx, router, runner)) continue;
+    tx.documents(RUNNERS).save(Object.assign(runner, { concurrency: 0 }));
+    tx.workFor(runner.id).drained = true;
+  }
 }

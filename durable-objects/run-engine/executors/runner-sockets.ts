@@ -4,6 +4,7 @@ import { errorFields, log } from "../../../shared/log.ts";
 import {
   type AttemptResult,
   type EngineMessage,
+  type RunnerMessage,
   WAKE_SIGNATURE_HEADER,
 } from "../../../shared/runner-protocol.ts";
 import { hmac } from "../../../shared/secrets.ts";
@@ -11,12 +12,17 @@ import { toHex } from "../../../shared/text.ts";
 import { isTooLargeToInline, offloadPacket } from "../../../database/packet-store.ts";
 import type { Host, SocketHandler } from "../feature.ts";
 import type { Commit } from "../transaction.ts";
+import { hearWatcher, setWatched } from "../versions/presence.ts";
+import { wantedVersions } from "../versions/records.ts";
 import { RUNNERS } from "./records.ts";
 import { applyRunnerMessage } from "./runner-conversation.ts";
 import { parseRunnerMessage } from "./runner-messages.ts";
 import { disconnectRunner } from "./runners.ts";
 
 export const RUNNER_TAG = "runner";
+
+/** Stands for the runner of a socket that only hears of versions. A runner's id cannot contain a space. */
+const WATCHER = "version watcher";
 
 /** A socket belongs to a runner from its hello until it is closed or replaced. */
 function runnerOf(socket: WebSocket): string | undefined {
@@ -25,6 +31,10 @@ function runnerOf(socket: WebSocket): string | undefined {
 
 function socketsByRunner(host: Host): Map<string | undefined, WebSocket> {
   return new Map(host.ctx.getWebSockets(RUNNER_TAG).map((socket) => [runnerOf(socket), socket]));
+}
+
+function watchersOf(host: Host): WebSocket[] {
+  return host.ctx.getWebSockets(RUNNER_TAG).filter((socket) => runnerOf(socket) === WATCHER);
 }
 
 function send(socket: WebSocket | undefined, message: EngineMessage): void {
@@ -40,7 +50,24 @@ function hangUp(socket: WebSocket | undefined, code: number): void {
 function drop(host: Host, socket: WebSocket, code: number): void {
   const id = runnerOf(socket);
   hangUp(socket, code);
-  if (id) host.transact((tx) => disconnectRunner(tx, id));
+  // A receipt may be on its way along a socket that the engine closes, so those runs count as begun.
+  if (id && code !== 1000) host.transact((tx) => tx.receipts.settle(id));
+  if (id === WATCHER) host.transact((tx) => setWatched(tx, watchersOf(host).length > 0));
+  else if (id) host.transact((tx) => disconnectRunner(tx, id));
+}
+
+function answerWatcher(
+  host: Host,
+  socket: WebSocket,
+  { failures }: Extract<RunnerMessage, { type: "watch" }>,
+): void {
+  if ((runnerOf(socket) ?? WATCHER) !== WATCHER)
+    throw new Failure(400, "Watch versions on a socket of its own");
+  // The dispatch that ends the first transaction may want more versions, so the list is read in a second.
+  host.transact((tx) => hearWatcher(tx, failures));
+  const versions = host.transact(wantedVersions);
+  socket.serializeAttachment(WATCHER);
+  send(socket, { type: "versions", versions, noted: failures.map(({ version }) => version) });
 }
 
 function refuse(host: Host, socket: WebSocket, error: string): void {
@@ -59,6 +86,7 @@ export const runnerSocket: SocketHandler = {
   async message(host, socket, text) {
     try {
       const message = parseRunnerMessage(text);
+      if (message.type === "watch") return answerWatcher(host, socket, message);
       const id = message.type === "hello" ? message.runnerId : runnerOf(socket);
       if (!id) throw new Failure(400, "Send hello first");
       if (
@@ -88,6 +116,7 @@ export const runnerSocket: SocketHandler = {
 export function noticeClosedSockets(host: Host): void {
   const sockets = socketsByRunner(host);
   host.transact((tx) => {
+    setWatched(tx, sockets.has(WATCHER));
     for (const runner of tx.documents(RUNNERS).all())
       if (!sockets.has(runner.id)) disconnectRunner(tx, runner.id);
   });
@@ -127,6 +156,8 @@ async function wake(host: Host, url: string, secret: string): Promise<void> {
 
 export function tellRunners(host: Host, commit: Commit): void {
   for (const { url, secret } of commit.wakeUps) host.ctx.waitUntil(wake(host, url, secret));
+  const { wantedVersions: versions } = commit;
+  if (versions) for (const socket of watchersOf(host)) send(socket, { type: "versions", versions });
   if (commit.work.size === 0 && commit.dismissed.length === 0) return;
   const sockets = socketsByRunner(host);
   for (const [id, work] of commit.work) send(sockets.get(id), work);

@@ -5,19 +5,26 @@
  */
 import { Failure, notFound } from "../../../shared/failure.ts";
 import type { EndedWaitPage, JournalWrite } from "../../../shared/journal.ts";
-import { CONNECTED_RUNNER_MISSES, DISCONNECTED_RUNNER_MISSES, MAX_RUNNERS } from "../../../shared/limits.ts";
+import {
+  CONNECTED_RUNNER_MISSES,
+  DISCONNECTED_RUNNER_MISSES,
+  MAX_RUNNERS,
+  RECEIPT_LATE_MS,
+  RECEIPT_TIMEOUT_MS,
+} from "../../../shared/limits.ts";
 import { internalError } from "../../../shared/run.ts";
-import type { AttemptRef, AttemptResult, RunnerMessage } from "../../../shared/runner-protocol.ts";
+import type { AttemptRef, AttemptResult, Offer, RunnerMessage } from "../../../shared/runner-protocol.ts";
 import type { WaitResultPage } from "../../../shared/waitpoints.ts";
 import { applyJournalWrite } from "../journal/writes.ts";
-import { findVersion, registerBuild } from "../queues/builds.ts";
+import { activateBuild } from "../queues/builds.ts";
 import { Usage } from "../queues/usage.ts";
-import { completeAttempt, loseAttempt } from "../runs/attempts.ts";
+import { completeAttempt, isWaiting, loseAttempt, returnAttempt } from "../runs/attempts.ts";
 import { letGo } from "../runs/finish.ts";
 import { setResuming, tellExecutor } from "../runs/holding.ts";
 import { requireLiveAttempt } from "../runs/fence.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
+import { admitVersion, noteLeft } from "../versions/presence.ts";
 import { detachWaiting, openTargets } from "../waits/blocking.ts";
 import { readEndedWaits, readResults } from "../waits/results.ts";
 import { noteWoken } from "./endpoints.ts";
@@ -27,6 +34,7 @@ import { sendStart } from "./runner-dispatch.ts";
 export type Hello = Extract<RunnerMessage, { type: "hello" }>;
 
 const RUNNER_LOST = internalError("TASK_RUN_CRASHED", "The runner stopped before the attempt finished");
+const NOT_BEGUN = internalError("TASK_RUN_CRASHED", "No runner that was sent the run began it");
 
 /** Visits the runner's runs after a number. If they do not fit one transaction, gives the number to go on from. */
 function visitRuns(
@@ -48,23 +56,34 @@ function visitRuns(
   return undefined;
 }
 
-function isWaiting({ completedAt, status, state }: EngineRun): boolean {
-  return completedAt === undefined && (status === "WAITING_TO_RESUME" || state.isResuming === true);
-}
-
 /** Records the runner, but sends it nothing until `reconcileRunner` has finished. */
 export function greetRunner(
   tx: Transaction,
-  { runnerId: id, name, concurrency, build, protocol }: Hello,
+  { runnerId: id, name, concurrency, build, protocol, offer, isDeployed, sendsReceipts }: Hello,
 ): string {
   const runners = tx.documents(RUNNERS);
   const known = runners.get(id);
   if (!known && runners.all().length >= MAX_RUNNERS) {
     throw new Failure(422, `An environment has at most ${MAX_RUNNERS} runners`);
   }
-  // An old runner that only reconnects must not make its build the current one again.
-  const version = (known && findVersion(tx, build.contentHash)) ?? registerBuild(tx, build);
-  const runner: Runner = { id, name, version, concurrency, isConnected: false, connectedAt: tx.now };
+  const wasReinstated = known?.offer?.isRetired === true;
+  const version = admitVersion(tx, build, {
+    isDeployed,
+    isNew: (!known || wasReinstated) && !offer?.isRetired,
+  });
+  // What it holds it has begun, and the rest is sent again.
+  tx.receipts.settle(id);
+  const runner: Runner = {
+    id,
+    name,
+    version,
+    concurrency,
+    offer,
+    isDeployed,
+    sendsReceipts,
+    isConnected: false,
+    connectedAt: tx.now,
+  };
   if (protocol !== undefined) runner.keepsJournal = true;
   watchRunner(tx, runner);
   noteWoken(tx, version);
@@ -96,9 +115,28 @@ export function reconcileRunner(tx: Transaction, hello: Hello, after = 0): numbe
 
 export function hearRunner(tx: Transaction, id: string): void {
   const runner = tx.documents(RUNNERS).get(id);
-  if (!runner?.misses) return;
-  runner.misses = 0;
-  tx.documents(RUNNERS).save(runner);
+  if (!runner?.misses && !runner?.isUnresponsive) return;
+  if (runner.isUnresponsive) tx.wantsDispatch = true;
+  tx.documents(RUNNERS).save(Object.assign(runner, { misses: 0, isUnresponsive: undefined }));
+}
+
+export function noteReceipt(tx: Transaction, id: string, serial: number): void {
+  if (tx.receipts.owedMs(id, tx.now) >= RECEIPT_LATE_MS) tx.wantsDispatch = true;
+  tx.receipts.settle(id, serial);
+  hearRunner(tx, id);
+}
+
+export function changeOffer(tx: Transaction, id: string, offer: Offer): void {
+  const runner = tx.documents(RUNNERS).get(id);
+  if (!runner) return;
+  const isReinstated = runner.offer?.isRetired && !offer.isRetired && runner.concurrency > 0;
+  tx.documents(RUNNERS).save(Object.assign(runner, { offer }));
+  if (isReinstated && !runner.isDeployed) activateBuild(tx, runner.version);
+  tx.wantsDispatch = true;
+}
+
+export function announceVariables(tx: Transaction): void {
+  for (const { id } of tx.documents(RUNNERS).all()) tx.workFor(id).variablesChanged = true;
 }
 
 /** Applies results from the index `from` on, as many as fit one transaction, and gives the index to go on from. */
@@ -143,6 +181,7 @@ export function applyJournalWrites(
 /** Stops new work for the runner, and detaches its waiting runs. Call it until it gives undefined. */
 export function drainRunner(tx: Transaction, id: string, after = 0): number | undefined {
   const runner = tx.documents(RUNNERS).get(id);
+  if (runner?.concurrency) noteLeft(tx, runner.version, tx.now);
   if (runner) tx.documents(RUNNERS).save(Object.assign(runner, { concurrency: 0 }));
   const next = visitRuns(tx, id, after, (run) => {
     if (isWaiting(run)) detachWaiting(tx, run);
@@ -161,21 +200,42 @@ export function disconnectRunner(tx: Transaction, id: string): void {
   tx.wantsDispatch = true;
 }
 
+function takeBack(tx: Transaction, run: EngineRun): void {
+  tellExecutor(tx, run, "abort");
+  returnAttempt(tx, run, NOT_BEGUN);
+}
+
+/** The runner's socket is open, but it has stopped reading. It keeps the runs that it had begun. */
+function takeBackUnbegun(tx: Transaction, runner: Runner): void {
+  runner.isUnresponsive = true;
+  const unbegun = tx.receipts.unbegun(runner.id);
+  const next = visitRuns(tx, runner.id, 0, (run) => {
+    if (unbegun.get(run.id) === run.attempt) takeBack(tx, run);
+  });
+  if (next === undefined) tx.receipts.settle(runner.id);
+  tx.wantsDispatch = true;
+}
+
 /** Waiting runs go on waiting, and the others are retried elsewhere. */
 export function dismissRunner(tx: Transaction, id: string): void {
   const runner = tx.documents(RUNNERS).get(id);
   if (!runner) return;
   tx.commit.dismissed.push(id);
   tx.wantsDispatch = true;
-  const next = visitRuns(tx, id, 0, (run) =>
-    isWaiting(run) ? detachWaiting(tx, run) : loseAttempt(tx, run, RUNNER_LOST),
-  );
+  const unbegun = tx.receipts.unbegun(id);
+  const next = visitRuns(tx, id, 0, (run) => {
+    if (isWaiting(run)) detachWaiting(tx, run);
+    else if (unbegun.get(run.id) === run.attempt) takeBack(tx, run);
+    else loseAttempt(tx, run, RUNNER_LOST);
+  });
   if (next !== undefined) {
     tx.documents(RUNNERS).save(
       Object.assign(runner, { isConnected: false, misses: CONNECTED_RUNNER_MISSES }),
     );
     return tx.timers.set(RUNNER_TIMER, id, tx.now);
   }
+  noteLeft(tx, runner.version, tx.now - (runner.misses ?? 0) * tx.settings.RUNNER_HEARTBEAT_INTERVAL);
+  tx.receipts.settle(id);
   tx.lanes.removeOfExecutor(id);
   tx.documents(RUNNERS).delete(id);
   tx.timers.clear(RUNNER_TIMER, id);
@@ -184,7 +244,8 @@ export function dismissRunner(tx: Transaction, id: string): void {
 export function checkRunner(tx: Transaction, id: string): void {
   const runner = tx.documents(RUNNERS).get(id);
   if (!runner) return;
-  const isIdle = runner.isConnected && new Usage(tx).ofExecutor(id) === 0;
+  if (runner.isConnected && tx.receipts.owedMs(id, tx.now) >= RECEIPT_TIMEOUT_MS) takeBackUnbegun(tx, runner);
+  const isIdle = runner.isConnected && !runner.isUnresponsive && new Usage(tx).ofExecutor(id) === 0;
   runner.misses = isIdle ? undefined : (runner.misses ?? 0) + 1;
   tx.documents(RUNNERS).save(runner);
   if (runner.misses === undefined) return;

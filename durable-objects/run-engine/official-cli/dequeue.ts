@@ -2,13 +2,15 @@
 import { notFound } from "../../../shared/failure.ts";
 import { DEQUEUE_TIMEOUT_MS } from "../../../shared/limits.ts";
 import { refuseInheritors } from "../journal/inherit.ts";
-import { versionServes } from "../queues/builds.ts";
+import { findTask } from "../queues/builds.ts";
 import { type AvailableExecutor, dispatch } from "../queues/dispatch.ts";
 import { Usage } from "../queues/usage.ts";
 import { adoptVersion } from "../runs/attempts.ts";
 import { OFFICIAL_CLI } from "../runs/holding.ts";
+import type { LaneGroup } from "../store/lanes.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
+import { VersionRouter } from "../versions/router.ts";
 import { resume } from "../waits/blocking.ts";
 import { type CliSnapshot, snapshotOf } from "./snapshots.ts";
 
@@ -33,15 +35,19 @@ function dequeueForCli(
   const dequeued: EngineRun[] = [];
   const refused: EngineRun[] = [];
   const [current = ""] = versions;
+  const router = new VersionRouter(tx);
+  const versionOf = (group: LaneGroup): string => router.pinOf(group) ?? current;
   dispatch(tx, () => [
     {
       id: OFFICIAL_CLI,
       capacity: (held) => held + limit,
       serves: (group) =>
-        versions.includes(group.version ?? current) && versionServes(tx, group.version ?? current, group),
+        !group.executor &&
+        versions.includes(versionOf(group)) &&
+        !!findTask(tx, group.task, versionOf(group)),
       assign(run, group) {
         if (run.stepsFrom) return void refused.push(run);
-        adoptVersion(tx, run, group.version ?? current);
+        adoptVersion(tx, run, versionOf(group));
         run.status = "DEQUEUED";
         run.state.snapshot++;
         run.state.dueAt = tx.now + Math.min(DEQUEUE_TIMEOUT_MS, tx.settings.RUN_STALL_TIMEOUT);

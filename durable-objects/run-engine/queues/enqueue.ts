@@ -23,6 +23,7 @@ function laneGroupOf(run: EngineRun, task: TaskManifest | undefined): LaneGroup 
     queue: run.queue,
     limits: limits.length > 0 ? limits : undefined,
     version: run.state.isVersionLocked && !run.state.executor ? run.version : undefined,
+    pin: run.state.isVersionLocked || run.state.executor ? undefined : run.state.pin,
     executor: run.state.executor,
   };
 }
@@ -61,6 +62,11 @@ function scoreOf(run: EngineRun): number {
 
 export function enqueue(tx: Transaction, run: EngineRun): void {
   run.queuedAt = tx.now;
+  enqueueInPlace(tx, run);
+}
+
+/** For a run that has never begun. Its place and its ttl count from when it was first queued. */
+export function enqueueInPlace(tx: Transaction, run: EngineRun): void {
   run.state.score = scoreOf(run);
   route(tx, run);
 }

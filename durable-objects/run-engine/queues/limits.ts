@@ -94,7 +94,10 @@ function boundsOfQueue(queue: Partial<QueueManifest> | undefined): ConcurrencyBo
   };
 }
 
-export function declareLimits(tx: Transaction, build: BuildManifest): void {
+export function declareLimits(tx: Transaction, build: BuildManifest, { keepsKnown = false } = {}): void {
+  const declare = (kind: LimitKind, name: string, bounds: ConcurrencyBounds): void => {
+    if (!keepsKnown || !findLimit(tx, kind, name)) declareLimit(tx, kind, name, bounds);
+  };
   const queues = new Map<string, ConcurrencyBounds>();
   const declareQueue = (name: string, bounds: ConcurrencyBounds): void => {
     // A task that only names a queue leaves its limits to whoever declares them.
@@ -103,10 +106,10 @@ export function declareLimits(tx: Transaction, build: BuildManifest): void {
   };
   for (const task of build.tasks) declareQueue(queueOfTask(task), boundsOfQueue(task.queue));
   for (const queue of build.queues ?? []) declareQueue(queue.name, boundsOfQueue(queue));
-  for (const [name, bounds] of queues) declareLimit(tx, "queue", name, bounds);
+  for (const [name, bounds] of queues) declare("queue", name, bounds);
 
-  for (const { name, ...bounds } of build.concurrencyLimits ?? []) declareLimit(tx, "limit", name, bounds);
+  for (const { name, ...bounds } of build.concurrencyLimits ?? []) declare("limit", name, bounds);
   for (const task of build.tasks) {
-    if (task.concurrency?.inline) declareLimit(tx, "limit", ownName(task.id), task.concurrency.inline);
+    if (task.concurrency?.inline) declare("limit", ownName(task.id), task.concurrency.inline);
   }
 }

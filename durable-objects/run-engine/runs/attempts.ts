@@ -2,21 +2,33 @@
  * An attempt begins when an executor takes a run, and ends with a result or with the executor's silence. A
  * failure that has attempts left queues the run again after a delay; any other end goes to `finish.ts`.
  */
-import { retryDelayMs } from "../../../shared/backoff.ts";
+import { backoffMs, retryDelayMs } from "../../../shared/backoff.ts";
 import { LONGEST_DURATION_MS } from "../../../shared/durations.ts";
-import { IMMEDIATE_RETRY_MS, MAX_ATTEMPTS, MAX_ATTEMPTS_KEPT } from "../../../shared/limits.ts";
+import {
+  IMMEDIATE_RETRY_MS,
+  LONGEST_RETURN_DELAY_MS,
+  MAX_ATTEMPTS,
+  MAX_ATTEMPTS_KEPT,
+  MAX_FREE_RETURNS,
+} from "../../../shared/limits.ts";
 import type { MetadataUpdate } from "../../../shared/metadata.ts";
 import type { RunError } from "../../../shared/run.ts";
 import type { AttemptOutcome } from "../../../shared/runner-protocol.ts";
 import { forgetCalls } from "../journal/entries.ts";
 import { findTask } from "../queues/builds.ts";
-import { requeue, taskOfRun } from "../queues/enqueue.ts";
+import { enqueueInPlace, requeue, taskOfRun } from "../queues/enqueue.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
+import { detachWaiting } from "../waits/blocking.ts";
 import { briefError, finalStatusOf, isCrash, isOutOfMemory, isRetryable } from "./errors.ts";
 import { closeAttempt, finishRun, letGo } from "./finish.ts";
 import { OFFICIAL_CLI, releaseExecutor, stopClock, tellExecutor, watch } from "./holding.ts";
 import { applyCarriedMetadata } from "./metadata.ts";
+
+/** Whether the run is at a wait, so that losing its runner costs it no attempt. */
+export function isWaiting({ completedAt, status, state }: EngineRun): boolean {
+  return completedAt === undefined && (status === "WAITING_TO_RESUME" || state.isResuming === true);
+}
 
 export function countedAttempts(run: EngineRun): number {
   return run.attempt - (run.state.continuations ?? 0);
@@ -26,6 +38,7 @@ export function countedAttempts(run: EngineRun): number {
 export function adoptVersion(tx: Transaction, run: EngineRun, version: string): void {
   const task = findTask(tx, run.task, version);
   run.version = version;
+  run.state.pin &&= version;
   run.maxAttempts ??= task?.retry?.maxAttempts;
   run.maxDurationSeconds ??= task?.maxDuration || undefined;
   run.machine ??= task?.machine?.preset;
@@ -33,7 +46,7 @@ export function adoptVersion(tx: Transaction, run: EngineRun, version: string): 
 
 export function beginAttempt(tx: Transaction, run: EngineRun, keepsJournal?: boolean): void {
   const { state } = run;
-  if (run.status === "WAITING_TO_RESUME") state.continuations = (state.continuations ?? 0) + 1;
+  if (run.status === "WAITING_TO_RESUME") excuseAttempt(run);
   run.status = "EXECUTING";
   run.attempt++;
   run.startedAt ??= tx.now;
@@ -97,6 +110,46 @@ function retryInPlace(tx: Transaction, run: EngineRun, error: RunError): void {
   tx.runs.save(run);
 }
 
+function excuseAttempt({ state }: EngineRun): void {
+  state.continuations = (state.continuations ?? 0) + 1;
+}
+
+/** The runner never began the attempt, so the run is queued as if it had not been sent. */
+export function returnAttempt(tx: Transaction, run: EngineRun, error: RunError): void {
+  const { state } = run;
+  if (run.completedAt !== undefined) return letGo(tx, run);
+  // An attempt that has reached a wait has begun, and was let go just as that wait ended.
+  if (isWaiting(run) || state.attemptMs !== undefined) return detachWaiting(tx, run);
+  const returns = (state.returns ?? 0) + 1;
+  state.returns = returns > MAX_FREE_RETURNS ? undefined : returns;
+  if (!state.returns) return loseAttempt(tx, run, error);
+
+  const { pin } = state;
+  state.activeSince = undefined;
+  releaseExecutor(tx, run);
+  state.pin = pin;
+  excuseAttempt(run);
+  run.unbegunAttempts = (run.unbegunAttempts ?? 0) + 1;
+  run.attempts?.pop();
+  const hasBegun = run.attempt > run.unbegunAttempts;
+  run.status = hasBegun ? "RETRYING_AFTER_FAILURE" : "PENDING";
+  if (!hasBegun) Object.assign(run, { startedAt: undefined, version: pin });
+  tx.runs.save(run);
+  // A runner that can begin nothing would otherwise be sent the run again at once, time after time.
+  if (returns > 1)
+    state.dueAt = tx.now + Math.ceil(backoffMs(returns, 50, LONGEST_RETURN_DELAY_MS, tx.random));
+  else if (hasBegun) requeue(tx, run);
+  else enqueueInPlace(tx, run);
+}
+
+/** The attempt died with others, and any of them may be the cause. Only the run that fails alone pays for it. */
+function retryAlone(tx: Transaction, run: EngineRun, error: RunError): void {
+  run.state.runsAlone = true;
+  if (isWaiting(run)) return detachWaiting(tx, run);
+  excuseAttempt(run);
+  retryLater(tx, run, error, 0);
+}
+
 /** Applies the result of the run's live attempt. The caller has checked the fence. */
 export function completeAttempt(
   tx: Transaction,
@@ -107,7 +160,10 @@ export function completeAttempt(
   if (run.completedAt !== undefined) return letGo(tx, run);
   if (result.ok) return finishRun(tx, run, "COMPLETED_SUCCESSFULLY", { output: result.output });
 
-  const { error, retryDelayMs: proposedMs } = result;
+  const { error, retryDelayMs: proposedMs, excuse } = result;
+  if (excuse === "returned") return returnAttempt(tx, run, error);
+  run.state.returns = undefined;
+  if (excuse === "shared" && !run.state.runsAlone) return retryAlone(tx, run, error);
   const delayMs = nextAttemptDelay(tx, run, error, proposedMs);
   if (delayMs === undefined) return finishRun(tx, run, finalStatusOf(error), { error });
   // The task's own code failed, so the next attempt starts afresh rather than replaying this one.

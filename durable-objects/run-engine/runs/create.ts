@@ -9,6 +9,7 @@ import { enqueue, ttlText } from "../queues/enqueue.ts";
 import { declareLimit, findLimit, ownName } from "../queues/limits.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
+import { OFFICIAL_CLI } from "./holding.ts";
 import { findByIdempotencyKey, rememberIdempotencyKey } from "./idempotency.ts";
 import { checkMetadata } from "./metadata.ts";
 
@@ -74,11 +75,22 @@ function declareQueue(tx: Transaction, name: string, perKey: number): void {
   if (!known) routeWaitingRunsSoon(tx);
 }
 
+/** An awaited child stays on its parent's version, if that has its task. The official CLI sees to this itself. */
+function inheritedVersion(
+  tx: Transaction,
+  task: string,
+  { parent, resumesParent }: RunOrigin,
+): string | undefined {
+  if (!resumesParent || !parent?.version || parent.state.executor === OFFICIAL_CLI) return undefined;
+  return findTask(tx, task, parent.version) && parent.version;
+}
+
 /** Stores a run. The caller must then queue, delay or finish it, or it would never move. */
 export function addRun(tx: Transaction, request: TriggerRequest, origin: RunOrigin): EngineRun {
   const { task, options = {} } = request;
   const { parent } = origin;
   const number = tx.runs.nextNumber();
+  const version = options.lockToVersion ?? inheritedVersion(tx, task, origin);
   const run: EngineRun = {
     id: newRunId(number, tx.random),
     number,
@@ -91,7 +103,7 @@ export function addRun(tx: Transaction, request: TriggerRequest, origin: RunOrig
     queuedAt: undefined,
     durationMs: 0,
     attempt: 0,
-    version: options.lockToVersion,
+    version,
     parentId: parent?.id,
     rootId: parent && (parent.rootId ?? parent.id),
     depth: parent && (parent.depth ?? 0) + 1,
@@ -111,6 +123,7 @@ export function addRun(tx: Transaction, request: TriggerRequest, origin: RunOrig
     isTest: options.test,
     state: {
       snapshot: 0,
+      pin: version,
       isVersionLocked: options.lockToVersion ? true : undefined,
       isQueueChosen: choosesQueue(request) || undefined,
     },

@@ -4,7 +4,7 @@ import { hasUnarchivedSteps } from "../journal/archive.ts";
 import { forgetSteps } from "../journal/entries.ts";
 import { meetCliStall } from "../official-cli/attempts.ts";
 import { RUNNERS } from "../executors/records.ts";
-import { enqueue, requeue } from "../queues/enqueue.ts";
+import { enqueue, enqueueInPlace, requeue } from "../queues/enqueue.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
 import { SETTLE_TIMER } from "../waits/settle.ts";
@@ -53,7 +53,7 @@ export function meetDeadline(tx: Transaction, number: number): void {
   if (timeLimitOf(run) <= tx.now) return timeOut(tx, run);
   if (run.state.executor) return meetCliStall(tx, run);
   if (run.status === "DELAYED") return enqueue(tx, run);
-  if (run.state.lane === undefined) return requeue(tx, run);
+  if (run.state.lane === undefined) return (run.state.returns && run.status === "PENDING" ? enqueueInPlace : requeue)(tx, run);
   finishRun(tx, run, "EXPIRED", {
     error: { type: "STRING_ERROR", raw: "The run did not start within its ttl" },
   });

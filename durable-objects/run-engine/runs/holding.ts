@@ -68,6 +68,10 @@ export function releaseExecutor(tx: Transaction, run: EngineRun): void {
   releaseSlot(tx, run);
   leaveLane(run);
   const { state } = run;
+  if (run.completedAt !== undefined) state.pin = undefined;
+  else if (state.executor !== OFFICIAL_CLI) state.pin = run.version;
+  // Its runner may be retired, and have been kept for this run alone.
+  tx.wantsDispatch = true;
   state.executor = state.dueAt = state.stallAt = state.fence = state.isResuming = undefined;
   state.snapshot++;
   for (const listener of tx.listeners) listener.onExecutorReleased?.(tx, run);

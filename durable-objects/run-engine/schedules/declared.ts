@@ -1,14 +1,18 @@
 import { Failure } from "../../../shared/failure.ts";
 import type { BuildManifest } from "../../../shared/tasks.ts";
 import type { Transaction } from "../transaction.ts";
+import { DEPLOYMENTS } from "../versions/records.ts";
 import { removeSchedule, selectSchedules, upsertSchedule } from "./records.ts";
 
-/** Whether the task is in the latest build, or in one that a runner or an endpoint still has. */
+/** Whether the task is in the latest build, a current deployed version, or one that a plain runner or endpoint offers. */
 export function isTaskCurrent(tx: Transaction, task: string): boolean {
+  tx.documents(DEPLOYMENTS).write();
   const row = tx.sql.first(
     `SELECT 1 FROM tasks WHERE id = ? AND version IN (
-       SELECT version FROM (SELECT version FROM builds ORDER BY recency DESC LIMIT 1)
+       SELECT version FROM (SELECT version FROM builds WHERE recency > 0 ORDER BY recency DESC LIMIT 1)
+       UNION SELECT id FROM deployments WHERE record ->> 'isCurrent'
        UNION SELECT record ->> 'version' FROM runners
+         WHERE record ->> 'isDeployed' IS NOT 1 AND record ->> '$.offer.isRetired' IS NOT 1
        UNION SELECT record ->> 'version' FROM endpoints
      ) LIMIT 1`,
     task,

@@ -26,6 +26,10 @@ export class Effects {
     this.wereAdded = true;
   }
 
+  has(kind: string, id: string): boolean {
+    return this.#sql.first("SELECT 1 FROM jobs WHERE kind = ? AND id = ?", kind, id) !== undefined;
+  }
+
   /** A claimed effect falls due again if the object restarts before it is settled. */
   claim(limit: number, isUnderWay: (effect: Effect) => boolean, underWay: number): Effect[] {
     const due = this.#sql.all<Effect>(

@@ -19,8 +19,10 @@ export interface LaneGroup {
   queue: string;
   /** Named concurrency limits. */
   limits?: string[];
-  /** Only this version may take the runs. */
+  /** The version that the runs' triggers asked for. */
   version?: string;
+  /** The version that began the runs, or their parents. See `versions/router.ts`. */
+  pin?: string;
   /** The runs are ready to resume, on the executor that holds them. */
   executor?: string;
 }

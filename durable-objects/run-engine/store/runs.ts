@@ -21,11 +21,17 @@ export interface RunState {
   snapshot: number;
 
   isVersionLocked?: boolean;
+  /** The version that its next attempt should have. Set only once that matters, and until it finishes. */
+  pin?: string;
+  /** See `RunStart`. */
+  runsAlone?: boolean;
+  /** Times in a row that a runner did not begin it. */
+  returns?: number;
   isQueueChosen?: boolean;
   /** When it last began or resumed executing, and how long this attempt had executed before that. */
   activeSince?: number;
   attemptMs?: number;
-  /** Attempts that only continued a wait, and so do not count towards `maxAttempts`. */
+  /** Attempts that continued a wait or followed an excused one, and so do not count towards `maxAttempts`. */
   continuations?: number;
   /** It holds a slot but is between waits as far as the engine knows, so losing its runner costs no attempt. */
   isResuming?: boolean;

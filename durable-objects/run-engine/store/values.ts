@@ -10,6 +10,9 @@ interface EngineValues {
   flushedRevision: number;
   /** The highest number among the runs that have left, so that no number is used twice. */
   lastDepartedRun: number;
+  lastPromotion: number;
+  /** When the last `--deployed` runner disconnected, or null while one is connected. */
+  unwatchedSince: number | null;
 }
 
 export function readEngineValue<Name extends keyof EngineValues>(
