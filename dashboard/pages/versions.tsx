@@ -32,8 +32,20 @@ const COLUMNS: Column<DeployedVersion>[] = [
     cell: ({ tasks }) => <span title={tasks.join("\n")}>{formatCount(tasks.length)}</span>,
   },
   { title: "Runners", width: 90, numeric: true, from: "medium", cell: ({ runners }) => formatCount(runners) },
-  { title: "Unfinished runs", width: 136, numeric: true, from: "wide", cell: ({ unfinishedRuns }) => formatCount(unfinishedRuns) },
-  { title: "Deployed", width: 100, numeric: true, from: "medium", cell: ({ deployedAt }) => <Ago at={deployedAt} /> },
+  {
+    title: "Unfinished runs",
+    width: 136,
+    numeric: true,
+    from: "wide",
+    cell: ({ unfinishedRuns }) => formatCount(unfinishedRuns),
+  },
+  {
+    title: "Deployed",
+    width: 100,
+    numeric: true,
+    from: "medium",
+    cell: ({ deployedAt }) => <Ago at={deployedAt} />,
+  },
 ];
 
 function Warning({ version, failure, isCurrent, runners }: DeployedVersion): VNode | null {
@@ -76,9 +88,18 @@ function Versions({ versions, onChange }: { versions: DeployedVersion[]; onChang
       ))}
       <Panel>
         {versions.length > 0 ? (
-          <Table label="Versions" columns={[...COLUMNS, actions]} rows={versions} keyOf={({ version }) => version} />
+          <Table
+            label="Versions"
+            columns={[...COLUMNS, actions]}
+            rows={versions}
+            keyOf={({ version }) => version}
+          />
         ) : (
-          <Empty icon="versions" title="Nothing is deployed" action={<Command text={"npx tideway deploy\nnpx tideway run --deployed"} />}>
+          <Empty
+            icon="versions"
+            title="Nothing is deployed"
+            action={<Command text={"npx tideway deploy\nnpx tideway run --deployed"} />}
+          >
             Deploy a project with this environment's secret key, and start a runner that fetches it.
           </Empty>
         )}
@@ -99,7 +120,11 @@ function Versions({ versions, onChange }: { versions: DeployedVersion[]; onChang
 export function VersionsPage(): VNode {
   const query = useQuery<{ data: DeployedVersion[] }>(useScope().route(VERSIONS_PATH));
   return (
-    <Page title="Versions" description="The code that you have deployed." actions={<Freshness query={query} />}>
+    <Page
+      title="Versions"
+      description="The code that you have deployed."
+      actions={<Freshness query={query} />}
+    >
       {query.data ? (
         <Versions versions={query.data.data} onChange={query.refresh} />
       ) : (

@@ -41,11 +41,14 @@ export function itemOptions(
   own: TriggerOptions | undefined,
   { idempotencyKey, idempotencyKeyTTL, isAwaited }: LineOptions,
 ): Promise<object> {
-  return wireOptions({
-    ...own,
-    idempotencyKey: own?.idempotencyKey ?? (idempotencyKey && [idempotencyKey, String(index)].flat()),
-    idempotencyKeyTTL: own?.idempotencyKeyTTL ?? idempotencyKeyTTL,
-  }, isAwaited);
+  return wireOptions(
+    {
+      ...own,
+      idempotencyKey: own?.idempotencyKey ?? (idempotencyKey && [idempotencyKey, String(index)].flat()),
+      idempotencyKeyTTL: own?.idempotencyKeyTTL ?? idempotencyKeyTTL,
+    },
+    isAwaited,
+  );
 }
 
 /** Reads the whole source, since a batch is created with its size. Large payloads are not kept in memory. */

@@ -5,7 +5,10 @@ import { currentAttempt } from "./current-attempt.ts";
 import { resolveIdempotencyKey } from "./idempotency-keys.ts";
 
 /** A trigger's options as the API takes them. Unknown ones pass through, for the server to judge. */
-export async function wireOptions(options: TriggerOptions = {}, isAwaited = false): Promise<Record<string, unknown>> {
+export async function wireOptions(
+  options: TriggerOptions = {},
+  isAwaited = false,
+): Promise<Record<string, unknown>> {
   const { idempotencyKey, queue, version, ...rest } = options;
   return {
     ...rest,

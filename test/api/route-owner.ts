@@ -26,7 +26,11 @@ export async function createOwner(options?: EnvironmentOptions): Promise<Owner> 
   };
   const { version, archiveHash } = await uploadVersion(
     { baseURL: env.apiUrl, accessToken: env.secretKey },
-    { archive: new TextEncoder().encode(PRIVATE), manifest: { contentHash: "deployed", tasks: [] }, promote: false },
+    {
+      archive: new TextEncoder().encode(PRIVATE),
+      manifest: { contentHash: "deployed", tasks: [] },
+      promote: false,
+    },
   );
   const worker = await call(`/api/v1/projects/${env.projectRef}/background-workers`, { metadata: BUILD });
   const run = await call("/api/v1/tasks/task/trigger", {

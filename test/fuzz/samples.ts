@@ -197,7 +197,14 @@ const SAMPLES: [RegExp, Sample][] = [
   ],
   [
     /^POST .*\/versions$/,
-    { json: { archiveHash: "{archiveHash}", manifest: { contentHash: "deployed", tasks: [] }, promote: false, project: "project" } },
+    {
+      json: {
+        archiveHash: "{archiveHash}",
+        manifest: { contentHash: "deployed", tasks: [] },
+        promote: false,
+        project: "project",
+      },
+    },
   ],
   [/^DELETE .*\/endpoints$/, { query: { url: "{apiUrl}/healthz" } }],
   [/\/background-workers$/, { json: { metadata: { ...BUILD, tasks: [TASK, declaredTask] } } }],

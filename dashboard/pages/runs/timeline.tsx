@@ -70,10 +70,7 @@ export function Timeline({ run, childRuns }: { run: Run; childRuns: RunRow[] }):
   return (
     <Panel
       title="Timeline"
-      note={
-        count > 0 &&
-        plural(count, "attempt") + (kept < count ? `, the last ${kept} shown` : "")
-      }
+      note={count > 0 && plural(count, "attempt") + (kept < count ? `, the last ${kept} shown` : "")}
     >
       <ol class="timeline">
         {spans.map(({ label, tone, fromMs, toMs, error, isChild }, index) => (

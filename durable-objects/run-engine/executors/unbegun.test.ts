@@ -7,7 +7,11 @@ import { nodeSql } from "../../../test/support/node-sql.ts";
 
 const TASKS = [{ id: "t", retry: { maxAttempts: 1 } }];
 const WITH_RECEIPTS = { hello: { sendsReceipts: true } };
-const excused = (excuse: string) => ({ ok: false, error: internalError("TASK_RUN_CRASHED", "it died"), excuse });
+const excused = (excuse: string) => ({
+  ok: false,
+  error: internalError("TASK_RUN_CRASHED", "it died"),
+  excuse,
+});
 
 test("a suspended runner is sent no more, and its unbegun run goes elsewhere at no cost", () => {
   const { connect, trigger, advance, run } = engineRig(nodeSql());
@@ -37,7 +41,11 @@ test("a runner that dies loses the runs that it had received, and returns the ot
   const unbegun = trigger("t");
   runner.disconnect();
   advance(MINUTE);
-  expect([run(begun).status, run(unbegun).status, run(unbegun).startedAt]).toEqual(["CRASHED", "PENDING", undefined]);
+  expect([run(begun).status, run(unbegun).status, run(unbegun).startedAt]).toEqual([
+    "CRASHED",
+    "PENDING",
+    undefined,
+  ]);
 });
 
 test("a run that is returned time after time fails in the end", () => {
@@ -45,7 +53,8 @@ test("a run that is returned time after time fails in the end", () => {
   const runner = connect(TASKS);
   const id = trigger("t");
   let returns = 0;
-  for (; runner.start.length > 0; returns++, advance(10 * SECOND)) runner.finish(runner.start.pop(), excused("returned"));
+  for (; runner.start.length > 0; returns++, advance(10 * SECOND))
+    runner.finish(runner.start.pop(), excused("returned"));
   expect([returns, run(id).error.message]).toEqual([MAX_FREE_RETURNS + 1, "it died"]);
 });
 

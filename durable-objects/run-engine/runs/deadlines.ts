@@ -53,7 +53,8 @@ export function meetDeadline(tx: Transaction, number: number): void {
   if (timeLimitOf(run) <= tx.now) return timeOut(tx, run);
   if (run.state.executor) return meetCliStall(tx, run);
   if (run.status === "DELAYED") return enqueue(tx, run);
-  if (run.state.lane === undefined) return (run.state.returns && run.status === "PENDING" ? enqueueInPlace : requeue)(tx, run);
+  if (run.state.lane === undefined)
+    return (run.state.returns && run.status === "PENDING" ? enqueueInPlace : requeue)(tx, run);
   finishRun(tx, run, "EXPIRED", {
     error: { type: "STRING_ERROR", raw: "The run did not start within its ttl" },
   });

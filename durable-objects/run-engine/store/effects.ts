@@ -30,6 +30,10 @@ export class Effects {
     return this.#sql.first("SELECT 1 FROM jobs WHERE kind = ? AND id = ?", kind, id) !== undefined;
   }
 
+  remove(kind: string, id: string): void {
+    this.#sql.run("DELETE FROM jobs WHERE kind = ? AND id = ?", kind, id);
+  }
+
   /** A claimed effect falls due again if the object restarts before it is settled. */
   claim(limit: number, isUnderWay: (effect: Effect) => boolean, underWay: number): Effect[] {
     const due = this.#sql.all<Effect>(

@@ -17,7 +17,7 @@ import {
 import { declareLimits } from "../queues/limits.ts";
 import { readEngineValue, writeEngineValue } from "../store/values.ts";
 import type { Transaction } from "../transaction.ts";
-import { discardArchive, pruneDeployments } from "./pruning.ts";
+import { claimArchive, discardArchive, pruneDeployments } from "./pruning.ts";
 import {
   announceVersions,
   DEPLOYMENTS,
@@ -154,6 +154,7 @@ export function deployVersion(
     discardArchive(tx, deployment.archiveHash);
     Object.assign(deployment, archive);
   }
+  claimArchive(tx, deployment.archiveHash);
   deployment.deployedAt = tx.now;
   tx.documents(DEPLOYMENTS).save(deployment);
   if (promote) promoteVersion(tx, { version: deployment.id });

@@ -9,7 +9,13 @@ import { readEngineValue, writeEngineValue } from "../store/values.ts";
 import type { Transaction } from "../transaction.ts";
 import { settleCurrent } from "./deployments.ts";
 import { pruneDeployments } from "./pruning.ts";
-import { announceVersions, currentDeployments, DEPLOYMENTS, type Deployment, VERSION_START_TIMER } from "./records.ts";
+import {
+  announceVersions,
+  currentDeployments,
+  DEPLOYMENTS,
+  type Deployment,
+  VERSION_START_TIMER,
+} from "./records.ts";
 import { VersionRouter } from "./router.ts";
 import { runsOfGroup } from "./unserved.ts";
 

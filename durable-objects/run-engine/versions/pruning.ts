@@ -14,6 +14,10 @@ export function expectArchive(tx: Transaction, { archiveHash }: { archiveHash: s
   tx.effects.add(DELETE_ARCHIVE_EFFECT, archiveHash, tx.now + UNCLAIMED_ARCHIVE_MS);
 }
 
+export function claimArchive(tx: Transaction, archiveHash: string): void {
+  tx.effects.remove(DELETE_ARCHIVE_EFFECT, archiveHash);
+}
+
 /** An effect that is already due later is for an upload, which may be about to claim the archive again. */
 export function discardArchive(tx: Transaction, archiveHash: string): void {
   if (!tx.effects.has(DELETE_ARCHIVE_EFFECT, archiveHash)) tx.effects.add(DELETE_ARCHIVE_EFFECT, archiveHash);

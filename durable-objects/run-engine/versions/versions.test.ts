@@ -8,7 +8,8 @@ import { hearWatcher, setWatched } from "./presence.ts";
 import { wantedVersions } from "./records.ts";
 
 const RETRY = { ok: false, error: { type: "STRING_ERROR", raw: "again" }, retryDelayMs: SECOND };
-const tasksOf = (mark: string, ...ids: string[]) => ids.map((id) => ({ id, description: mark, retry: { maxAttempts: 3 } }));
+const tasksOf = (mark: string, ...ids: string[]) =>
+  ids.map((id) => ({ id, description: mark, retry: { maxAttempts: 3 } }));
 const awaitedBy = (run) => ({ parentRunId: run.id, resumeParentOnCompletion: true });
 const retire = (runner, isRetired = true) => runner.send({ type: "offer", offer: { slots: 9, isRetired } });
 
@@ -17,7 +18,13 @@ function setUp() {
   const rig = engineRig(sql);
   const deploy = (tasks, { promote = true, project = undefined } = {}) => {
     const manifest = { contentHash: JSON.stringify([tasks, {}]), tasks };
-    const { version } = rig.call.deployVersion({ manifest, archiveHash: manifest.contentHash, sizeBytes: 1, promote, project });
+    const { version } = rig.call.deployVersion({
+      manifest,
+      archiveHash: manifest.contentHash,
+      sizeBytes: 1,
+      promote,
+      project,
+    });
     rig.advance(1);
     return { version, serve: () => rig.connect(tasks, { hello: { isDeployed: true } }) };
   };
@@ -52,7 +59,10 @@ describe("between plain runners", () => {
     trigger("t", "child", awaitedBy(parent));
     const batch = { id: "batch_1", runCount: 2, parentRunId: batchParent.id, resumesParent: true };
     call.openBatch(batch);
-    const items = ["t", "added"].map((task, index) => ({ index, request: { task, payload: jsonPacket(`item ${task}`) } }));
+    const items = ["t", "added"].map((task, index) => ({
+      index,
+      request: { task, payload: jsonPacket(`item ${task}`) },
+    }));
     call.addBatchItems({ batch, items });
     advance(SECOND);
     expect(old.workOff()).toEqual(["child", "item t", "retry"]);
@@ -83,7 +93,10 @@ describe("between plain runners", () => {
     const next = connect(tasksOf("2", "t"));
     advance(SECOND);
     expect(next.workOff()).toEqual(["retry"]);
-    expect(run(orphan)).toMatchObject({ status: "SYSTEM_FAILURE", error: { message: expect.stringContaining('no task "removed"') } });
+    expect(run(orphan)).toMatchObject({
+      status: "SYSTEM_FAILURE",
+      error: { message: expect.stringContaining('no task "removed"') },
+    });
   });
 
   test("a run stays while its runner reconnects, and waits for its project while another's is up", () => {
@@ -120,14 +133,26 @@ describe("between plain runners", () => {
 describe("a deployed version", () => {
   test("is fetched again for its runs, and a rollback restores its limits and schedules", () => {
     const { deploy, watch, wanted, trigger, advance, retrying, call, current, sql } = setUp();
-    const declared = (concurrencyLimit, cron) => ({ queue: { name: "q", concurrencyLimit }, retry: { maxAttempts: 2 }, schedule: { cron, timezone: "UTC" } });
-    const inForce = () => sql.all("SELECT record ->> 'cron' AS it FROM schedules UNION ALL SELECT record ->> '$.declared.perKey' FROM limits WHERE id = 'queue:q'").map(({ it }) => it);
+    const declared = (concurrencyLimit, cron) => ({
+      queue: { name: "q", concurrencyLimit },
+      retry: { maxAttempts: 2 },
+      schedule: { cron, timezone: "UTC" },
+    });
+    const inForce = () =>
+      sql
+        .all(
+          "SELECT record ->> 'cron' AS it FROM schedules UNION ALL SELECT record ->> '$.declared.perKey' FROM limits WHERE id = 'queue:q'",
+        )
+        .map(({ it }) => it);
     watch();
     const one = deploy([{ id: "t", ...declared(1, "0 0 1 6 *") }]);
     const first = one.serve();
     retrying(first);
     first.send({ type: "goodbye" });
-    const two = deploy([{ id: "t", ...declared(5, "0 0 2 6 *") }, { id: "added", ...declared(5, "0 0 3 6 *") }]);
+    const two = deploy([
+      { id: "t", ...declared(5, "0 0 2 6 *") },
+      { id: "added", ...declared(5, "0 0 3 6 *") },
+    ]);
     const second = two.serve();
     expect(wanted()).toEqual([two.version]);
     advance(MINUTE);
@@ -153,7 +178,11 @@ describe("a deployed version", () => {
     const early = trigger("added");
     trigger("t", "plain");
     trigger("t", "locked", { lockToVersion: staged.version });
-    expect([live.workOff(), runner.workOff(), run(early).status]).toEqual([["plain"], ["locked"], "PENDING_VERSION"]);
+    expect([live.workOff(), runner.workOff(), run(early).status]).toEqual([
+      ["plain"],
+      ["locked"],
+      "PENDING_VERSION",
+    ]);
   });
 
   test("that will not start gives way to the one before, until a runner does start it", () => {
