@@ -54,6 +54,8 @@ export interface RunnerOptions {
   concurrency?: number;
   /** The version was fetched from the server, which alone says whether it is current. */
   isDeployed?: boolean;
+  /** Turn it off where a busy task could hold back its own receipt, and so be taken for one that never began. */
+  sendsReceipts?: boolean;
   /** The environment's stored variables may have changed. It comes before any run that should see the change. */
   onVariablesChanged?: () => void;
   onEvent?: (event: RunnerEvent) => void;
@@ -156,7 +158,7 @@ export class Runner {
   }
 
   #hello(): RunnerMessage {
-    const { name, manifest, isDeployed } = this.#options;
+    const { name, manifest, isDeployed, sendsReceipts = true } = this.#options;
     // The engine assigns runs as soon as it has read this, and leaving then would cost them an attempt.
     this.#startsMayArrive = true;
     return {
@@ -167,7 +169,7 @@ export class Runner {
       concurrency: this.#state === "serving" ? Math.max(this.#offer.slots, 1) : 0,
       offer: this.#offer,
       isDeployed,
-      sendsReceipts: true,
+      sendsReceipts,
       build: manifest,
       held: [...this.#held.values()].map(({ start }) => ({ runId: start.id, attempt: start.attempt })),
     };

@@ -21,6 +21,7 @@ export function runUntilIdle(options: WakeOptions): Promise<void> {
     ...options,
     manifest: options.build.manifest,
     execute: executeInProcess(options.build),
+    sendsReceipts: false,
     openSocket: openWorkerSocket,
     onEvent(event) {
       busyAt = event.type === "log" || event.type === "disconnected" ? busyAt : Date.now();

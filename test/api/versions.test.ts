@@ -9,6 +9,8 @@ import { openNodeSocket } from "../../runner/node/socket.ts";
 import { runs, task, tasks, wait } from "../../sdk/index.ts";
 import { MAX_DEPLOYMENTS_KEPT } from "../../shared/limits.ts";
 import { archivePath } from "../../shared/versions.ts";
+import { runCli } from "../support/cli.ts";
+import { createProject, startRunner } from "../support/runner.ts";
 import { inEnvironment } from "./support.ts";
 
 const clientOf = (scene) => ({ baseURL: scene.apiUrl, accessToken: scene.secretKey });
@@ -143,5 +145,49 @@ test(
       await scene.fetch(`/admin/v1/environments/${scene.environmentId}/variables/NAME`, { ...init, headers });
       await expect.poll(() => onVariablesChanged.mock.calls.length).toBe(1);
     }
+  }),
+);
+
+test(
+  "tideway versions lists, promotes and rolls back",
+  inEnvironment(async (scene) => {
+    const env = { TRIGGER_API_URL: scene.apiUrl, TRIGGER_SECRET_KEY: scene.secretKey };
+    const versions = (...args: string[]) => runCli(["versions", ...args], { env });
+    const [one, two] = [await deploy(scene, "one"), await deploy(scene, "two", false)];
+    expect((await versions("promote", two.version)).stdout).toContain(`${two.version} is current`);
+    const { stdout } = await versions("list");
+    expect(stdout).toMatch(new RegExp(`${two.version} +current`));
+    expect((await versions("rollback")).stdout).toContain(`${one.version} is current`);
+    expect(await versions("rollback")).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining("No version"),
+    });
+  }),
+);
+
+test(
+  "runs that were sent to a suspended runner execute once, elsewhere, as their first attempt",
+  inEnvironment(async (scene) => {
+    const project = await createProject({
+      "once.ts": `import { task } from "tideway/sdk";
+      export const once = task({ id: "once", retry: { maxAttempts: 1 }, run: async (n, { ctx }) => {
+        console.log("began " + n);
+        return ctx.attempt.number;
+      } });`,
+    });
+    const start = () => startRunner({ environment: scene, dir: project.dir });
+    const [suspended, other] = await Promise.all([start(), start()]);
+    onTestFinished(async () => {
+      await Promise.all([suspended.kill(), other.kill()]);
+      await project.remove();
+    });
+    process.kill(suspended.pid, "SIGSTOP");
+    const handles = await Promise.all([1, 2, 3, 4, 5, 6].map((n) => tasks.trigger("once", n)));
+    expect(await Promise.all(handles.map(outputOf))).toEqual([1, 1, 1, 1, 1, 1]);
+    process.kill(suspended.pid, "SIGCONT");
+    await other.drain();
+    await tasks.trigger("once", "last");
+    await suspended.waitForOutput(/began last/);
+    expect(suspended.output()).not.toMatch(/began \d/);
   }),
 );

@@ -16,14 +16,14 @@ const retire = (runner, isRetired = true) => runner.send({ type: "offer", offer:
 function setUp() {
   const sql = nodeSql();
   const rig = engineRig(sql);
-  const deploy = (tasks, { promote = true, project = undefined } = {}) => {
+  const deploy = (tasks, { promote = true, ...named } = {}) => {
     const manifest = { contentHash: JSON.stringify([tasks, {}]), tasks };
     const { version } = rig.call.deployVersion({
       manifest,
       archiveHash: manifest.contentHash,
       sizeBytes: 1,
       promote,
-      project,
+      ...named,
     });
     rig.advance(1);
     return { version, serve: () => rig.connect(tasks, { hello: { isDeployed: true } }) };
@@ -243,6 +243,22 @@ describe("a deployed version", () => {
     advance(VERSION_GRACE_MS);
     for (const _ of [1, 2, 3]) trigger("t");
     expect(deployed.start).toHaveLength(2);
+  });
+
+  test("keeps its retries from a Worker and from trigger.dev dev, which take what is theirs", () => {
+    const { deploy, watch, call, trigger, advance, retrying, wakeUps } = setUp();
+    watch();
+    const runner = deploy(tasksOf("1", "t")).serve();
+    retrying(runner);
+    runner.send({ type: "goodbye" });
+    const build = { contentHash: "worker", tasks: tasksOf("worker", "t") };
+    call.registerEndpoint({ url: "https://tasks.example", secret: "s", build });
+    const version = call.registerBuild({ contentHash: "cli", tasks: tasksOf("cli", "t") });
+    advance(SECOND);
+    expect([wakeUps, call.dequeueCliRun({ version })]).toEqual([[], undefined]);
+    trigger("t");
+    expect(wakeUps).toHaveLength(1);
+    expect(call.dequeueCliRun({ version })).toBeDefined();
   });
 
   test("replaces only its own project's", () => {

@@ -25,7 +25,6 @@ test(
     await click("Promote");
     await click("Promote version");
     await statuses().toEqual(["Current", "Stored"]);
-    await page.screenshot({ path: "/tmp/versions.png" });
     await click("Roll back");
     await click("Roll back version");
     await statuses().toEqual(["Stored", "Current"]);
