@@ -195,6 +195,36 @@ describe.concurrent("overlapping waits", () => {
     expect((await finished(id)).output).toBe(2);
   });
 
+  it("leave a run executing whose time-out lost before the engine had heard of it", async (test) => {
+    const release = Promise.withResolvers<void>();
+    const quick = task({
+      id: "quick",
+      run: async () => {
+        await Promise.race([wait.for({ seconds: 0 }), wait.for({ hours: 1 })]);
+        await delay(300);
+        metadata.set("hasWon", true);
+        await release.promise;
+      },
+    });
+    const { trigger, until } = await serveReplaceably(test, [quick]);
+    expect((await until(await trigger("quick"), (run) => run.metadata?.hasWon)).status).toBe("EXECUTING");
+    release.resolve();
+  });
+
+  it("give the slot up on a retry of an attempt that had waited", async (test) => {
+    const parent = task({
+      id: "parent",
+      retry: { maxAttempts: 2, minTimeoutInMs: 1 },
+      run: async (_, { ctx }) => {
+        const output = await a.triggerAndWait({ n: ctx.attempt.number }).unwrap();
+        if (ctx.attempt.number === 1) throw new Error("Again");
+        return output;
+      },
+    });
+    const { run } = await serveReplaceably(test, [a, parent], { concurrency: 1 });
+    expect((await run("parent")).output).toBe("a2");
+  });
+
   it("give the slot up again when the code goes back to the loser", async (test) => {
     const parent = task({
       id: "parent",

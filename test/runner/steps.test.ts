@@ -72,6 +72,33 @@ describe.concurrent("steps", () => {
     expect((await runs.retrieve(id, options)).relatedRuns.children).toHaveLength(3);
   });
 
+  it("that were raced have the same winner in the next try of the step around them", async (test) => {
+    const winners = [];
+    const work = async ({ attempt }) => {
+      const slow = step("slow", () => delay(50, "slow"));
+      winners.push(await Promise.race([slow, step("fast", () => "fast")]));
+      await slow;
+      if (attempt === 1) throw new Error("Again");
+    };
+    const { run } = await serveReplaceably(test, [
+      task({ id: "raced", run: () => step("outer", work, { retry }) }),
+    ]);
+    await run("raced");
+    expect(winners).toEqual(["fast", "fast"]);
+  });
+
+  it("that a failed try left executing are not begun again by the next", async (test) => {
+    let count = 0;
+    const work = ({ attempt }) =>
+      Promise.all([
+        step("charge", async () => (count++, await echo.triggerAndWait(1).unwrap())),
+        step("check", () => attempt > 1 || Promise.reject(new Error("Again"))),
+      ]);
+    const both = task({ id: "both", run: () => step("outer", work, { retry }) });
+    const { run } = await serveReplaceably(test, [echo, both], { concurrency: 1 });
+    expect([(await run("both")).output, count]).toEqual([[1, true], 1]);
+  });
+
   it("throw a caught failure again on a replay, with its fields", async (test) => {
     let count = 0;
     const careful = task({

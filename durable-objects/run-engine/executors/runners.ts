@@ -56,6 +56,11 @@ function visitRuns(
   return undefined;
 }
 
+/** A run that keeps a journal may have steps executing beside a wait, until it says that it has nothing to do. */
+function canHandBack(run: EngineRun): boolean {
+  return isWaiting(run) && !(run.state.keepsJournal && run.status === "EXECUTING");
+}
+
 /** Records the runner, but sends it nothing until `reconcileRunner` has finished. */
 export function greetRunner(
   tx: Transaction,
@@ -102,7 +107,7 @@ export function reconcileRunner(tx: Transaction, hello: Hello, after = 0): numbe
   const next = visitRuns(tx, runner.id, after, (run) => {
     const isHeld = held.get(run.id) === run.attempt;
     if (run.completedAt !== undefined) return isHeld ? tellExecutor(tx, run, "cancel") : letGo(tx, run);
-    if (isWaiting(run) && (!isHeld || runner.concurrency === 0)) return detachWaiting(tx, run);
+    if (isHeld ? runner.concurrency === 0 && canHandBack(run) : isWaiting(run)) return detachWaiting(tx, run);
     if (!isHeld) return sendStart(tx, runner, run);
     if (run.status === "EXECUTING" && run.state.hasWaits) tellExecutor(tx, run, "resume");
   });
@@ -184,7 +189,7 @@ export function drainRunner(tx: Transaction, id: string, after = 0): number | un
   if (runner?.concurrency) noteLeft(tx, runner.version, tx.now);
   if (runner) tx.documents(RUNNERS).save(Object.assign(runner, { concurrency: 0 }));
   const next = visitRuns(tx, id, after, (run) => {
-    if (isWaiting(run)) detachWaiting(tx, run);
+    if (canHandBack(run)) detachWaiting(tx, run);
   });
   if (next === undefined) tx.workFor(id).drained = true;
   tx.wantsDispatch = true;

@@ -133,7 +133,8 @@ export function getJournal(
 /** Drops the run's waits and calls. Its steps stay, for a retry and for its page. */
 export function forgetCalls(tx: Transaction, run: EngineRun): void {
   if (!run.state.hasWaits) return;
-  run.state.hasWaits = undefined;
+  // The next attempt will hear of none of these ends, and must be able to wait without having seen them.
+  run.state.hasWaits = run.state.lastEnd = undefined;
   tx.sql.run("DELETE FROM run_waits WHERE run = ?", run.number);
   tx.sql.run("DELETE FROM journal WHERE run = ? AND step IS NULL", run.number);
 }

@@ -145,5 +145,7 @@ export function blockOn(tx: Transaction, run: EngineRun, target: string, identit
   if (identity?.step?.runId === run.id) noteTarget(tx, run, identity.step, target);
   if (!state.keepsJournal) suspend(tx, run);
   else if (run.status === "EXECUTING") setResuming(tx, run, true);
+  // Its code has moved since it said that it was waiting, and may have a batch to upload.
+  else state.activity ??= "unsure";
   if (wait.hasEnded) announceEnd(tx, run, target);
 }

@@ -113,6 +113,8 @@ export class Deliveries {
   async #takeReady(queue: OpenCall[]): Promise<void> {
     let count = 0;
     for (let call = queue[0]; call?.outcome; call = queue[count]) {
+      // What the code does with one such result may be to ask for another that came before this one.
+      if (call.recorded?.earlierPosition !== undefined && this.#positioned.length > 0) break;
       count++;
       call.record.wasAbandoned = (await call.promise.isAbandoned()) || undefined;
       this.#position(call, call.outcome, false);

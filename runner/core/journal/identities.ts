@@ -37,10 +37,6 @@ export class Identities {
     }
   }
 
-  get stepCount(): number {
-    return this.#stepCount;
-  }
-
   get hasUndecided(): boolean {
     return this.#undecided.size > 0;
   }

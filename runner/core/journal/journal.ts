@@ -5,7 +5,7 @@
  *
  *   identities.ts   which recorded call a call stands for, by `matcher.ts`
  *   deliveries.ts   when its result reaches the code, by `replay-order.ts`
- *   activity.ts     whether the run is executing or waiting meanwhile
+ *   activity.ts     whether the run is executing or waiting meanwhile, which `activity-reports.ts` passes on
  *   steps.ts        a step's tries and its stored outcome
  *
  * This file runs them in rounds. A round delivers at most one result, and the code then runs until it awaits
@@ -24,6 +24,7 @@ import {
 import { CALL_HEADER, CALL_RECORD_HEADER, type RunStart } from "../../../shared/runner-protocol.ts";
 import type { WaitResult } from "../../../shared/waitpoints.ts";
 import { Activity } from "./activity.ts";
+import { type ActivityHost, ActivityReports } from "./activity-reports.ts";
 import { CallPromise, currentBranch, type Outcome } from "./async-stack.ts";
 import { Deliveries, type Turn } from "./deliveries.ts";
 import { EndedWaits } from "./ended-waits.ts";
@@ -35,14 +36,10 @@ import { type Arrival, type Recorded, type Records, readRecords } from "./record
 import { ReplayOrder } from "./replay-order.ts";
 import type { JournalWriter } from "./writer.ts";
 
-export interface JournalHost extends Reader {
+export interface JournalHost extends Reader, ActivityHost {
   /** When the attempt began. */
   startedAt: number;
   announceWait(name: "onWait" | "onResume", wait: WaitInfo): Promise<void>;
-  /** Whether the code is executing, for the run's clock. */
-  onExecuting(isExecuting: boolean): void;
-  /** Whether the engine has taken the run's slot back. */
-  onWaiting(isWaiting: boolean): void;
   onCaughtUp(): void;
   /** The code is about to be given something that no earlier attempt had. */
   onNewResult(): void;
@@ -61,7 +58,8 @@ export class Journal {
   readonly #identities: Identities;
   readonly #deliveries: Deliveries;
   readonly #ended: EndedWaits;
-  #topScope: Scope;
+  readonly #reports: ActivityReports;
+  readonly #topScope: Scope;
 
   #generation = 0;
   #lastNumber = 0;
@@ -70,15 +68,11 @@ export class Journal {
   #last: { position: number; at: number; cause?: string };
   #progressAt = Date.now();
   #isReplaying: boolean;
-  /** Ordered calls that have yet to be seen awaited. */
+  /** Calls that have yet to be seen awaited. */
   #unwatched: OpenCall[] = [];
   #round: "none" | "scheduled" | "again" = "none";
   #timer: ReturnType<typeof setTimeout> | undefined;
   #checkDelayMs = REPLAY_SKIP_PATIENCE_MS;
-  /** What the engine was last told. `unclear`: it has learnt of a wait or its end since. */
-  #told: "busy" | "waiting" | "unclear" = "busy";
-  #resumeCount = 0;
-  #mayHaveMovedOn = false;
   #isStopped = false;
 
   constructor(host: JournalHost, writer: JournalWriter, start: RunStart, entries: StoredEntry[] = []) {
@@ -102,6 +96,7 @@ export class Journal {
     );
     this.#deliveries = new Deliveries(this.#order, writer, lastPosition, () => this.wake());
     this.#ended = new EndedWaits(host);
+    this.#reports = new ActivityReports(host, this.activity, this.#ended, writer);
     this.#topScope = this.newScope("");
     this.activity.enter(this.#topScope);
   }
@@ -112,17 +107,13 @@ export class Journal {
     return scope?.owner === this ? scope : this.#topScope;
   }
 
-  get stepCount(): number {
-    return this.#identities.stepCount;
-  }
-
   /** Fetches the results of the waits that earlier attempts made. Await it before the code runs. */
   async beginReplay(): Promise<void> {
     await this.#ended.refresh();
     this.#last.at = this.#progressAt = Date.now();
     this.#checkCaughtUp();
     // Open waits are not made again, so the engine must be told if the code goes on without them.
-    this.#told = "unclear";
+    this.#reports.noteWait();
     this.wake();
   }
 
@@ -158,6 +149,9 @@ export class Journal {
     const group = encodeURI((id ? `${id}/${kind}` : kind).toWellFormed()).slice(0, MAX_CALL_KIND_LENGTH);
     const call = this.open({ group, label, matching }, id);
     call.record.lengthMs = lengthMs;
+    // It may lose a race before the engine has answered, and must be seen awaited before then.
+    this.#unwatched.push(call);
+    this.wake();
     return this.perform(call, () =>
       perform({
         identify: async (args) => {
@@ -243,9 +237,7 @@ export class Journal {
 
   /** A wait has ended, or the run has a slot again. */
   resume(): void {
-    this.#resumeCount++;
-    this.#told = "unclear";
-    this.#host.onWaiting(false);
+    this.#reports.noteResume();
     this.#ended.refresh().then(
       () => this.wake(),
       (error: unknown) => this.#host.onFault(error),
@@ -294,8 +286,8 @@ export class Journal {
   async #waitFor(call: OpenCall, wait: WaitInfo, target: string): Promise<WaitResult[]> {
     if (this.#host.signal.aborted) return never();
     await this.#host.announceWait("onWait", wait);
-    this.#told = "unclear";
-    this.#mayHaveMovedOn = false;
+    this.#reports.noteWait();
+    if (call.record.after === this.#last.position) this.#reports.mayHaveMovedOn = false;
     const ending = this.#ended.waitFor(target);
     this.activity.block(call);
     this.#unwatched.push(call);
@@ -314,8 +306,8 @@ export class Journal {
     if (!call.recorded && ++this.#timerCount > MAX_RECORDED_TIMERS) call.key = "";
     this.activity.timers++;
     await this.#inOrder(call, ms > 0 ? sleep(ms) : Promise.resolve()).finally(() => this.activity.timers--);
-    // With no other wait to race, a task that polls need not stop whenever the server is out of reach.
-    call.isHasty = call.key === "" || !this.#ended.hasWaiters;
+    // With no other wait or step to race, a task that polls need not stop whenever the server is out of reach.
+    call.isHasty = call.key === "" || (!this.#ended.hasWaiters && call.scope.blockers.size === 0);
   }
 
   async #inOrder<T>(call: OpenCall, work: Promise<T>, noteOf?: (value: T) => string): Promise<T> {
@@ -342,7 +334,8 @@ export class Journal {
     if (turn) return this.#deliver(turn);
     const isHeldUp = this.#deliveries.isHeldUp || this.#identities.hasUndecided;
     if (isHeldUp && idleMs >= REPLAY_SKIP_PATIENCE_MS && this.#breakStall(idleMs)) return this.wake();
-    await this.#reportActivity();
+    if (this.#reports.isSettled && !this.#isReplaying) this.#ended.forgetArrived();
+    await this.#reports.report();
     this.#setTimer(isHeldUp);
   }
 
@@ -370,11 +363,12 @@ export class Journal {
     this.#checkDelayMs = REPLAY_SKIP_PATIENCE_MS;
     this.#checkCaughtUp();
     if (!isReplayed) {
-      this.#mayHaveMovedOn = true;
+      this.#reports.mayHaveMovedOn = true;
       // The results of calls that are new do not wait for the replay, and do not end it.
       if (!this.#isReplaying) this.#host.onNewResult();
     }
     if (!this.#ended.hasWaiters) this.#host.onExecuting(true);
+    call.position = position;
     call.onDelivery?.();
     this.#handOver(call, outcome);
     this.wake();
@@ -393,32 +387,10 @@ export class Journal {
     this.#host.onCaughtUp();
   }
 
-  async #reportActivity(): Promise<void> {
-    const { activity } = this;
-    const isSettled = activity.inTransit.size === 0 && !this.#ended.isFetching;
-    if (isSettled && !this.#isReplaying) this.#ended.forgetArrived();
-    const isBlocked = this.#ended.hasWaiters && (await activity.isBlocked());
-    this.#host.onExecuting(!isBlocked);
-    if (!isBlocked) {
-      // With no wait open, the engine sees for itself that a run which has a slot is executing.
-      if (this.#told === "busy" || (this.#told === "unclear" && !this.#ended.hasWaiters)) return;
-      this.#told = "busy";
-      this.#host.onWaiting(false);
-      return this.#writer.tell({ activity: "busy" });
-    }
-    if (!isSettled || this.#told === "waiting") return;
-    this.#told = "waiting";
-    const resumeCount = this.#resumeCount;
-    const isUnsure = (this.#mayHaveMovedOn && !activity.isCertain) || undefined;
-    this.#writer.tell({ activity: { lastEnd: Math.max(this.#ended.lastEnd ?? 0, 0), isUnsure } }, () => {
-      if (this.#told === "waiting" && resumeCount === this.#resumeCount) this.#host.onWaiting(true);
-    });
-  }
-
   /** A stalled replay is looked at again soon. So, ever less often, is a run that may have left its waits behind. */
   #setTimer(isHeldUp: boolean): void {
     clearTimeout(this.#timer);
-    if (!isHeldUp && this.#told !== "waiting") return;
+    if (!isHeldUp && !this.#reports.isWaiting) return;
     const look = (): void => {
       if (!isHeldUp) this.#checkDelayMs = Math.min(2 * this.#checkDelayMs, LONGEST_ACTIVITY_CHECK_MS);
       this.activity.doubtEverything();

@@ -12,7 +12,10 @@ export interface Scope {
   id: string;
   /** What its stream chunks are stored under. */
   streamScope: string;
-  step?: { key: string; try: number };
+  /** `outer` is the scope that called the step. */
+  step?: { key: string; try: number; outer: Scope };
+  /** Its try has failed, so what is left of its code begins no more steps. */
+  hasFailed?: boolean;
   /** Its waits and running steps, apart from those that it is known to have gone on without. */
   blockers: Set<OpenCall>;
   /** Work that must settle before its step has finished. */
@@ -32,9 +35,11 @@ export interface OpenCall extends Arrival {
   isOrdered?: boolean;
   /** Its result is delivered before its position is stored. */
   isHasty?: boolean;
-  /** The number of its `EndedWait`. */
+  /** The number of its `EndedWait`, or the position that a step had in an earlier try of the step around it. */
   end?: number;
   outcome?: Outcome;
+  /** Its result's place in the order of delivery, once the code has it. */
+  position?: number;
   /** Called just before the code gets the result. */
   onDelivery?: () => void;
 }

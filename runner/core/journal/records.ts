@@ -47,6 +47,8 @@ export interface Recorded {
   group: string;
   record: CallRecord;
   position?: number;
+  /** Its position in an earlier try of the step that called it. */
+  earlierPosition?: number;
   target?: string;
   step?: Step;
   /** A step from before a retry. The code may well not call it again, and if it failed it runs again. */

@@ -17,6 +17,7 @@ import {
   MAX_INLINE_PACKET_BYTES,
   MAX_INLINE_STEP_BYTES,
   MAX_STEPS,
+  STEP_DRAIN_TIMEOUT_MS,
   TINY_STEP_BYTES,
 } from "../../../shared/limits.ts";
 import { type Packet, STORED_TYPE } from "../../../shared/packets.ts";
@@ -40,12 +41,19 @@ export function keptStreamScopes({ stepsByParent, reachable }: Records): string[
   return [ON_START_SCOPE, ...kept.flatMap(({ step }) => step?.wrote?.scope ?? [])];
 }
 
+/** `call` is the latest that stood for it in this attempt. */
+type Nested = Recorded & { call?: OpenCall };
+
+function isWithin(scope: Scope, outer: Scope): boolean {
+  return scope === outer || (scope.step !== undefined && isWithin(scope.step.outer, outer));
+}
+
 export class Steps {
   readonly #host: StepHost;
   readonly #journal: Journal;
   readonly #writer: JournalWriter;
   /** The steps that each unfinished step has called, which its next try is given back. */
-  readonly #nested: Map<string, Recorded[]>;
+  readonly #nested: Map<string, Map<string, Nested>>;
   /** Steps whose functions are running, by group, and what they settle with. */
   readonly #open = new Map<string, Map<OpenCall, Promise<unknown>>>();
   /** The steps begun since the code last awaited something, which have a fixed order. */
@@ -57,15 +65,17 @@ export class Steps {
     this.#host = host;
     this.#journal = journal;
     this.#writer = writer;
-    this.#nested = journal.records.stepsByParent;
-    for (const { step } of [...this.#nested.values()].flat())
-      this.#inlineBytes += step?.output?.data?.length ?? 0;
+    this.#nested = new Map();
+    for (const [parent, steps] of journal.records.stepsByParent) {
+      this.#nested.set(parent, new Map(steps.map((recorded) => [recorded.key, recorded])));
+      for (const { step } of steps) this.#inlineBytes += step?.output?.data?.length ?? 0;
+    }
   }
 
   run<T>(request: StepRequest<T>): Promise<T> {
     const journal = this.#journal;
-    const { id, step: parent } = journal.scope;
-    if (this.#isDraining && !parent) return never();
+    const { id, step: parent, hasFailed } = journal.scope;
+    if (hasFailed || (this.#isDraining && !parent)) return never();
     const scope = parent?.key ?? id;
     const label = `step(${JSON.stringify(request.name)})`;
     const call = journal.open({ group: stepGroup(scope, request.name), label, matching: "step" }, scope);
@@ -78,7 +88,16 @@ export class Steps {
   /** Begins no more, and resolves when those that are executing have finished. */
   drain(): Promise<unknown> {
     this.#isDraining = true;
-    return Promise.allSettled([...this.#open.values()].flatMap((calls) => [...calls.values()]));
+    const { activity, scope } = this.#journal;
+    // A step may be waiting for a child that needs this run's slot.
+    activity.leave(scope);
+    this.#journal.wake();
+    return this.#settled(() => true);
+  }
+
+  #settled(isAwaited: (call: OpenCall) => boolean): Promise<unknown> {
+    const open = [...this.#open.values()].flatMap((calls) => [...calls]);
+    return Promise.allSettled(open.filter(([call]) => isAwaited(call)).map(([, performing]) => performing));
   }
 
   #track(call: OpenCall, performing: Promise<unknown>): void {
@@ -119,6 +138,9 @@ export class Steps {
   }
 
   async #giveBack(call: OpenCall, step: Step): Promise<unknown> {
+    const earlierPosition = call.recorded?.earlierPosition;
+    // Steps that were raced must have the same winner in the next try. Their order is already stored.
+    if (earlierPosition !== undefined) Object.assign(call, { end: earlierPosition, isHasty: true });
     const wrote = [step, ...this.#descendantsOf(call.key)].flatMap((each) => each.wrote ?? []);
     if (wrote.length > 0) {
       const streams = [...new Set(wrote.flatMap((each) => each.streams))];
@@ -129,10 +151,12 @@ export class Steps {
     return step.output && loadPacket(step.output, { clientConfig: this.#host.client });
   }
 
+  #nestedIn(key: string): Nested[] {
+    return [...(this.#nested.get(key)?.values() ?? [])];
+  }
+
   #descendantsOf(key: string): Step[] {
-    return (this.#nested.get(key) ?? []).flatMap((each) =>
-      [each.step ?? [], this.#descendantsOf(each.key)].flat(),
-    );
+    return this.#nestedIn(key).flatMap((each) => [each.step ?? [], this.#descendantsOf(each.key)].flat());
   }
 
   async #execute<T>(call: OpenCall, request: StepRequest<T>): Promise<unknown> {
@@ -153,6 +177,7 @@ export class Steps {
       const scope = this.#journal.newScope(scopeId, `${scopeId}@${this.#host.attempt}`, {
         key,
         try: step.tries,
+        outer: call.scope,
       });
       const outcome = await this.#try(call, scope, request, step, pauseMs);
       // It ends the whole run, so the step has no outcome of its own.
@@ -161,7 +186,20 @@ export class Steps {
       if (delayMs === undefined) return this.#finish(call, step, scope, outcome);
       this.#host.streams().withdraw([scope.streamScope]);
       pauseMs = delayMs;
+      await this.#awaitNested(call, scope);
     }
+  }
+
+  /** The next try is then given their results, and does not run them a second time beside the first. */
+  async #awaitNested(call: OpenCall, scope: Scope): Promise<void> {
+    if (!this.#nested.has(call.key)) return;
+    this.#journal.activity.block(call);
+    this.#journal.wake();
+    await settledWithin(
+      this.#settled((each) => isWithin(each.scope, scope)),
+      STEP_DRAIN_TIMEOUT_MS,
+    );
+    this.#journal.activity.unblock(call);
   }
 
   async #try<T>(
@@ -187,6 +225,7 @@ export class Steps {
       (value) => ({ value }),
       (error: unknown) => ({ error }),
     );
+    scope.hasFailed = "error" in outcome;
     // Its code will not run again, so whatever it has started must be complete.
     if ("value" in outcome && scope.background) {
       await settledWithin(allSettled(scope.background), BACKGROUND_WORK_TIMEOUT_MS);
@@ -197,15 +236,22 @@ export class Steps {
   }
 
   #reopenNested(key: string): void {
-    const nested = this.#nested.get(key) ?? [];
-    nested.forEach((recorded, index) => {
-      if (recorded.claim === undefined) return;
+    for (const { call, ...recorded } of this.#nestedIn(key)) {
+      if (recorded.claim === undefined) continue;
       const { wrote } = recorded.step ?? {};
-      const again = { ...recorded, isKept: true, position: undefined, claim: undefined, passed: undefined };
+      const earlierPosition = call?.position ?? recorded.position ?? recorded.earlierPosition;
+      const again = {
+        ...recorded,
+        earlierPosition,
+        isKept: true,
+        position: undefined,
+        claim: undefined,
+        passed: undefined,
+      };
       if (wrote && !isFinished(again)) this.#host.streams().withdraw([wrote.scope]);
-      nested[index] = again;
+      this.#nested.get(key)?.set(again.key, again);
       this.#journal.reopen(again);
-    });
+    }
   }
 
   #retryDelayMs<T>({ retry }: StepRequest<T>, { tries }: Step, error: unknown): number | undefined {
@@ -243,15 +289,15 @@ export class Steps {
     this.#journal.wake();
     if (step.status === "COMPLETED" && step.parent === undefined) this.#forgetNested(key);
     if (step.parent === undefined) return;
-    const siblings = this.#nested.get(step.parent) ?? [];
-    const own: Recorded = { key, group, record, step, isKept: false, claim: 0 };
-    const index = siblings.findLastIndex((sibling) => sibling.key === key);
-    siblings[index === -1 ? siblings.length : index] = own;
-    this.#nested.set(step.parent, siblings);
+    const siblings = this.#nested.get(step.parent) ?? new Map<string, Nested>();
+    this.#nested.set(
+      step.parent,
+      siblings.set(key, { key, group, record, step, isKept: false, claim: 0, call }),
+    );
   }
 
   #forgetNested(key: string): void {
-    for (const nested of this.#nested.get(key) ?? []) this.#forgetNested(nested.key);
+    for (const nested of this.#nestedIn(key)) this.#forgetNested(nested.key);
     this.#nested.delete(key);
   }
 }
