@@ -22,13 +22,18 @@ export class Checks {
   unfinished = 0;
   trace = createHash("sha256");
   #labels = new Map();
+  #numbers = new Map();
   #holders = new Map();
   #starts = new Set();
   #resumes = new Set();
   #failures = new Map();
+  /** Each attempt's latest journal write. */
+  #writes = new Map();
+  /** By run id, what each of its steps has given. */
+  #steps = new Map();
 
-  constructor(world, environment) {
-    Object.assign(this, { world, environment });
+  constructor(world, environment, sql) {
+    Object.assign(this, { world, environment, sql });
   }
 
   afterCommit(commit) {
@@ -38,13 +43,63 @@ export class Checks {
       const run = JSON.parse(text);
       const before = this.runs.get(run.id);
       this.runs.set(run.id, run);
+      this.#numbers.set(run.id, changed.number);
       if (before) this.#checkTransition(before, run, changed.state);
       else this.#checkCreation(run);
+      this.#checkWakeUp(changed);
       const isActive = ["DEQUEUED", "EXECUTING"].includes(run.status);
       if (isActive) this.#holders.set(run.id, { run, executor: changed.state.executor });
       else this.#holders.delete(run.id);
     }
     if (commit.runs.length > 0) this.#checkLimits();
+    for (const [, { stored = [] }] of commit.work) for (const ref of stored) this.#checkSuspension(ref);
+  }
+
+  #hasUnseenEnd(runId, lastEnd) {
+    const query = "SELECT 1 FROM run_waits WHERE run = ? AND end_number > ?";
+    return this.sql.first(query, this.#numbers.get(runId), lastEnd) !== undefined;
+  }
+
+  #checkWakeUp({ id, attempt, status, state }) {
+    const lastEnd = this.#writes.get(`${id}/${attempt}`)?.activity?.lastEnd;
+    if (status !== "WAITING_TO_RESUME" || state.lane !== undefined || lastEnd === undefined) return;
+    assert.ok(!this.#hasUnseenEnd(id, lastEnd), "a run waits for a wait that has ended");
+  }
+
+  #checkSuspension({ runId, attempt, serial }) {
+    const write = this.#writes.get(`${runId}/${attempt}`);
+    const lastEnd = write.serial === serial ? write.activity?.lastEnd : undefined;
+    if (lastEnd === undefined || this.#hasUnseenEnd(runId, lastEnd)) return;
+    assert.notEqual(this.runs.get(runId).status, "EXECUTING", "a run with nothing to do kept its slot");
+  }
+
+  writing(write) {
+    this.#writes.set(`${write.runId}/${write.attempt}`, write);
+  }
+
+  stepGave(runId, key, output) {
+    const steps = this.#steps.get(runId) ?? new Map();
+    assert.deepEqual(output, steps.get(key) ?? output, "a step's stored outcome changed");
+    this.#steps.set(runId, steps.set(key, output));
+  }
+
+  #checkStepsAndText(stream) {
+    const { live, late } = stream.read();
+    assert.deepEqual(live, late, "a live reader and a late one differ");
+    for (const run of this.runs.values()) {
+      for (const key of this.#steps.get(run.id)?.keys() ?? []) {
+        // A step that ends after its run was cancelled changes nothing.
+        if (run.status !== "CANCELED")
+          assert.equal(run.metadata[key], 1, "a step's metadata was not applied once");
+      }
+      if (!run.output || !JSON.parse(run.output.data).hasStreamed) continue;
+      const { steps } = JSON.parse(run.payload.data);
+      assert.deepEqual(
+        late.flatMap(([runId, place]) => (runId === run.id ? place : [])),
+        steps.flatMap(({ kind }, place) => (kind === "step" || kind === "say" ? place : [])),
+        "a stream is not as an undisturbed run would leave it",
+      );
+    }
   }
 
   #checkCreation(run) {
@@ -132,7 +187,8 @@ export class Checks {
     assert.deepEqual([result.ok, result.output], [child.status === "COMPLETED_SUCCESSFULLY", child.output]);
   }
 
-  atEnd({ postgres, engine, queue, acknowledged, settings }) {
+  atEnd({ postgres, engine, queue, stream, acknowledged, settings }) {
+    this.#checkStepsAndText(stream);
     for (const label of acknowledged)
       assert.ok(this.#labels.has(label), `${label} was acknowledged but has no run`);
     assert.deepEqual(postgres.table("runs"), this.runs, "Postgres differs from the engine");
@@ -167,7 +223,7 @@ export class Checks {
       if (made.length > 0)
         assert.ok(postgres.table("batches").get(batch.id).completedAt, "a batch never completed");
     }
-    for (const table of ["runs", "run_waits", "journal"]) {
+    for (const table of ["runs", "run_waits", "journal", "stream_writers"]) {
       assert.deepEqual(engine.sql.all(`SELECT * FROM ${table}`), [], `${table} were left in the engine`);
     }
   }

@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { createBatch } from "../../durable-objects/batch-queue/admission.ts";
 import { addItems } from "../../durable-objects/batch-queue/ingest.ts";
+import { HOUR } from "../../shared/durations.ts";
 import { newId, randomText } from "../../shared/ids.ts";
 import { jsonPacket } from "../../shared/packets.ts";
 
@@ -24,7 +25,9 @@ export function randomProgram(world, depth) {
   const steps = [
     () => ({ kind: "work", ms: world.pick([5, 50, 300, 300, 6000]) }),
     () => ({ kind: "sleep", ms: world.int(100, 4000) }),
-    () => ({ kind: "token", completeInMs: world.int(1, 3000) }),
+    () => ({ kind: "step", ms: world.pick([5, 300]) }),
+    () => ({ kind: "say" }),
+    () => ({ kind: "token", isRaced: world.random() < 0.5, completeInMs: world.int(1, 3000) }),
     () => ({ kind: "child", child: child(), awaited: world.random() < 0.8 }),
     () => ({ kind: "batch", children: Array.from({ length: world.int(1, 3) }, child) }),
   ];
@@ -32,8 +35,8 @@ export function randomProgram(world, depth) {
     task: world.pick(BUILD.tasks).id,
     key: world.pick([undefined, "a", "b"]),
     failures: world.pick([0, 0, 0, 0, 1, 3]),
-    steps: Array.from({ length: world.int(depth ? 0 : 1, depth ? 1 : 2) }, () =>
-      world.pick(depth < 2 ? steps : steps.slice(0, 2))(),
+    steps: Array.from({ length: world.int(depth ? 0 : 1, depth ? 1 : 4) }, () =>
+      world.pick(depth < 2 ? steps : steps.slice(0, 4))(),
     ),
   };
 }
@@ -69,13 +72,21 @@ export function* sendBatch(system, requests, { parent, step, abandonAfter } = {}
   return id;
 }
 
-function* takeStep(system, run, step, label, executor) {
+function* takeStep(system, run, step, place, label, executor) {
   const { world, engine } = system;
-  const identity = () => ({ requestKey: randomText(12, world.random), step: executor.step(label) });
+  const identity = (call = "") => ({
+    requestKey: randomText(12, world.random),
+    step: executor.step(label + call),
+  });
   const call = (name, input) => world.call(engine.operation(name, input));
   switch (step.kind) {
     case "work":
       return yield step.ms;
+    // Only a runner that keeps a journal has steps, withdraws chunks, or hears of waits one by one.
+    case "step":
+      return yield* executor.runStep?.(place, step.ms) ?? [];
+    case "say":
+      return yield* executor.say?.(place) ?? [];
     case "sleep": {
       const date = new Date(world.now + step.ms).toISOString();
       const { id } = yield* call("waitUntil", { runId: run.id, date, identity: identity() });
@@ -87,7 +98,12 @@ function* takeStep(system, run, step, label, executor) {
         step.completeInMs,
         engine.operation("completeToken", { tokenId, output: jsonPacket(tokenId) }),
       );
-      yield* call("waitForToken", { runId: run.id, tokenId, identity: identity() });
+      yield* call("waitForToken", { runId: run.id, tokenId, identity: identity(" wait") });
+      if (step.isRaced && executor.begin) {
+        // The loser is still open when the run ends.
+        const date = new Date(world.now + HOUR).toISOString();
+        yield* call("waitUntil", { runId: run.id, date, identity: identity(" loser") });
+      }
       const [result] = yield* executor.waitFor(tokenId);
       return assert.match(result.output.data, result.ok ? RegExp(tokenId) : /TRIGGER_WAITPOINT_TIMEOUT/);
     }
@@ -123,8 +139,9 @@ export function* execute(system, run, executor) {
   const failed = system.checks.failuresOf(run.id);
   const round = executor.replays ? failed : `attempt${run.attempt}`;
   try {
+    yield* executor.begin?.(run) ?? [];
     for (const [index, step] of steps.entries())
-      yield* takeStep(system, run, step, `${label}/${round}.${index}`, executor);
+      yield* takeStep(system, run, step, index, `${label}/${round}.${index}`, executor);
   } catch (error) {
     if (error.name !== "Failure") throw error;
     return { ok: false, error: { type: "STRING_ERROR", raw: `own: ${error.message}` }, retryDelayMs: 100 };
@@ -132,5 +149,9 @@ export function* execute(system, run, executor) {
   if (failed < failures)
     return { ok: false, error: { type: "STRING_ERROR", raw: "own: planned" }, retryDelayMs: 200 };
   const parentOperations = run.parentId ? [{ type: "increment", key: "succeeded", value: 1 }] : [];
-  return { ok: true, output: jsonPacket({ label, attempt: run.attempt }), metadata: { parentOperations } };
+  return {
+    ok: true,
+    output: jsonPacket({ label, attempt: run.attempt, hasStreamed: Boolean(executor.say) }),
+    metadata: { parentOperations },
+  };
 }

@@ -37,7 +37,7 @@ class Socket {
   }
 }
 
-/** A runner that keeps to `shared/runner-protocol.ts`. */
+/** A runner that keeps to `shared/runner-protocol.ts` as 0.1.0 had it, with no journal. */
 export class SimulatedRunner {
   isAlive = true;
   /** By run id. */
@@ -56,8 +56,16 @@ export class SimulatedRunner {
     if (!this.isAlive) return;
     this.socket = new Socket(this);
     const held = [...this.held.values()].map(({ ref }) => ref);
-    const { id, concurrency } = this;
-    this.socket.toEngine({ type: "hello", runnerId: id, name: id, concurrency, build: BUILD, held });
+    const { id, concurrency, protocol } = this;
+    this.socket.toEngine({
+      type: "hello",
+      runnerId: id,
+      name: id,
+      concurrency,
+      build: BUILD,
+      held,
+      protocol,
+    });
     const results = [...this.held.values()].flatMap(({ result }) => result ?? []);
     if (results.length > 0) this.socket.toEngine({ type: "results", results });
   }
@@ -114,24 +122,30 @@ export class SimulatedRunner {
   }
 
   *#run(run, attempt) {
-    const executor = {
+    this.#report(attempt, yield* execute(this.system, run, this.executorFor(attempt)));
+  }
+
+  executorFor(attempt) {
+    return {
       replays: true,
       step: (key) => ({ ...attempt.ref, key }),
       waitFor: (target) => this.#waitFor(attempt, target),
     };
-    this.#report(attempt, yield* execute(this.system, run, executor));
+  }
+
+  *untilCued(attempt) {
+    if (attempt.isCued) return;
+    yield (wake) => {
+      attempt.wake = () => {
+        attempt.wake = undefined;
+        wake();
+      };
+    };
   }
 
   *#waitFor(attempt, target) {
     for (;;) {
-      if (!attempt.isCued) {
-        yield (wake) => {
-          attempt.wake = () => {
-            attempt.wake = undefined;
-            wake();
-          };
-        };
-      }
+      yield* this.untilCued(attempt);
       attempt.isCued = false;
       const page = yield* this.world.call(
         this.engine.operation("getWaitResults", { ...attempt.ref, target }),

@@ -3,11 +3,13 @@ import { HOUR, MINUTE } from "../../shared/durations.ts";
 import { readSettings } from "../../shared/settings.ts";
 import { Checks } from "./checks.ts";
 import { EngineObject } from "./engine-object.ts";
+import { JournalRunner } from "./journal-runner.ts";
 import { SimulatedCli } from "./official-cli.ts";
 import { FakePostgres } from "./postgres.ts";
 import { randomProgram, requestFor, sendBatch } from "./programs.ts";
 import { QueueObject } from "./queue-object.ts";
 import { SimulatedRunner } from "./runner.ts";
+import { StreamObject } from "./stream-object.ts";
 import { World } from "./world.ts";
 
 const STORM_MS = 15_000;
@@ -36,7 +38,7 @@ function createSystem(seed) {
   const postgres = new FakePostgres(world);
   const engine = new EngineObject(world, postgres, environment, settings);
   const queue = new QueueObject(world, postgres, engine, settings);
-  const checks = new Checks(world, environment);
+  const checks = new Checks(world, environment, engine.sql);
   engine.onCommit.push((commit) => checks.afterCommit(commit));
   queue.afterChange.push((it) => checks.afterQueueChange(it));
   return {
@@ -46,6 +48,7 @@ function createSystem(seed) {
     postgres,
     engine,
     queue,
+    stream: new StreamObject(world, engine),
     checks,
     acknowledged: new Set(),
     callers: 0,
@@ -71,16 +74,17 @@ function* caller(system, label) {
   system.callers--;
 }
 
-function* storm(system, executors) {
-  const { world, engine, queue, postgres, checks } = system;
+function* storm(system, executors, kinds) {
+  const { world, engine, queue, stream, postgres, checks } = system;
   const replace = (retire) => {
     const index = world.int(0, executors.length - 1);
     retire(executors[index]);
-    executors[index] = new executors[index].constructor(system);
+    executors[index] = new (world.pick(kinds))(system);
   };
   const faults = {
     "engine restart": () => engine.restart(),
     "queue restart": () => queue.restart(),
+    "stream restart": () => stream.restart(),
     "cut socket": () => world.pick(executors).socket?.cut(),
     "dead executor": () => replace((executor) => executor.die()),
     "drained runner": () => replace((executor) => (executor.drain ? executor.drain() : executor.die())),
@@ -102,15 +106,16 @@ export function simulate(seed) {
   const system = createSystem(seed);
   const { world, engine, queue, checks } = system;
   const kinds = world.pick([
-    [SimulatedRunner],
-    [SimulatedRunner, SimulatedRunner],
+    [JournalRunner],
+    [JournalRunner, JournalRunner],
+    [JournalRunner, SimulatedRunner],
     [SimulatedRunner, SimulatedRunner],
     [SimulatedCli],
   ]);
   const executors = kinds.map((Executor) => new Executor(system));
   system.callers = world.int(2, 5);
   for (let i = 0; i < system.callers; i++) world.spawn(caller(system, `caller${i}`));
-  world.spawn(storm(system, executors), () => world.isStormy);
+  world.spawn(storm(system, executors, kinds), () => world.isStormy);
 
   world.runUntil(() => false, STORM_MS);
   world.isStormy = false;
@@ -124,5 +129,6 @@ export function simulate(seed) {
   checks.atEnd(system);
   engine.sql.close();
   queue.sql.close();
+  system.stream.sql.close();
   return { trace: checks.trace.digest("hex"), tally: world.tally };
 }

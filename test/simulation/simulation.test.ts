@@ -30,7 +30,14 @@ test(`keeps every promise through ${seeds} seeded storms`, { timeout: 60_000 + s
     "EXPIRED",
     "TIMED_OUT",
   ];
-  const expected = [...outcomes.map((status) => `run ${status}`), "resume in place", "resume elsewhere"];
+  const expected = [
+    ...outcomes.map((status) => `run ${status}`),
+    "resume in place",
+    "resume elsewhere",
+    "step given back",
+    "withdrawal",
+    "fenced chunk",
+  ];
   expect([...seen]).toEqual(expect.arrayContaining(expected));
 });
 
