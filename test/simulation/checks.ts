@@ -83,11 +83,12 @@ export class Checks {
     this.#steps.set(runId, steps.set(key, output));
   }
 
-  #checkStepsAndText(stream) {
+  #checkStepsAndText(stream, postgres) {
     const { live, late } = stream.read();
     assert.deepEqual(live, late, "a live reader and a late one differ");
     for (const run of this.runs.values()) {
       for (const key of this.#steps.get(run.id)?.keys() ?? []) {
+        assert.ok(postgres.table("steps").has(`${run.id}/${key}`), "a step never reached Postgres");
         // A step that ends after its run was cancelled changes nothing.
         if (run.status !== "CANCELED")
           assert.equal(run.metadata[key], 1, "a step's metadata was not applied once");
@@ -188,7 +189,7 @@ export class Checks {
   }
 
   atEnd({ postgres, engine, queue, stream, acknowledged, settings }) {
-    this.#checkStepsAndText(stream);
+    this.#checkStepsAndText(stream, postgres);
     for (const label of acknowledged)
       assert.ok(this.#labels.has(label), `${label} was acknowledged but has no run`);
     assert.deepEqual(postgres.table("runs"), this.runs, "Postgres differs from the engine");

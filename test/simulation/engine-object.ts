@@ -2,6 +2,11 @@ import { Engine } from "../../durable-objects/run-engine/engine.ts";
 import { applyRunnerMessage } from "../../durable-objects/run-engine/executors/runner-conversation.ts";
 import { disconnectRunner } from "../../durable-objects/run-engine/executors/runners.ts";
 import { acknowledgeOutbox, readOutbox } from "../../durable-objects/run-engine/history/outbox.ts";
+import {
+  ARCHIVE_STEPS_EFFECT,
+  noteArchived,
+  readUnarchived,
+} from "../../durable-objects/run-engine/journal/archive.ts";
 import { OPERATIONS } from "../../durable-objects/run-engine/operations.ts";
 import { nodeSql } from "../support/node-sql.ts";
 
@@ -67,7 +72,23 @@ export class EngineObject {
       this.sockets.delete(id);
     }
     if (commit.revision) this.#startFlushing();
+    if (commit.runs.length > 0 && this.takeEffects(ARCHIVE_STEPS_EFFECT).length > 0)
+      this.world.spawn(this.#archiveSteps());
     if (commit.hasWrites) this.#arm();
+  }
+
+  /** The ids of the effects of one kind, which the caller must then carry out whatever goes wrong. */
+  takeEffects(kind) {
+    return this.sql.all("DELETE FROM jobs WHERE kind = ? RETURNING id", kind).map(({ id }) => id);
+  }
+
+  *#archiveSteps() {
+    for (let parts; (parts = this.transact(readUnarchived)).length > 0; yield 400) {
+      const steps = parts.flatMap(({ runId, records }) =>
+        records.map((record) => ({ ...record, id: `${runId}/${record.key}`, revision: 0 })),
+      );
+      if (yield* this.postgres.upsert("steps", steps)) this.transact((tx) => noteArchived(tx, parts));
+    }
   }
 
   #arm() {

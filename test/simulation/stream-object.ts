@@ -30,8 +30,7 @@ export class StreamObject {
 
   /** The engine's fences come late, so a replaced attempt's chunks race them. */
   #sendFences() {
-    const query = "DELETE FROM jobs WHERE kind = ? RETURNING id";
-    for (const { id } of this.engine.sql.all(query, FENCE_STREAM_EFFECT)) {
+    for (const id of this.engine.takeEffects(FENCE_STREAM_EFFECT)) {
       this.world.spawn(this.world.call(() => this.fences.raise(JSON.parse(id))));
     }
   }

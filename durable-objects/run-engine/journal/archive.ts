@@ -40,7 +40,7 @@ export function hasUnarchivedSteps(tx: Transaction, run: EngineRun): boolean {
   return tx.sql.first("SELECT 1 FROM unarchived_steps WHERE run = ?", run.number) !== undefined;
 }
 
-function readUnarchived(tx: Transaction): Part[] {
+export function readUnarchived(tx: Transaction): Part[] {
   const queued = tx.sql.all<{ run: number; last_key: string }>(
     "SELECT run, last_key FROM unarchived_steps ORDER BY run LIMIT ?",
     MAX_ROWS_PER_TRANSACTION,
@@ -60,7 +60,7 @@ function readUnarchived(tx: Transaction): Part[] {
   return parts;
 }
 
-function noteArchived(tx: Transaction, parts: Part[]): void {
+export function noteArchived(tx: Transaction, parts: Part[]): void {
   for (const { number, records, hasMore } of parts) {
     const lastKey = records.at(-1)?.key ?? "";
     if (hasMore) tx.sql.run("UPDATE unarchived_steps SET last_key = ? WHERE run = ?", lastKey, number);
