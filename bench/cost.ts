@@ -2,24 +2,34 @@
 import { readFile } from "node:fs/promises";
 import { builtinModules } from "node:module";
 import { setTimeout as sleep } from "node:timers/promises";
+import { parseArgs } from "node:util";
 import { build } from "esbuild";
 import type { ExtraWorker, ServerManifest } from "../cli/dev/worker-options.ts";
 import { packagePath } from "../cli/package.ts";
-import { configure, streams, task } from "../sdk/index.ts";
+import { configure, logger, metadata, runs, streams, task } from "../sdk/index.ts";
 import { runTasks } from "../test/support/runner.ts";
 import { startServer, type TestServer } from "../test/support/server.ts";
 
 interface Usage {
   workerRequests: number;
   objectRequests: number;
+  /** What counts against one engine's requests a second: each call, alarm and socket message. */
+  engineRequests: number;
   rowsWritten: number;
 }
 
-const DOLLARS_PER_MILLION: Usage = { workerRequests: 0.3, objectRequests: 0.15, rowsWritten: 1 };
+const DOLLARS_PER_MILLION: Usage = {
+  workerRequests: 0.3,
+  objectRequests: 0.15,
+  engineRequests: 0,
+  rowsWritten: 1,
+};
 const UNITS = Object.keys(DOLLARS_PER_MILLION) as (keyof Usage)[];
 /** Long enough for the outboxes to flush. */
 const SETTLE_MS = 1000;
 const CHUNKS = 1000;
+const TYPICAL_SECONDS = 10;
+const AT_ONCE = 200;
 
 async function meteredServer(server: TestServer): Promise<ExtraWorker> {
   const manifest = JSON.parse(
@@ -64,6 +74,33 @@ const work = task({
   },
 });
 
+const typical = task({
+  id: "typical",
+  run: async () => {
+    for (let second = 1; second <= TYPICAL_SECONDS; second++) {
+      logger.info("Working", { second });
+      metadata.set("progress", second);
+      await sleep(1000);
+    }
+    return { ok: true };
+  },
+});
+
+async function watch(runId: string): Promise<void> {
+  let last: { status: string; metadata?: Record<string, unknown> } | undefined;
+  for await (const run of runs.subscribeToRun(runId)) last = run;
+  if (last?.status !== "COMPLETED" || last.metadata?.progress !== TYPICAL_SECONDS)
+    throw new Error(`A viewer last saw ${JSON.stringify(last)}`);
+}
+
+async function runTypical(count: number, viewers: number): Promise<void> {
+  const runOne = async (): Promise<void> => {
+    const { id } = await typical.trigger();
+    await Promise.all(Array.from({ length: viewers }, () => watch(id)));
+  };
+  await Promise.all(Array.from({ length: count }, runOne));
+}
+
 async function runAlone(times: number): Promise<void> {
   for (let index = 0; index < times; index++) {
     await Promise.all([executions(1), work.trigger({})]);
@@ -88,10 +125,17 @@ async function runStream(chunkGapMs: number, flushIntervalMs?: number): Promise<
 const WORKLOADS: [name: string, count: number, run: () => Promise<void>][] = [
   ["A run triggered on its own", 20, () => runAlone(20)],
   ["A run in a batch of 1,000", 1000, () => runBatch(1000)],
+  ["A typical run, alone", 1, () => runTypical(1, 1)],
+  [`A typical run, ${AT_ONCE} at once`, AT_ONCE, () => runTypical(AT_ONCE, 1)],
+  ["A typical run with 1,000 viewers", 1, () => runTypical(1, 1000)],
   ["A run that streams 1,000 chunks, 20 ms apart, to one reader", 1, () => runStream(20)],
   ["The same with `flushIntervalMs: 100`", 1, () => runStream(20, 100)],
   ["A run that streams 1,000 chunks at once to one reader", 1, () => runStream(0)],
 ];
+
+const { only = "" } = parseArgs({ options: { only: { type: "string" } } }).values;
+const chosen = WORKLOADS.filter(([name]) => name.includes(only));
+if (chosen.length === 0) throw new Error(`No workload has "${only}" in its name`);
 
 const server = await startServer();
 try {
@@ -99,7 +143,7 @@ try {
   const apiUrl = server.workerUrls.metered ?? "";
   const { secretKey } = server.local.environments.prod;
   configure({ baseURL: apiUrl, accessToken: secretKey });
-  const runner = await runTasks({ apiUrl, secretKey }, [work]);
+  const runner = await runTasks({ apiUrl, secretKey }, [work, typical], { concurrency: AT_ONCE });
   const settledUsage = async (): Promise<Usage> => {
     await sleep(SETTLE_MS);
     return (await (await fetch(`${apiUrl}/meter`)).json()) as Usage;
@@ -108,9 +152,11 @@ try {
   await runBatch(2);
 
   const format = (value: number): string => value.toLocaleString("en-US", { maximumSignificantDigits: 2 });
-  console.log("| Work | Worker requests | Object requests | Rows written | A million of them |");
-  console.log("| --- | --- | --- | --- | --- |");
-  for (const [name, count, run] of WORKLOADS) {
+  console.log(
+    "| Work | Worker requests | Object requests | Engine requests | Rows written | A million of them |",
+  );
+  console.log("| --- | --- | --- | --- | --- | --- |");
+  for (const [name, count, run] of chosen) {
     const before = await settledUsage();
     await run();
     const after = await settledUsage();

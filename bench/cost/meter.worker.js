@@ -1,7 +1,7 @@
 // The built server, with counters for what Cloudflare bills. Locally all objects share one isolate.
 import server, * as classes from "../../dist/server/index.js";
 
-const used = { workerRequests: 0, objectRequests: 0, rowsWritten: 0 };
+const used = { workerRequests: 0, objectRequests: 0, engineRequests: 0, rowsWritten: 0 };
 /** The namespace of each object that has been started, by id. */
 const objects = new Map();
 let cursors = [];
@@ -40,6 +40,7 @@ function metered(Base, binding) {
     Metered.prototype[name] = function (...args) {
       // Twenty incoming WebSocket messages are billed as one request.
       used.objectRequests += name === "webSocketMessage" ? 1 / 20 : 1;
+      if (binding === "RUN_ENGINE") used.engineRequests++;
       return Base.prototype[name].apply(this, args);
     };
   }
