@@ -80,7 +80,7 @@ export interface JournalWrite {
 export interface Waiting {
   /** The last `EndedWait` that it has seen. */
   lastEnd: number;
-  /** It cannot rule out that its code has gone on without the waits that are open. */
+  /** It cannot rule out that some of its code is at work, beside the open waits or without them. */
   isUnsure?: boolean;
 }
 

@@ -239,6 +239,25 @@ describe.concurrent("overlapping waits", () => {
     expect((await run("parent")).output).toEqual(["a1", "b2"]);
   });
 
+  it("do not hold up a branch whose work was cut off with its runner", async (test) => {
+    const parent = task({
+      id: "parent",
+      run: async (_, { ctx }) => {
+        const token = await wait.createToken();
+        const answer = async () => {
+          if (ctx.attempt.number === 1) await new Promise(() => {});
+          await wait.completeToken(token, "answered");
+        };
+        return (await Promise.all([wait.forToken(token).unwrap(), answer()]))[0];
+      },
+    });
+    const { trigger, until, replaceRunner, finished } = await serveReplaceably(test, [parent]);
+    const id = await trigger("parent");
+    await until(id, isWaiting);
+    await replaceRunner();
+    expect((await finished(id)).output).toBe("answered");
+  });
+
   it("let work that is not recorded beat a time-out again", async (test) => {
     const parent = task({
       id: "parent",

@@ -13,6 +13,8 @@ export interface ActivityHost {
 export class ActivityReports {
   /** The code has had a new result since it last called for a wait. */
   mayHaveMovedOn = false;
+  /** The attempt has done no more than replay a run that was waiting. */
+  hasOnlyReplayed = false;
   readonly #host: ActivityHost;
   readonly #activity: Activity;
   readonly #ended: EndedWaits;
@@ -63,7 +65,10 @@ export class ActivityReports {
     if (!isSettled || this.isWaiting) return;
     this.#told = "waiting";
     const resumeCount = this.#resumeCount;
-    const isUnsure = (this.mayHaveMovedOn && !this.#activity.isCertain) || undefined;
+    // An unsure run that loses its runner is replayed at once. That replay must be sure, or it would never rest.
+    const { isCertain, mayHaveCompany } = this.#activity;
+    const isUnsure =
+      (this.mayHaveMovedOn && !isCertain) || (mayHaveCompany && !this.hasOnlyReplayed) || undefined;
     this.#writer.tell({ activity: { lastEnd: Math.max(this.#ended.lastEnd ?? 0, 0), isUnsure } }, () => {
       if (this.isWaiting && resumeCount === this.#resumeCount) this.#host.onWaiting(true);
     });

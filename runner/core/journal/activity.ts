@@ -66,6 +66,11 @@ export class Activity {
     return true;
   }
 
+  /** Whether some scope may be doing work that the journal never sees, beside what blocks it. */
+  get mayHaveCompany(): boolean {
+    return [...this.#running].some(({ blockers }) => blockers.values().next().value?.promise.mayHaveCompany);
+  }
+
   /** Whether each scope has been seen to await what blocks it, and is not merely presumed to. */
   get isCertain(): boolean {
     return [...this.#running].every(({ blockers }) => blockers.values().next().value?.promise.wasAwaited);

@@ -65,6 +65,7 @@ export class CallPromise<T> extends Promise<T> {
   #outcome: Outcome<T> | undefined;
   #hasListeners = false;
   #isAwaited = false;
+  #isInBranch = false;
 
   constructor() {
     let settlers!: [(value: T) => void, (error: unknown) => void];
@@ -82,6 +83,11 @@ export class CallPromise<T> extends Promise<T> {
     this.#hasListeners = true;
     this.onListener?.();
     return this.#listen().then(onValue, onError);
+  }
+
+  /** Nothing awaits it yet, or a `Promise.all` does, so other code may be at work meanwhile. */
+  get mayHaveCompany(): boolean {
+    return !this.#hasListeners || this.#isInBranch;
   }
 
   settle(outcome: Outcome<T>): void {
@@ -107,7 +113,9 @@ export class CallPromise<T> extends Promise<T> {
     for (;;) {
       await this.#changed.next();
       if (this.#outcome) break;
-      this.#isAwaited ||= currentBranch() !== undefined;
+      const branch = currentBranch();
+      this.#isAwaited ||= branch !== undefined;
+      this.#isInBranch ||= Boolean(branch);
     }
     if ("error" in this.#outcome) throw this.#outcome.error;
     return this.#outcome.value;

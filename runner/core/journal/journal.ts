@@ -97,6 +97,7 @@ export class Journal {
     this.#deliveries = new Deliveries(this.#order, writer, lastPosition, () => this.wake());
     this.#ended = new EndedWaits(host);
     this.#reports = new ActivityReports(host, this.activity, this.#ended, writer);
+    this.#reports.hasOnlyReplayed = start.journal?.wasWaiting ?? false;
     this.#topScope = this.newScope("");
     this.activity.enter(this.#topScope);
   }
@@ -364,6 +365,7 @@ export class Journal {
     this.#checkCaughtUp();
     if (!isReplayed) {
       this.#reports.mayHaveMovedOn = true;
+      this.#reports.hasOnlyReplayed = false;
       // The results of calls that are new do not wait for the replay, and do not end it.
       if (!this.#isReplaying) this.#host.onNewResult();
     }
