@@ -65,6 +65,8 @@ export interface Offer {
   slots: number;
   /** Only runs that no other version should have. The engine drains the runner once there are none. */
   isRetired: boolean;
+  /** It is one of many that are woken as needed. It is filled before the next, and a waiting run keeps its place. */
+  isOnDemand?: boolean;
 }
 
 export type RunnerMessage =

@@ -2,4 +2,7 @@
 import { createTaskHandler } from "tideway/worker";
 import * as tasks from "./tasks.ts";
 
-export default createTaskHandler({ tasks });
+const handler = createTaskHandler({ tasks });
+
+export default handler;
+export const TaskHost = handler.TaskHost;

@@ -54,6 +54,8 @@ export interface RunnerOptions {
   concurrency?: number;
   /** The version was fetched from the server, which alone says whether it is current. */
   isDeployed?: boolean;
+  /** See `Offer`. With it, waiting runs count towards `concurrency`. */
+  isOnDemand?: boolean;
   /** Turn it off where a busy task could hold back its own receipt, and so be taken for one that never began. */
   sendsReceipts?: boolean;
   /** The environment's stored variables may have changed. It comes before any run that should see the change. */
@@ -98,7 +100,8 @@ export class Runner {
   constructor(options: RunnerOptions) {
     this.#options = options;
     this.#tasks = new Set(options.manifest.tasks.map((task) => task.id));
-    this.#offer = { slots: options.concurrency ?? DEFAULT_RUNNER_CONCURRENCY, isRetired: false };
+    const { concurrency: slots = DEFAULT_RUNNER_CONCURRENCY, isOnDemand } = options;
+    this.#offer = { slots, isRetired: false, isOnDemand };
     this.stopped = new Promise((resolve) => {
       this.#settleStopped = resolve;
     });

@@ -61,6 +61,10 @@ export const IMMEDIATE_RETRY_MS = 30_000;
 /** An endpoint that does not connect is woken again after this, doubling each time. */
 export const WAKE_RETRY_MS = 2000;
 export const MAX_WAKE_BACKOFF_MS = 60_000;
+/** An endpoint's wake-ups whose runners are yet to connect. The engine has six connections, and the outbox needs one. */
+export const MAX_WAKE_UPS_AT_ONCE = 4;
+/** No endpoint is woken while the environment has this many runners, which leaves room for others to connect. */
+export const MAX_RUNNERS_TO_WAKE = 900;
 /** An endpoint may keep its wake-up request open for this long while it works. */
 export const WAKE_REQUEST_LIFE_MS = 3_600_000;
 

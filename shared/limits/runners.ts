@@ -76,6 +76,14 @@ export const KEPT_STDERR_LENGTH = 16_384;
 
 // A runner inside a Worker.
 export const DEFAULT_WORKER_IDLE_MS = 5000;
+/** Six connections may wait for headers: one for each run's slow call, and one for calls to Tideway. */
+export const DEFAULT_WORKER_CONCURRENCY = 5;
+/** Cloudflare's default `limits.subrequests`. */
+export const DEFAULT_WORKER_SUBREQUESTS = 10_000;
+/** A runner takes no new runs once it has spent this share of them. The rest is for the runs that it has. */
+export const SUBREQUEST_SHARE_FOR_NEW_RUNS = 0.25;
+/** An alarm may be a minute late, and an object may be evicted 70 seconds after its last event. */
+export const HOST_KEEP_ALIVE_MS = 10_000;
 export const WORKER_TICK_MS = 250;
 /** One request has one allowance of CPU time and subrequests, so its runner retires after this much. */
 export const MAX_RUNS_PER_WAKE = 500;

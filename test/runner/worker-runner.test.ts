@@ -9,7 +9,7 @@ import { signWake, wakeSecretOf } from "../../runner/worker/endpoints.ts";
 import { endpoints } from "../../runner/worker/index.ts";
 import { streams } from "../../sdk/index.ts";
 import { readRecords } from "../../sdk/streams/reader.ts";
-import { MAX_WAKE_SIGNATURE_AGE_MS } from "../../shared/limits.ts";
+import { DEFAULT_WORKER_CONCURRENCY, MAX_WAKE_SIGNATURE_AGE_MS } from "../../shared/limits.ts";
 import { WAKE_SIGNATURE_HEADER } from "../../shared/runner-protocol.ts";
 import { startServer, type TestServer } from "../support/server.ts";
 import { clientFor, isWaiting } from "./client.ts";
@@ -45,13 +45,35 @@ beforeAll(async () => {
     compatibilityFlags: ["nodejs_compat"],
     bindings: { TRIGGER_API_URL: target.apiUrl, TRIGGER_SECRET_KEY: target.secretKey },
   };
-  await server.restart({ workers: [worker] });
-  workerUrl = server.workerUrls.tasks!;
-  expect(await tideway("endpoint", "add", workerUrl)).toMatch(/^Registered .* with countdown, launch/);
+  const durableObjects = { TASK_HOSTS: { className: "TaskHost", useSQLite: true } };
+  const misbound = { ...worker, name: "misbound", bindings: { ...worker.bindings, TASK_HOSTS: "text" } };
+  await server.restart({ workers: [worker, { ...worker, name: "hosted", durableObjects }, misbound] });
 });
 afterAll(() => server.stop());
 
-describe("the example Worker", () => {
+describe.each([
+  ["without hosts", "tasks"],
+  ["with hosts", "hosted"],
+])("the example Worker, %s,", (_, name) => {
+  beforeAll(async () => {
+    if (workerUrl) {
+      await endpoints.remove(workerUrl, client.options);
+      // Ends the other Worker's runners, which have the same version.
+      await server.restart();
+    }
+    workerUrl = server.workerUrls[name]!;
+    expect(await tideway("endpoint", "add", workerUrl)).toMatch(/^Registered .* with countdown, launch/);
+  });
+
+  it("executes more runs at once than one runner takes", async () => {
+    const trigger = () => client.trigger("countdown", { from: 60, secondsApart: 1 });
+    const ids = await Promise.all(Array.from({ length: 2 * DEFAULT_WORKER_CONCURRENCY + 1 }, trigger));
+    for (const id of ids) await client.until(id, (run) => run.status === "EXECUTING");
+    for (const id of ids)
+      expect(await client.retrieve(id)).toMatchObject({ status: "EXECUTING", attemptCount: 1 });
+    await Promise.all(ids.map(client.cancel));
+  }, 20_000);
+
   it("is woken by a trigger, streams live, and stores its log", async () => {
     const id = await client.trigger("countdown", { from: 3, secondsApart: 0.3 });
     const seen: unknown[] = [];
@@ -99,6 +121,9 @@ describe("the runner routes", () => {
   it("say why a Worker cannot be registered", async () => {
     const other = clientFor(await server.createEnvironment()).options;
     await expect(endpoints.add(workerUrl, other)).rejects.toThrow("401: The request is not signed");
+    await expect(endpoints.add(server.workerUrls.misbound!, client.options)).rejects.toThrow(
+      "TASK_HOSTS must be a Durable Object binding",
+    );
     await expect(endpoints.add(`${server.apiUrl}/healthz`, other)).rejects.toThrow(
       "not a Tideway task handler",
     );

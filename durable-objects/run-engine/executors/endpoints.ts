@@ -1,9 +1,15 @@
 import { Failure } from "../../../shared/failure.ts";
-import { MAX_ENDPOINTS, MAX_WAKE_BACKOFF_MS, WAKE_RETRY_MS } from "../../../shared/limits.ts";
+import {
+  MAX_ENDPOINTS,
+  MAX_RUNNERS_TO_WAKE,
+  MAX_WAKE_BACKOFF_MS,
+  MAX_WAKE_UPS_AT_ONCE,
+  WAKE_RETRY_MS,
+} from "../../../shared/limits.ts";
 import type { BuildManifest } from "../../../shared/tasks.ts";
 import { registerBuild } from "../queues/builds.ts";
 import type { Transaction } from "../transaction.ts";
-import { ENDPOINTS } from "./records.ts";
+import { type Endpoint, ENDPOINTS, RUNNERS, type Runner } from "./records.ts";
 
 /** Dispatches again, in case an endpoint that was woken never connected. */
 export const WAKE_TIMER = "wake";
@@ -35,22 +41,44 @@ export function listEndpoints(
   return endpoints.map(({ id, version, wakeUps }) => ({ url: id, version, unansweredWakeUps: wakeUps }));
 }
 
-export function wakeEndpoints(tx: Transaction, isNeeded: (version: string) => boolean): void {
+/** Counts a version's runs that lack a runner, up to a number. Undefined if the version has no queued runs. */
+export type DemandOf = (version: string) => ((most: number) => number) | undefined;
+
+/** Each wake-up brings one runner, so an endpoint grows by a few at a time for as long as runs are left over. */
+export function wakeEndpoints(tx: Transaction, demandOf: DemandOf): void {
   for (const endpoint of tx.documents(ENDPOINTS).all()) {
-    if (!isNeeded(endpoint.version)) continue;
-    if (endpoint.quietUntil <= tx.now) {
-      endpoint.quietUntil = tx.now + Math.min(WAKE_RETRY_MS * 2 ** endpoint.wakeUps++, MAX_WAKE_BACKOFF_MS);
-      tx.documents(ENDPOINTS).save(endpoint);
-      tx.commit.wakeUps.push({ url: endpoint.id, secret: endpoint.secret });
-    }
-    tx.timers.setNoLaterThan(WAKE_TIMER, "", endpoint.quietUntil);
+    const countRuns = demandOf(endpoint.version);
+    if (countRuns) wakeFor(tx, endpoint, countRuns);
   }
 }
 
-/** A runner of this version has connected, so its endpoint may be woken at once the next time. */
-export function noteWoken(tx: Transaction, version: string): void {
+function wakeFor(tx: Transaction, endpoint: Endpoint, countRuns: (most: number) => number): void {
+  const { id: url, secret, slots } = endpoint;
+  const isNewRound = endpoint.quietUntil <= tx.now;
+  const awaited = isNewRound ? 0 : (endpoint.awaited ?? 1);
+  // One at a time until the size of its runners is known, and once it has let a round go unanswered.
+  const most = slots && endpoint.wakeUps <= (isNewRound ? 0 : 1) ? MAX_WAKE_UPS_AT_ONCE : 1;
+  if (awaited < most) {
+    const needed = Math.ceil(countRuns(most * (slots ?? 1)) / (slots ?? 1));
+    if (needed === 0) return;
+    const wanted = Math.min(needed, MAX_RUNNERS_TO_WAKE - tx.documents(RUNNERS).all().length);
+    if (wanted > awaited) {
+      if (isNewRound)
+        endpoint.quietUntil = tx.now + Math.min(WAKE_RETRY_MS * 2 ** endpoint.wakeUps++, MAX_WAKE_BACKOFF_MS);
+      tx.documents(ENDPOINTS).save(Object.assign(endpoint, { awaited: wanted }));
+      for (let sent = awaited; sent < wanted; sent++) tx.commit.wakeUps.push({ url, secret });
+    }
+  }
+  if (endpoint.quietUntil > tx.now) tx.timers.setNoLaterThan(WAKE_TIMER, "", endpoint.quietUntil);
+}
+
+/** A new runner has connected, which answers one wake-up of its version's endpoint. */
+export function noteWoken(tx: Transaction, { version, concurrency }: Runner): void {
   for (const endpoint of tx.documents(ENDPOINTS).all()) {
-    if (endpoint.version !== version || endpoint.wakeUps === 0) continue;
-    tx.documents(ENDPOINTS).save(Object.assign(endpoint, { wakeUps: 0, quietUntil: 0 }));
+    if (endpoint.version !== version || endpoint.quietUntil === 0) continue;
+    const awaited = Math.max((endpoint.awaited ?? 1) - 1, 0);
+    const quietUntil = awaited > 0 ? tx.now + WAKE_RETRY_MS : 0;
+    const slots = concurrency || endpoint.slots;
+    tx.documents(ENDPOINTS).save(Object.assign(endpoint, { wakeUps: 0, awaited, quietUntil, slots }));
   }
 }

@@ -30,9 +30,13 @@ export interface Endpoint {
   id: string;
   secret: string;
   version: string;
-  /** Wake-ups since a runner last connected, and when the next may be sent. */
+  /** Rounds of wake-ups since a runner last connected, and when this round counts as unanswered. */
   wakeUps: number;
   quietUntil: number;
+  /** This round's wake-ups whose runners have yet to connect. */
+  awaited?: number;
+  /** The concurrency of its latest runner. */
+  slots?: number;
 }
 
 export const RUNNERS: Collection<Runner> = { table: "runners" };

@@ -2,6 +2,7 @@ import { RECEIPT_LATE_MS } from "../../../shared/limits.ts";
 import type { RunStart } from "../../../shared/runner-protocol.ts";
 import { refuseInheritors } from "../journal/inherit.ts";
 import { cliResumer } from "../official-cli/dequeue.ts";
+import { countUnmetDemand } from "../queues/demand.ts";
 import { dispatch, type AvailableExecutor } from "../queues/dispatch.ts";
 import { adoptVersion, beginAttempt, countedAttempts } from "../runs/attempts.ts";
 import { replacedStreamsOf } from "../runs/streams.ts";
@@ -29,25 +30,47 @@ export function sendStart(tx: Transaction, runner: Runner, run: EngineRun): void
   if (runner.sendsReceipts) work.serial ??= tx.receipts.nextSerial();
 }
 
-function executorOf(
+/** How many runs each executor holds, waiting ones included. */
+function countHeld(tx: Transaction): Map<string, number> {
+  tx.runs.write();
+  const rows = tx.sql.all<{ executor: string; held: number }>(
+    "SELECT executor, count(*) AS held FROM runs INDEXED BY runs_held WHERE executor IS NOT NULL GROUP BY executor",
+  );
+  return new Map(rows.map(({ executor, held }) => [executor, held]));
+}
+
+function executorsOf(
   tx: Transaction,
   router: VersionRouter,
-  runner: Runner,
+  runners: Runner[],
   refused: EngineRun[],
-): AvailableExecutor {
-  return {
-    id: runner.id,
-    capacity: () => runner.offer?.slots ?? runner.concurrency,
-    serves: (group) => group.executor === runner.id || router.serves(runner, group),
-    assign(run, group) {
-      watchRunner(tx, runner);
-      if (group.executor) return resume(tx, run);
-      if (run.stepsFrom && !runner.keepsJournal) return void refused.push(run);
-      adoptVersion(tx, run, runner.version);
-      beginAttempt(tx, run, runner.keepsJournal);
-      sendStart(tx, runner, run);
-    },
-  };
+): AvailableExecutor[] {
+  let held: Map<string, number> | undefined;
+  return runners.flatMap((runner): AvailableExecutor[] => {
+    const { id, offer } = runner;
+    const slots = offer?.slots ?? runner.concurrency;
+    const executor: AvailableExecutor = {
+      id,
+      capacity: () => slots,
+      serves: (group) => group.executor === id || router.serves(runner, group),
+      assign(run, group) {
+        watchRunner(tx, runner);
+        if (group.executor) return resume(tx, run);
+        if (run.stepsFrom && !runner.keepsJournal) return void refused.push(run);
+        adoptVersion(tx, run, runner.version);
+        beginAttempt(tx, run, runner.keepsJournal);
+        sendStart(tx, runner, run);
+      },
+    };
+    if (!offer?.isOnDemand) return [executor];
+    // New runs leave room for its waiting ones, which could otherwise be stuck behind a few long runs.
+    const capacity = (executing: number): number =>
+      executing + slots - ((held ??= countHeld(tx)).get(id) ?? 0);
+    return [
+      { ...executor, serves: (group) => group.executor === id },
+      { ...executor, serves: (group) => router.serves(runner, group), capacity, isFilledFirst: true },
+    ];
+  });
 }
 
 function isAvailable(tx: Transaction, { id, isConnected, isUnresponsive }: Runner): boolean {
@@ -72,15 +95,22 @@ export function dispatchToRunners(tx: Transaction): void {
   const router = new VersionRouter(tx);
   const available = router.runners().filter((runner) => isAvailable(tx, runner));
   const refused: EngineRun[] = [];
-  const runners = available.map((runner) => executorOf(tx, router, runner, refused));
+  const runners = executorsOf(tx, router, available, refused);
   const open = dispatch(tx, () => [...runners, cliResumer(tx)]).filter((group) => !group.executor);
   refuseInheritors(tx, refused, "a 0.1.0 runner");
   const unserved = open.filter((group) => !runners.some((runner) => runner.serves(group)));
   tx.commit.hasUnservedRuns = open.length > 0;
-  if (unserved.length > 0) {
-    wakeEndpoints(tx, (version) => unserved.some((group) => router.targetOf(group) === version));
-    noteUnserved(tx, router, unserved);
+  if (open.length > 0) {
+    wakeEndpoints(tx, (version) => {
+      const groups = open.filter((group) => router.targetOf(group) === version);
+      if (groups.length === 0) return undefined;
+      // Only a pass with a runner clears empty and full lanes away, and runs may be hidden behind those.
+      const least = Number(groups.some((group) => unserved.includes(group)));
+      return (most) =>
+        Math.max(countUnmetDemand(tx, groups, executorsOf(tx, router, available, []), most), least);
+    });
   }
+  if (unserved.length > 0) noteUnserved(tx, router, unserved);
   for (const runner of available) {
     if (!runner.offer?.isRetired || isNeeded(tx, router, runner)) continue;
     tx.documents(RUNNERS).save(Object.assign(runner, { concurrency: 0 }));

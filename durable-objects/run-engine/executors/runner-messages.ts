@@ -54,7 +54,11 @@ const Write = Result.extend({
     .optional(),
 });
 
-const OfferBody = z.object({ slots: z.int().min(0).max(MAX_RUNNER_CONCURRENCY), isRetired: z.boolean() });
+const OfferBody = z.object({
+  slots: z.int().min(0).max(MAX_RUNNER_CONCURRENCY),
+  isRetired: z.boolean(),
+  isOnDemand: z.boolean().optional(),
+});
 
 const Message: z.ZodType<RunnerMessage> = z.discriminatedUnion("type", [
   z.object({

@@ -147,7 +147,7 @@ async function wake(host: Host, url: string, secret: string): Promise<void> {
     }).finally(() => clearTimeout(timer));
     if (!response.ok)
       log("warn", "wake_up_refused", { environmentId: host.environment.id, status: response.status });
-    // The tenant's Worker lives only as long as someone reads its response.
+    // A Worker without hosts lives only as long as someone reads its response.
     await response.body?.pipeTo(new WritableStream());
   } catch (error) {
     log("warn", "wake_up_failed", { environmentId: host.environment.id, ...errorFields(error) });

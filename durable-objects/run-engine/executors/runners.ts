@@ -91,7 +91,7 @@ export function greetRunner(
   };
   if (protocol !== undefined) runner.keepsJournal = true;
   watchRunner(tx, runner);
-  noteWoken(tx, version);
+  if (!known) noteWoken(tx, runner);
   return version;
 }
 

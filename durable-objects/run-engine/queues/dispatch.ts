@@ -27,6 +27,8 @@ export interface AvailableExecutor {
   id: string;
   /** The most slots that it may hold, given how many it does. */
   capacity: (held: number) => number;
+  /** It is given runs ahead of emptier ones of its kind, so that those fall idle and leave. */
+  isFilledFirst?: boolean;
   serves(group: LaneGroup): boolean;
   /** The run has left its lane and holds a slot. */
   assign(run: EngineRun, group: LaneGroup): void;
@@ -76,6 +78,12 @@ class Pass {
 
   #roomOf(executor: AvailableExecutor): number {
     return Math.max(this.#room.get(executor) ?? 0, 0);
+  }
+
+  /** The highest gets the next run. 0 without room. */
+  #rankOf(executor: AvailableExecutor): number {
+    const room = this.#roomOf(executor);
+    return executor.isFilledFirst && room > 0 ? 1 / room : room;
   }
 
   /** Tells whether another pass might hand out more. */
@@ -139,7 +147,7 @@ class Pass {
   #serve(flow: KeyFlow): boolean {
     let best: { lane: Candidate; head: Head; executor: AvailableExecutor } | undefined;
     for (const lane of flow.lanes) {
-      const executor = lane.executors.reduce((a, b) => (this.#roomOf(b) > this.#roomOf(a) ? b : a));
+      const executor = lane.executors.reduce((a, b) => (this.#rankOf(b) > this.#rankOf(a) ? b : a));
       if (this.#roomOf(executor) === 0 || !this.#usage.isOpen(lane.group)) continue;
       const head = this.#headOf(lane);
       if (!head) continue;
