@@ -17,6 +17,16 @@ const COMMAND_LINE_TESTS = [
   "test/operations/{admin,deployment,dev}.test.ts",
   "test/runner/node-runner.test.ts",
 ];
+/** The main scenarios, which run a second time under the stand-in for production. */
+const EDGE_SCENARIOS = [
+  "test/main-job.test.ts",
+  "test/compat/runner.test.ts",
+  "test/api/subscriptions.test.ts",
+  "test/batches/sdk.test.ts",
+  "test/streams/{sdk,official,input}.test.ts",
+  "test/runner/{steps,waits}.test.ts",
+  "test/chat/turns.test.ts",
+];
 const withServer = {
   globalSetup: "test/support/global-setup.ts",
   testTimeout: 120_000,
@@ -73,7 +83,15 @@ export default defineConfig({
         test: {
           name: "e2e",
           include: ["test/**/*.test.ts"],
-          exclude: ["test/browser/**", "test/install/**", ...COMMAND_LINE_TESTS],
+          exclude: ["test/browser/**", "test/install/**", "test/edge/**", ...COMMAND_LINE_TESTS],
+          ...sharingProcesses,
+          ...withServer,
+        },
+      },
+      {
+        test: {
+          name: "edge",
+          include: ["test/edge/**/*.test.ts", ...EDGE_SCENARIOS],
           ...sharingProcesses,
           ...withServer,
         },

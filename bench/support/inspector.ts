@@ -28,13 +28,14 @@ export class Inspector {
     });
   }
 
-  static async connect(port: number): Promise<Inspector> {
-    const socket = new WebSocket(`ws://${LOOPBACK}:${port}/core:user:tideway`);
+  static async connect(port: number, workerName = "tideway"): Promise<Inspector> {
+    const socket = new WebSocket(`ws://${LOOPBACK}:${port}/core:user:${workerName}`);
     await once(socket, "open");
     return new Inspector(socket);
   }
 
   call<T>(method: string, params: object = {}): Promise<T> {
+    if (this.#socket.readyState !== WebSocket.OPEN) return Promise.reject(new Error("The inspector closed"));
     const id = ++this.#lastId;
     this.#socket.send(JSON.stringify({ id, method, params }));
     return new Promise((resolve, reject) => {
@@ -44,15 +45,20 @@ export class Inspector {
     });
   }
 
-  /** The most that the heap and its array buffers held while the work ran, with or without garbage. */
+  /** What the heap and its array buffers hold, with or without garbage. */
+  async heapBytes(garbage: "collected" | "counted"): Promise<number> {
+    if (garbage === "collected") await this.call("HeapProfiler.collectGarbage");
+    const { usedSize, backingStorageSize = 0 } = await this.call<HeapUsage>("Runtime.getHeapUsage");
+    return usedSize + backingStorageSize;
+  }
+
+  /** The most that the heap held while the work ran. */
   async peakHeapBytes(work: () => Promise<unknown>, garbage: "collected" | "counted"): Promise<number> {
     let isDone = false;
     let peak = 0;
     const sample = async (): Promise<void> => {
       while (!isDone) {
-        if (garbage === "collected") await this.call("HeapProfiler.collectGarbage");
-        const { usedSize, backingStorageSize = 0 } = await this.call<HeapUsage>("Runtime.getHeapUsage");
-        peak = Math.max(peak, usedSize + backingStorageSize);
+        peak = Math.max(peak, await this.heapBytes(garbage));
         await sleep(SAMPLE_INTERVAL_MS);
       }
     };

@@ -9,6 +9,7 @@ import { startWorkerProcess, type WorkerProcess } from "./worker-process.ts";
 export interface StackOptions extends StorageOptions {
   workers?: ExtraWorker[];
   inspectorPort?: number;
+  script?: string;
   /** Receives each line that the Worker logs. */
   onLog?: (line: string) => void;
 }
@@ -22,7 +23,7 @@ export interface Stack {
 }
 
 export async function startStack(options: StackOptions): Promise<Stack> {
-  const { vars = {}, workers = [], inspectorPort, onLog = console.log } = options;
+  const { vars = {}, workers = [], inspectorPort, script, onLog = console.log } = options;
   readSettings(vars);
   const dataDir = resolve(options.dataDir);
   const storage = await openStorage({ ...options, dataDir });
@@ -35,6 +36,7 @@ export async function startStack(options: StackOptions): Promise<Stack> {
         vars: { ...storage.secrets, ...vars },
         workers,
         inspectorPort,
+        script,
       },
       { nodePath: await findRuntimeNode(onLog), onLog },
     );

@@ -14,7 +14,7 @@ const { convertV4MiniflareOptions, Miniflare } = require("miniflare") as typeof 
 flushCompileCache();
 
 async function serve(options: WorkerHostOptions): Promise<Record<string, string>> {
-  const script = packagePath("dist/server/index.js");
+  const script = options.script ?? packagePath("dist/server/index.js");
   const manifest = JSON.parse(
     readFileSync(packagePath("dist/server/manifest.json"), "utf8"),
   ) as ServerManifest;

@@ -24,6 +24,8 @@ export interface WorkerHostOptions {
   workers: ExtraWorker[];
   /** Opens the DevTools protocol, for CPU profiles and heap figures. */
   inspectorPort?: number;
+  /** The path of a bundle to serve in place of the built server. */
+  script?: string;
 }
 
 export type WorkerHostMessage =

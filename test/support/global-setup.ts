@@ -23,16 +23,17 @@ function useOwnTemporaryFolder(): void {
   process.once("exit", () => rmSync(folder, { recursive: true, force: true, maxRetries: 3 }));
 }
 
-function buildAndStart(): SharedServer["started"] {
+function buildAndStart(isOnEdge: boolean): SharedServer["started"] {
   useOwnTemporaryFolder();
   execFileSync(process.execPath, ["scripts/build.ts", "--no-types"], { stdio: "inherit" });
   // Through Vite, the Workers project would resolve `postgres` to its workerd build.
-  const { startServer } = createRequire(import.meta.url)("./server.ts") as typeof import("./server.ts");
-  return startServer();
+  const require = createRequire(import.meta.url);
+  if (isOnEdge) return (require("../edge/server.ts") as typeof import("../edge/server.ts")).startEdgeServer();
+  return (require("./server.ts") as typeof import("./server.ts")).startServer();
 }
 
 export default async function setup(project: TestProject): Promise<() => Promise<void>> {
-  const shared = (state.tidewayTestServer ??= { started: buildAndStart(), users: 0 });
+  const shared = (state.tidewayTestServer ??= { started: buildAndStart(project.name === "edge"), users: 0 });
   shared.users++;
   const server = await shared.started;
   const { apiUrl, adminToken, databaseUrl, encryptionKey } = server;
@@ -42,5 +43,9 @@ export default async function setup(project: TestProject): Promise<() => Promise
     if (--shared.users > 0) return;
     state.tidewayTestServer = undefined;
     await server.stop();
+    const { exceeded = [] } = server as { exceeded?: string[] };
+    if (exceeded.length === 0) return;
+    process.exitCode = 1;
+    throw new Error(`The server exceeded Cloudflare's limits: ${exceeded.join(", ")}`);
   };
 }

@@ -101,11 +101,15 @@ export interface TestServer extends ServerAddress {
 const KEPT_LOG_LINES = 10_000;
 
 /** A private server, from the last build. */
-export async function startServer(options: Partial<StackOptions> = {}): Promise<TestServer> {
+export async function startServer(
+  options: Partial<StackOptions> = {},
+  observeLog?: (line: string) => void,
+): Promise<TestServer> {
   const dataDir = options.dataDir ?? (await mkdtemp(join(tmpdir(), "tideway-test-")));
   const logs: string[] = [];
   const onLog = (line: string): void => {
     if (logs.push(line) > KEPT_LOG_LINES) logs.shift();
+    observeLog?.(line);
     if (options.onLog) options.onLog(line);
     else if (!/^\{"level":"(info|warn)"/.test(line) || process.env.SERVER_LOG) console.error(line);
   };
