@@ -15,7 +15,7 @@ const COMMAND_LINE_TESTS = [
   "test/compat/{official-cli,dev-session}.test.ts",
   "test/chat/official.test.ts",
   "test/operations/{admin,deployment,dev}.test.ts",
-  "test/runner/node-runner.test.ts",
+  "test/runner/{node-runner,isolation,stopping,supervised-versions}.test.ts",
 ];
 /** The main scenarios, which run a second time under the stand-in for production. */
 const EDGE_SCENARIOS = [

@@ -5,7 +5,7 @@ import { startServer } from "../test/support/server.ts";
 import type { Contender } from "./runs/contender.ts";
 import { bullMq, graphileWorker } from "./runs/peers.ts";
 import { measureSteps } from "./runs/steps.ts";
-import { kilobytesPerWaitingRun, officialCliLatencyMs, tideway } from "./runs/tideway.ts";
+import { isolatedLatencyMs, kilobytesPerWaitingRun, officialCliLatencyMs, tideway } from "./runs/tideway.ts";
 import { median, medians, perSecond } from "./support/measure.ts";
 import { type Better, bestOf, formatNumber } from "./support/result.ts";
 import type { Bench, Measured, Suite } from "./support/suite.ts";
@@ -98,17 +98,18 @@ export const suite: Suite = async (bench) => {
       { ratio: 1, peer: "graphile-worker" },
       { ratio: 1.5, peer: "BullMQ" },
     ];
-    const row = { ...delay, tideway: Tideway };
+    const isolated = { ...delay, tideway: await isolatedLatencyMs(bench, server, size.trialSamples) };
     const keptAlive = await officialCliLatencyMs(server, { keepsAlive: true, samples: size.trialSamples });
     const byDefault = await officialCliLatencyMs(server, { keepsAlive: false, samples: size.cliSamples });
     return [
-      { ...row, peers, targets },
+      { ...delay, tideway: Tideway, peers, targets },
       {
-        ...row,
-        work: "The same, beside the official CLI",
+        ...isolated,
+        work: 'The same, with `"process"` isolation',
+        targets: [{ ratio: 1 }],
         peers: { "`trigger.dev dev` with `processKeepAlive`": keptAlive },
       },
-      { ...row, work: "The same, with the CLI's defaults", peers: { "`trigger.dev dev`": byDefault } },
+      { ...isolated, work: "The same, with the CLI's defaults", peers: { "`trigger.dev dev`": byDefault } },
     ];
   });
 

@@ -16,6 +16,7 @@ import { LIBRARY_OPTIONS, SDK_ENTRY_POINTS } from "./sdk-bundle.ts";
 const OTHER_ENTRY_POINTS = {
   "sdk/preload": "sdk/preload.ts",
   "runner/node/task-process": "runner/node/task-process.ts",
+  "runner/node/build-process": "runner/node/build-process.ts",
   "cli/main": "cli/main.ts",
   "cli/dev/worker-host": "cli/dev/worker-host.ts",
 };

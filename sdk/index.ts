@@ -23,6 +23,7 @@ export type * from "./core/task-types.ts";
 export type { RetryOptions } from "../shared/backoff.ts";
 export type { MachineName } from "../shared/machines.ts";
 export { defineConfig, type TidewayConfig, type TidewayConfig as TriggerConfig } from "./tasks/config.ts";
+export type { Isolation } from "./tasks/isolation.ts";
 export type { TaskRunContext, TaskRunContext as Context } from "./tasks/context.ts";
 export {
   AbortTaskRunError,
@@ -39,7 +40,7 @@ export { logger } from "./tasks/logger.ts";
 export { type MetadataUpdater, metadata } from "./tasks/metadata.ts";
 export { concurrencyLimit, queue } from "./tasks/queues.ts";
 export { type FetchRetryOptions, retry } from "./tasks/retry.ts";
-export { heartbeats, tags, timeout, usage, waitUntil } from "./tasks/run-helpers.ts";
+export { bindToRun, heartbeats, tags, timeout, usage, waitUntil } from "./tasks/run-helpers.ts";
 export { type ScheduledTaskPayload, schedules } from "./tasks/schedules.ts";
 export type { StepParams } from "./tasks/current-attempt.ts";
 export { type StepOptions, step } from "./tasks/step.ts";

@@ -48,9 +48,10 @@ export type AttemptOutcome =
       retryDelayMs?: number;
       /**
        * Why this costs the run no attempt. `returned`: its code never began, or it was waiting and was let go.
+       * `full`: the same, because the runner had no room for it just then.
        * `shared`: it died with others in one process, and is to run alone from here on.
        */
-      excuse?: "returned" | "shared";
+      excuse?: "returned" | "full" | "shared";
     };
 
 export type AttemptResult = AttemptRef &

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { queues, runs, tasks } from "../../sdk/index.ts";
+import { type Isolation, queues, runs, tasks } from "../../sdk/index.ts";
 import { startOfficialCli } from "../../test/support/official-cli.ts";
 import { startRunner } from "../../test/support/runner.ts";
 import type { TestEnvironment, TestServer } from "../../test/support/server.ts";
@@ -49,10 +49,11 @@ function untilPostgresHas(environment: TestEnvironment, status: string, count: n
   );
 }
 
-async function startServing(bench: Bench, server: TestServer) {
+async function startServing(bench: Bench, server: TestServer, isolation: Isolation = "shared") {
   const environment = await server.createEnvironment({ slug: "prod", limits: LIMITS });
-  const flags = ["--quiet", "--concurrency", String(RUNNER_CONCURRENCY)];
-  const runner = await startRunner({ environment, dir: join(PROJECT, "trigger"), flags });
+  const flags = ["--quiet", "--concurrency", String(RUNNER_CONCURRENCY), "--isolation", isolation];
+  const env = { BENCH_KEEP_ALIVE: "true" };
+  const runner = await startRunner({ environment, dir: join(PROJECT, "trigger"), flags, env });
   bench.defer(() => runner.stop());
   return { environment, runner };
 }
@@ -76,6 +77,15 @@ export async function tideway(bench: Bench, server: TestServer): Promise<Contend
     },
     startLatencyMs: () => startLatencyMs(environment),
   };
+}
+
+/** With a process for each run, from a pool that is warm. */
+export async function isolatedLatencyMs(bench: Bench, server: TestServer, samples: number): Promise<number> {
+  const { environment, runner } = await startServing(bench, server, "process");
+  await startLatencyMs(environment);
+  const latencyMs = await median(samples, () => startLatencyMs(environment));
+  await runner.stop();
+  return latencyMs;
 }
 
 /** The official CLI, against the same server. Unless it keeps processes alive, it starts one for each run. */

@@ -26,15 +26,15 @@ export function shellParentOf(pid: number): string | undefined {
   return stat?.name === "sh" ? stat.parent : undefined;
 }
 
-function readLinuxStat(
+export function readLinuxStat(
   pid: number,
-): Record<"name" | "state" | "parent" | "startTicks", string | undefined> | undefined {
+): Record<"name" | "state" | "parent" | "group" | "startTicks", string | undefined> | undefined {
   try {
     const stat = readFileSync(`/proc/${pid}/stat`, "utf8");
     const nameEnd = stat.lastIndexOf(")");
     const fields = stat.slice(nameEnd + 2).split(" ");
     const name = stat.slice(stat.indexOf("(") + 1, nameEnd);
-    return { name, state: fields[0], parent: fields[1], startTicks: fields[19] };
+    return { name, state: fields[0], parent: fields[1], group: fields[2], startTicks: fields[19] };
   } catch {
     return undefined;
   }

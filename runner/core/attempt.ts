@@ -40,7 +40,14 @@ import { type MetadataReplay, RunMetadata } from "./run-metadata.ts";
 
 export const attemptStorage = sharedByCopies("attemptStorage", () => new AsyncLocalStorage<Attempt>());
 
-const findAttempt = (): Attempt | undefined => attemptStorage.getStore();
+let soleAttempt: Attempt | undefined;
+
+/** In a process that executes one attempt at a time, names it, so that no async context is needed to find it. */
+export function setSoleAttempt(attempt: Attempt | undefined): void {
+  soleAttempt = attempt;
+}
+
+export const findAttempt = (): Attempt | undefined => soleAttempt ?? attemptStorage.getStore();
 
 /**
  * One attempt at a run, in this process. Its code cannot be killed, so when it is stopped from outside its
@@ -140,6 +147,11 @@ export class Attempt implements LifecycleHost, Execution {
 
   step<T>(request: StepRequest<T>): Promise<T> {
     return this.#opened.steps.run(request);
+  }
+
+  bind<Callback extends (...args: never[]) => unknown>(callback: Callback): Callback {
+    // This takes every storage with it, and so the step's scope as well as the attempt.
+    return AsyncLocalStorage.bind(callback);
   }
 
   startAfresh(name: string): void {

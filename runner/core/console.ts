@@ -4,7 +4,7 @@ import { sharedByCopies } from "../../sdk/core/copies.ts";
 import { summaryOf } from "../../sdk/tasks/run-errors.ts";
 import type { LogLevel, LogLine } from "../../shared/log-line.ts";
 import type { AttemptResult } from "../../shared/runner-protocol.ts";
-import { attemptStorage } from "./attempt.ts";
+import { findAttempt } from "./attempt.ts";
 import type { RunnerEvent } from "./runner.ts";
 
 function durationText(ms: number): string {
@@ -53,7 +53,7 @@ export function captureConsole(): void {
     const original: Write = console[method].bind(console);
     originals[level] = original;
     console[method] = (...values: unknown[]): void => {
-      const attempt = attemptStorage.getStore();
+      const attempt = findAttempt();
       if (attempt) attempt.log(level, format(...values));
       else original(...values);
     };

@@ -36,9 +36,9 @@ export interface ExecutionEvents {
 export interface HostEvents extends ExecutionEvents {
   /**
    * In place of a result: the attempt's code never began, or it was waiting and has been let go. The run is
-   * queued again at no cost. The reason is its error only if it is returned time after time.
+   * queued again at no cost. The reason is its error only if it is returned time after time, and not as `full`.
    */
-  onReturned(reason?: string): void;
+  onReturned(reason?: string, excuse?: "returned" | "full"): void;
 }
 
 export type StartExecution = (assignment: Assignment, events: HostEvents) => Execution;

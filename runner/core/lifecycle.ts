@@ -187,9 +187,9 @@ export class Lifecycle {
       return failed(toInternalError("HANDLE_ERROR_ERROR", error));
     }
     const { error, delayMs } = decision;
-    if (delayMs !== undefined && willEngineRetry(this.#start, this.#task.manifest.retry, error)) {
-      return failed(toRunError(error), delayMs);
-    }
+    const stored = toRunError(error);
+    if (willEngineRetry(this.#start, this.#task.manifest.retry, stored, delayMs))
+      return failed(stored, delayMs);
     await this.announceFailure(error);
     return failed(toRunError(error));
   }

@@ -1,5 +1,7 @@
 import { type RetryOptions, retryDelayMs } from "../../shared/backoff.ts";
 import { MAX_ATTEMPTS } from "../../shared/limits.ts";
+import { isOutOfMemory } from "../../shared/out-of-memory.ts";
+import type { RunError } from "../../shared/run.ts";
 import type { RunStart } from "../../shared/runner-protocol.ts";
 import type { TaskManifest } from "../../shared/tasks.ts";
 import type { ApiError } from "../../sdk/core/http.ts";
@@ -23,13 +25,13 @@ export function nextDelayMs(start: Counts, retry: RetryOptions | undefined): num
 export function willEngineRetry(
   start: Counts & Pick<RunStart, "machine">,
   own: TaskManifest["retry"],
-  error: unknown,
+  error: RunError,
+  delayMs: number | undefined,
 ): boolean {
-  const maxAttempts = Math.min(start.maxAttempts ?? own?.maxAttempts ?? 1, MAX_ATTEMPTS);
-  if (start.countedAttempts >= maxAttempts) return false;
-  if (!isErrorNamed(error, "OutOfMemoryError")) return true;
   const larger = own?.outOfMemory?.machine;
-  return larger !== undefined && larger !== start.machine;
+  if (isOutOfMemory(error)) return larger !== undefined && larger !== start.machine;
+  const maxAttempts = Math.min(start.maxAttempts ?? own?.maxAttempts ?? 1, MAX_ATTEMPTS);
+  return delayMs !== undefined && start.countedAttempts < maxAttempts;
 }
 
 /** Errors that another attempt would only repeat. They bypass `catchError`. */

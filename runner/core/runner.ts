@@ -248,7 +248,7 @@ export class Runner {
     const held: Held = { start, receivedAt: Date.now() };
     this.#held.set(start.id, held);
     const { client, execute, onEvent } = this.#options;
-    const fail = (code: string, message: string, excuse?: "returned"): void => {
+    const fail = (code: string, message: string, excuse?: "returned" | "full"): void => {
       const error = internalError(code, message);
       this.#report(held, { runId: start.id, attempt: start.attempt, ok: false, error, excuse });
     };
@@ -267,8 +267,8 @@ export class Runner {
       },
       onLog: (line) => onEvent?.({ type: "log", start, line }),
       onResult: (result) => this.#report(held, result),
-      onReturned: (reason = "The runner could not begin the attempt") =>
-        fail("TASK_RUN_CRASHED", reason, "returned"),
+      onReturned: (reason = "The runner could not begin the attempt", excuse = "returned") =>
+        fail("TASK_RUN_CRASHED", reason, excuse),
     };
     try {
       const execution = execute(assignment, events);
@@ -286,7 +286,7 @@ export class Runner {
     this.#waiting.delete(held);
     // Runs that finish in the same turn of the event loop share a message.
     if (this.#unsent.push(result) === 1) setImmediate(() => this.#sendUnsent());
-    if (!result.ok && result.excuse === "returned") {
+    if (!result.ok && (result.excuse === "returned" || result.excuse === "full")) {
       return this.#options.onEvent?.({ type: "released", start: held.start });
     }
     const elapsedMs = Date.now() - held.receivedAt;

@@ -3,6 +3,7 @@ import type { MachineName } from "../../shared/machines.ts";
 import type { TaskManifest } from "../../shared/tasks.ts";
 import type { StreamOnRetry } from "../core/run-context.ts";
 import type { HandleErrorHook, Hooks } from "./hook-types.ts";
+import type { Isolation } from "./isolation.ts";
 
 /** What every runner reads of a config: defaults for tasks, and hooks for all of them. */
 export interface TaskDefaults
@@ -35,7 +36,6 @@ export interface TidewayConfig
       | "instrumentations"
       | "extraCACerts"
       | "deploy"
-      | "processKeepAlive"
       | "experimental_processKeepAlive"
       | "legacyDevProcessCwdBehaviour"
       | "compatibilityFlags"
@@ -49,6 +49,12 @@ export interface TidewayConfig
   /** Globs of files in those folders that are not to be loaded. Defaults to tests. */
   ignorePatterns?: string[];
   tsconfig?: string;
+  /** For tasks that name none. Defaults to `process` for code that imports `@trigger.dev/sdk`, else `shared`. */
+  isolation?: Isolation;
+  /** `false` gives every run with `process` isolation a process that no run has used. */
+  processKeepAlive?:
+    | boolean
+    | { enabled: boolean; maxExecutionsPerProcess?: number; devMaxPoolSize?: number };
   build?: {
     /** Export conditions with which imports are resolved. */
     conditions?: string[];

@@ -39,6 +39,7 @@ export interface CurrentAttempt extends ActiveRun {
   /** Milliseconds executed by this attempt and by earlier ones, waits aside. */
   usedMs(): { attempt: number; earlier: number };
   step<T>(request: StepRequest<T>): Promise<T>;
+  bind<Callback extends (...args: never[]) => unknown>(callback: Callback): Callback;
   log(level: LogLevel, message: string, properties?: Record<string, unknown>): void;
 }
 

@@ -3,6 +3,7 @@ import { sharedByCopies } from "../core/copies.ts";
 import type { AnyTask } from "../core/task-types.ts";
 import type { TaskRunContext } from "./context.ts";
 import type { HookName, Hooks, InitOutput } from "./hook-types.ts";
+import type { Isolation } from "./isolation.ts";
 
 export interface RunParams<Init = InitOutput> {
   ctx: TaskRunContext;
@@ -16,6 +17,7 @@ export interface RunParams<Init = InitOutput> {
 export interface TaskDefinition {
   manifest: TaskManifest;
   hooks: Partial<Hooks>;
+  isolation?: Isolation;
   parse?: (payload: unknown) => unknown;
   run: (payload: unknown, params: RunParams) => unknown;
 }

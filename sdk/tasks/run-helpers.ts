@@ -22,6 +22,17 @@ export function waitUntil(work: Promise<unknown> | (() => Promise<unknown>)): vo
   activeRun()?.waitUntil(promise);
 }
 
+/**
+ * Ties a callback to the run and the step that are current here, whoever calls it later. A queue, pool or emitter
+ * that runs share may otherwise call it as part of another run. Outside a run, the callback is returned as it is.
+ *
+ * @example
+ * await limiter.schedule(bindToRun(() => streams.append("answer", "Hello")));
+ */
+export function bindToRun<Callback extends (...args: never[]) => unknown>(callback: Callback): Callback {
+  return currentAttempt()?.bind(callback) ?? callback;
+}
+
 export const timeout = {
   /** A `maxDuration` that lifts the config's. */
   None: 2_147_483_647,
@@ -31,7 +42,7 @@ export const timeout = {
 };
 
 export const heartbeats = {
-  /** Call this in a long computation, so that the runner's other runs and its heartbeat get a turn. */
+  /** Call this in a long computation, so that the runner's other runs get a turn. */
   yield: (): Promise<void> => sleep(0),
 };
 

@@ -11,6 +11,7 @@ import type {
 import type { RequestOptions } from "../core/http.ts";
 import type { RunHandle, TaskRef, TriggerOptions } from "../core/task-types.ts";
 import type { CatchErrorParams, HandleErrorHook, Hooks, InitOutput } from "./hook-types.ts";
+import { checkIsolation, type Isolation } from "./isolation.ts";
 import { type ConcurrencyOption, declareTaskConcurrency, declareTaskQueue } from "./queues.ts";
 import { type RunParams, registerTask, type TaskDefinition } from "./registry.ts";
 import { parserFor, type SchemaInput, type SchemaOutput, type TaskSchema } from "./schema.ts";
@@ -43,6 +44,8 @@ export interface TaskOptions<
   retry?: TaskManifest["retry"];
   queue?: string | Partial<QueueManifest>;
   concurrency?: ConcurrencyOption;
+  /** `process` gives each run a process to itself. With `shared`, runs share one, and its module state. */
+  isolation?: Isolation;
   /** Gives each run its own process, with this machine's memory. */
   machine?: MachineName | { preset?: MachineName };
   /** Seconds of execution, over all attempts and waits aside, after which a run is stopped. */
@@ -157,7 +160,9 @@ export function defineTask<T>(
       triggerBatchAndWait({ task: id, items, parse, options: batchOptions, requestOptions }),
   };
   const hooks = { ...options, catchError: catchErrorOf(options) };
-  return registerTask(created, { manifest: { ...manifestOf(options), schedule }, hooks, parse, run }) as T;
+  const manifest = { ...manifestOf(options), schedule };
+  const isolation = checkIsolation(`Task ${id}`, options.isolation);
+  return registerTask(created, { manifest, hooks, isolation, parse, run }) as T;
 }
 
 /**

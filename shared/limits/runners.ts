@@ -13,7 +13,6 @@ export const DRAIN_OUTAGE_TIMEOUT_MS = 60_000;
 export const MAX_RESULT_CHARACTERS_PER_MESSAGE = 1_000_000;
 export const MAX_UNPRINTED_BYTES = 8_388_608;
 export const WATCH_SETTLE_MS = 100;
-export const WATCH_STOP_GRACE_MS = 3000;
 /** `npx` passes on a Ctrl-C that the terminal has also sent, so the same signal this soon is the same request. */
 export const SIGNAL_ECHO_MS = 500;
 
@@ -66,10 +65,35 @@ export const MAX_LOG_DEPTH = 16;
 export const MAX_UNSENT_LOG_BYTES = 4_194_304;
 export const MAX_UNSENT_LOG_LINES = 10_000;
 
-// A machine's process.
-/** The rest of its memory is left for buffers and native code. */
+// A supervisor's processes.
+export const SUPERVISOR_TICK_MS = 250;
+export const PROCESS_PULSE_MS = 1000;
+/** For building or fetching a version, which may install packages. */
+export const BUILD_TIMEOUT_MS = 1_200_000;
+export const PROCESS_LOAD_TIMEOUT_MS = 120_000;
+/** Processes in a row that fail to load a version, after which the runs that need one fail. */
+export const MAX_LOAD_FAILURES = 3;
+export const SPARE_PROCESS_RETRY_MS = 5000;
+/** A run that no process has begun by then is handed back. */
+export const PROCESS_WAIT_MS = 3000;
+/** How long after that the runner asks only for as many runs as it has processes for. */
+export const POOL_SHORTAGE_MS = 10_000;
+/** Of the machine's or the container's memory, unless `--memory` says. */
+export const POOL_MEMORY_SHARE = 0.75;
+/** How long a run waits for a process to come free before a waiting run is let go for it. */
+export const EVICTION_PATIENCE_MS = 1000;
+export const IDLE_PROCESS_LIFE_MS = 30_000;
+export const MAX_RUNS_PER_PROCESS = 1000;
+/** A process whose heap is fuller than this after a run gets no other. */
+export const REUSED_HEAP_SHARE = 0.5;
+/** How long a blocked process has to hear that a run must stop. */
+export const BLOCKED_PROCESS_GRACE_MS = 5000;
+/** New runs go to another shared process once one has been blocked this long. */
+export const BLOCKED_PROCESS_REPLACED_MS = 10_000;
+export const VARIABLES_RETRY_MS = 5000;
+/** The rest of a machine's memory is left for buffers and native code. */
 export const MACHINE_HEAP_SHARE = 0.8;
-export const MACHINE_EXIT_GRACE_MS = 2000;
+export const PROCESS_EXIT_GRACE_MS = 2000;
 export const ORPHAN_CHECK_INTERVAL_MS = 500;
 /** Enough of its last output to tell that it ran out of memory. */
 export const KEPT_STDERR_LENGTH = 16_384;

@@ -1,14 +1,17 @@
+import { spawnSync } from "node:child_process";
 import { setTimeout as sleep } from "node:timers/promises";
 import fc from "fast-check";
+import { signalProcess } from "../../cli/dev/processes.ts";
 import type { Rig } from "./rig.ts";
 
-export type FaultKind = "workerd" | "postgres" | "runner" | "connections";
+export type FaultKind =
+  "workerd" | "postgres" | "runner" | "task process" | "deploy" | "rollback" | "connections";
 
 export interface Fault {
   kind: FaultKind;
   /** Work goes on for this long before the fault. */
   afterMs: number;
-  /** Which runner dies. */
+  /** Which runner or task process dies. */
   pick: number;
   /** Connections that follow a reset are themselves cut after so many bytes, in mid-message. */
   cuts: { toServer: number; toClient: number }[];
@@ -22,6 +25,11 @@ const ROUND: FaultKind[] = [
   "postgres",
   "runner",
   "runner",
+  "task process",
+  "task process",
+  "deploy",
+  "deploy",
+  "rollback",
   "connections",
   "connections",
 ];
@@ -39,6 +47,12 @@ export function planFaults(seed: number, count: number): Fault[][] {
   const kinds = fc.sample(rounds, sampling).flat();
   const faults = fc.sample(details, sampling).map((fault, index) => ({ ...fault, kind: kinds[index]! }));
   return [...Map.groupBy(faults, (_, index) => Math.floor(index / ROUND.length)).values()];
+}
+
+function taskProcessesOf({ runners }: Rig): number[] {
+  const parents = runners.map(({ pid }) => pid).join();
+  const { stdout } = spawnSync("pgrep", ["-P", parents, "-f", "task-process"], { encoding: "utf8" });
+  return (stdout.match(/\d+/g) ?? []).map(Number);
 }
 
 /** Counts only faults that hit something, and leaves everything running. */
@@ -62,6 +76,16 @@ export async function inflict(rig: Rig, round: Fault[], onFault: (kind: FaultKin
       const slot = pick % runners.length;
       await runners[slot]!.kill();
       runners[slot] = rig.startRunner();
+    }
+    if (kind === "task process") {
+      const pids = taskProcessesOf(rig);
+      if (pids.length === 0 || !signalProcess(pids[pick % pids.length]!, "SIGKILL")) continue;
+    }
+    if (kind === "deploy" || kind === "rollback") {
+      // A server that has just restarted needs Postgres to check the command's key.
+      await restorePostgres();
+      if (kind === "deploy") await rig.releases?.deploy();
+      else if (!(await rig.releases?.rollBack())) continue;
     }
     if (kind === "connections") {
       rig.allowances.push(...cuts);

@@ -8,8 +8,8 @@ import { Load } from "./load.ts";
 import { withstandOutage } from "./outage.ts";
 import { startRig } from "./rig.ts";
 
-const FULL = { faults: 126, outage: 120 };
-const SHORT = { faults: 14, outage: 0 };
+const FULL = { faults: 144, outage: 120 };
+const SHORT = { faults: 24, outage: 0 };
 const RUNNERS = 2;
 const JOBS_OF_EACH_KIND = 2;
 /** Work that has not finished this long after a round of faults counts as stuck. */
@@ -42,9 +42,17 @@ function printVerdict({ violations, runs, valuesChecked }: Ledger): void {
 
 console.log(`Seed ${seed}: ${faults} faults${outage > 0 ? `, then ${outage} s without Postgres` : ""}.`);
 const startedAt = Date.now();
-const rig = await startRig({ runnerCount: RUNNERS });
+const rig = await startRig({ runnerCount: RUNNERS, isDeployed: true });
 const load = new Load(JOBS_OF_EACH_KIND);
-const inflicted: Record<FaultKind, number> = { workerd: 0, postgres: 0, runner: 0, connections: 0 };
+const inflicted: Record<FaultKind, number> = {
+  workerd: 0,
+  postgres: 0,
+  runner: 0,
+  "task process": 0,
+  deploy: 0,
+  rollback: 0,
+  connections: 0,
+};
 const totalInflicted = () => Object.values(inflicted).reduce((sum, count) => sum + count);
 const say = (text: string) =>
   console.log(`${String(Math.round((Date.now() - startedAt) / SECOND)).padStart(4)} s  ${text}`);
@@ -77,8 +85,10 @@ try {
   await rig.stop();
 }
 say(
-  `${totalInflicted()} faults: killed workerd ${inflicted.workerd} times, Postgres ${inflicted.postgres} and ` +
-    `runners ${inflicted.runner}; ${inflicted.connections} rounds of resets broke ${rig.proxy.resets} connections.`,
+  `${totalInflicted()} faults: killed workerd ${inflicted.workerd} times, Postgres ${inflicted.postgres}, ` +
+    `runners ${inflicted.runner} and task processes ${inflicted["task process"]}; ` +
+    `${inflicted.deploy} deploys and ${inflicted.rollback} rollbacks; ` +
+    `${inflicted.connections} rounds of resets broke ${rig.proxy.resets} connections.`,
 );
 console.log(`The server logged ${rig.serverErrors.length} errors.`);
 for (const line of rig.serverErrors.slice(0, LINES_SHOWN)) console.log(`  ${line}`);

@@ -3,6 +3,7 @@ import { configure } from "../../sdk/index.ts";
 import { type ByteAllowance, startProxy, type TcpProxy } from "../support/proxy.ts";
 import { type RunnerProcess, spawnRunner } from "../support/runner.ts";
 import { startServer, type TestEnvironment, type TestServer } from "../support/server.ts";
+import { type Releases, startReleases } from "./releases.ts";
 
 const UNLIMITED = 1_000_000;
 
@@ -16,16 +17,19 @@ export interface Rig {
   /** Each new connection takes one of these, and is reset when it has carried that many bytes. */
   allowances: ByteAllowance[];
   runners: RunnerProcess[];
+  /** Present if the runners serve deployed versions. */
+  releases?: Releases;
   startRunner(): RunnerProcess;
   stop(): Promise<void>;
 }
 
 interface RigOptions {
   runnerCount: number;
+  isDeployed?: boolean;
   vars?: Record<string, string>;
 }
 
-export async function startRig({ runnerCount, vars }: RigOptions): Promise<Rig> {
+export async function startRig({ runnerCount, isDeployed, vars }: RigOptions): Promise<Rig> {
   const serverErrors: string[] = [];
   const server = await startServer({
     onLog(line) {
@@ -45,10 +49,12 @@ export async function startRig({ runnerCount, vars }: RigOptions): Promise<Rig> 
   const { secretKey } = environment;
   configure({ baseURL: proxy.url, accessToken: secretKey });
 
+  const releases = isDeployed ? await startReleases(environment) : undefined;
   const startRunner = () =>
     spawnRunner({
       environment: { apiUrl: proxy.url, secretKey },
-      dir: join(import.meta.dirname, "tasks"),
+      dir: releases ? undefined : join(import.meta.dirname, "tasks"),
+      env: releases?.env,
       flags: ["--quiet"],
     });
   const runners = Array.from({ length: runnerCount }, startRunner);
@@ -56,6 +62,7 @@ export async function startRig({ runnerCount, vars }: RigOptions): Promise<Rig> 
     await Promise.all(runners.map((runner) => runner.kill()));
     await proxy.close();
     await server.stop();
+    await releases?.remove();
   }
-  return { server, serverErrors, environment, proxy, allowances, runners, startRunner, stop };
+  return { server, serverErrors, environment, proxy, allowances, runners, releases, startRunner, stop };
 }

@@ -1,4 +1,3 @@
-import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, it, vi } from "vitest";
 import { claimPort } from "../../cli/dev/ports.ts";
@@ -16,6 +15,7 @@ import {
 } from "../support/runner.ts";
 import { createEnvironment, startServer, type TestServer } from "../support/server.ts";
 import { clientFor, isWaiting } from "./client.ts";
+import { isAlive, serveFiles } from "./supervised.ts";
 
 const TASKS = `
 import { spawn } from "node:child_process";
@@ -62,27 +62,7 @@ task({ id: "stuck", machine: "micro", run: async (isBlocked) => {
 } });
 `;
 
-async function setUp({ onTestFinished }, { files = { "tasks.ts": TASKS }, flags = [], target }: any = {}) {
-  const environment = target ?? (await createEnvironment());
-  const project = await createProject(files);
-  onTestFinished(() => project.remove());
-  const start = async () => {
-    const started = await startRunner({ environment, dir: project.dir, flags });
-    onTestFinished(() => started.stop());
-    return started;
-  };
-  return { project, start, runner: await start(), ...clientFor(environment) };
-}
-
-function isAlive(pid: number): boolean {
-  try {
-    // An orphan that has been killed stays a zombie where nothing reaps it, as in a container.
-    const stat = `/proc/${pid}/stat`;
-    return process.kill(pid, 0) && !(existsSync(stat) && readFileSync(stat, "utf8").includes(") Z "));
-  } catch {
-    return false;
-  }
-}
+const setUp = (test, options = {}) => serveFiles(test, { files: { "tasks.ts": TASKS }, ...options });
 
 const TRIGGER_DEV_PROJECT = {
   "trigger.config.ts": `
@@ -173,7 +153,7 @@ describe.concurrent("one runner, under the Node that started npm", () => {
     ]);
     await runner.waitForOutput(/failed after .*from a promise at .*others\.ts/);
     await project.write({ "src/jobs/open": "" });
-    expect(await finished(bystander)).toMatchObject({ output: runner.pid, attemptCount: 1 });
+    expect(await finished(bystander)).toMatchObject({ output: (await run("pid")).output, attemptCount: 1 });
   });
 
   it("gives a run that names a machine its own process, and a larger one after it runs out of memory", async () => {
@@ -186,7 +166,7 @@ describe.concurrent("one runner, under the Node that started npm", () => {
       options,
     );
     const [answer, pid] = (await finished(id)).output;
-    expect([answer, pid === runner.pid]).toEqual(["go", false]);
+    expect([answer, pid === (await run("pid")).output]).toEqual(["go", false]);
   });
 
   it("kills a machine's process and its programs when the run is cancelled, or blocks past its maxDuration", async () => {
@@ -293,32 +273,34 @@ describe("when one side dies", () => {
 
   it("keeps its runs through a restart of the server, and delivers results from the outage", async (test) => {
     const target = await server.createEnvironment();
-    const { trigger, until, finished, runner, project, options } = await setUp(test, { target });
+    const { run, trigger, until, finished, runner, project, options } = await setUp(test, { target });
+    const { output: pid } = await run("pid");
     const [gated, parked] = await Promise.all([trigger("gated", "open"), trigger("parked")]);
-    const { metadata } = await until(parked, (run) => isWaiting(run) && run.metadata?.token);
+    const { metadata } = await until(parked, (it) => isWaiting(it) && it.metadata?.token);
     await runner.waitForOutput(/at gate 1/);
     await server.kill();
     await runner.waitForOutput(/No connection/);
     await project.write({ open: "" });
     await server.restart();
     await wait.completeToken(metadata.token, "go", options);
-    expect(await finished(gated)).toMatchObject({ output: runner.pid, attemptCount: 1 });
-    expect(await finished(parked)).toMatchObject({ output: ["go", runner.pid], attemptCount: 1 });
+    expect(await finished(gated)).toMatchObject({ output: pid, attemptCount: 1 });
+    expect(await finished(parked)).toMatchObject({ output: ["go", pid], attemptCount: 1 });
   });
 
   it("has a killed runner's runs retried elsewhere, its waits continued without using an attempt, and its machines gone", async (test) => {
     const target = await server.createEnvironment();
-    const { trigger, until, finished, runner, start, project, options } = await setUp(test, { target });
+    const { run, trigger, until, finished, runner, start, project, options } = await setUp(test, { target });
     const [gated, parked] = await Promise.all([trigger("gated", "open"), trigger("parked")]);
-    const { metadata } = await until(parked, (run) => isWaiting(run) && run.metadata?.token);
-    const { pids } = (await until(await trigger("stuck", true), (run) => run.metadata?.pids)).metadata;
+    const { metadata } = await until(parked, (it) => isWaiting(it) && it.metadata?.token);
+    const { pids } = (await until(await trigger("stuck", true), (it) => it.metadata?.pids)).metadata;
     await runner.waitForOutput(/at gate 1/);
     await runner.kill();
     await vi.waitUntil(() => !pids.some(isAlive), 20_000);
     await project.write({ open: "" });
-    const next = await start();
+    await start();
+    const { output: pid } = await run("pid");
     await wait.completeToken(metadata.token, "go", options);
-    expect(await finished(gated)).toMatchObject({ output: next.pid, attemptCount: 2 });
-    expect(await finished(parked)).toMatchObject({ output: ["go", next.pid], attemptCount: 2 });
+    expect(await finished(gated)).toMatchObject({ output: pid, attemptCount: 2 });
+    expect(await finished(parked)).toMatchObject({ output: ["go", pid], attemptCount: 2 });
   });
 });

@@ -12,6 +12,7 @@ import { executeInProcess } from "../../runner/core/in-process.ts";
 import { Runner, type RunnerEvent } from "../../runner/core/runner.ts";
 import type { TaskDefaults } from "../../sdk/tasks/config.ts";
 import type { WaitResult } from "../../shared/waitpoints.ts";
+import { type Finished, runCli } from "./cli.ts";
 
 /** A `TestEnvironment` will do. */
 export interface RunnerTarget {
@@ -21,8 +22,8 @@ export interface RunnerTarget {
 
 export interface RunnerProcessOptions {
   environment: RunnerTarget;
-  /** A folder of tasks, or a project with a config. */
-  dir: string;
+  /** A folder of tasks, or a project with a config. Without one, the runner serves what is deployed. */
+  dir?: string;
   flags?: string[];
   env?: Record<string, string>;
   /** The Node to run it with, if not this one. */
@@ -54,15 +55,19 @@ export function spawnRunner({
   env,
   nodePath,
 }: RunnerProcessOptions): RunnerProcess {
-  const child = spawn(nodePath ?? process.execPath, [packagePath("dist/cli/main.js"), "run", dir, ...flags], {
-    env: {
-      ...process.env,
-      TIDEWAY_API_URL: environment.apiUrl,
-      TIDEWAY_SECRET_KEY: environment.secretKey,
-      ...env,
+  const child = spawn(
+    nodePath ?? process.execPath,
+    [packagePath("dist/cli/main.js"), "run", dir ?? "--deployed", ...flags],
+    {
+      env: {
+        ...process.env,
+        TIDEWAY_API_URL: environment.apiUrl,
+        TIDEWAY_SECRET_KEY: environment.secretKey,
+        ...env,
+      },
+      stdio: ["ignore", "pipe", "pipe"],
     },
-    stdio: ["ignore", "pipe", "pipe"],
-  });
+  );
   const changes = new EventEmitter().setMaxListeners(0);
   let output = "";
   let hasExited = false;
@@ -133,6 +138,11 @@ export async function createProject(files: Record<string, string>): Promise<Proj
   await symlink(packagePath("node_modules"), join(dir, "node_modules"), "junction");
   await write({ "package.json": '{"type":"module"}', ...files });
   return { dir, write, remove: () => rm(dir, { recursive: true, force: true }) };
+}
+
+/** A `tideway` command, such as `deploy`, with the environment's key. */
+export function runCommand({ apiUrl, secretKey }: RunnerTarget, args: string[], env = {}): Promise<Finished> {
+  return runCli(args, { env: { TIDEWAY_API_URL: apiUrl, TIDEWAY_SECRET_KEY: secretKey, ...env } });
 }
 
 export interface InProcessRunner {

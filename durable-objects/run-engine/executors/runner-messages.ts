@@ -94,7 +94,7 @@ const Message: z.ZodType<RunnerMessage> = z.discriminatedUnion("type", [
             ok: z.literal(false),
             error: RunErrorBody,
             retryDelayMs: z.number().optional().catch(undefined),
-            excuse: z.enum(["returned", "shared"]).optional(),
+            excuse: z.enum(["returned", "full", "shared"]).optional(),
           }),
         ]),
       )

@@ -58,6 +58,15 @@ test("a run that is returned time after time fails in the end", () => {
   expect([returns, run(id).error.message]).toEqual([MAX_FREE_RETURNS + 1, "it died"]);
 });
 
+test("a run that finds no room waits for it, however often that happens", () => {
+  const { connect, trigger, advance } = engineRig(nodeSql());
+  const runner = connect(TASKS);
+  trigger("t");
+  for (let returns = 0; returns < 3 * MAX_FREE_RETURNS; returns++, advance(10 * SECOND))
+    runner.finish(runner.start.pop(), excused("full"));
+  expect(runner.start).toMatchObject([{ countedAttempts: 1 }]);
+});
+
 test("a run that died with others is retried alone, and pays only for dying alone", () => {
   const { connect, trigger, run } = engineRig(nodeSql());
   const runner = connect(TASKS);

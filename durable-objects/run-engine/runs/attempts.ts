@@ -12,6 +12,7 @@ import {
   MAX_FREE_RETURNS,
 } from "../../../shared/limits.ts";
 import type { MetadataUpdate } from "../../../shared/metadata.ts";
+import { isOutOfMemory } from "../../../shared/out-of-memory.ts";
 import type { RunError } from "../../../shared/run.ts";
 import type { AttemptOutcome } from "../../../shared/runner-protocol.ts";
 import { forgetCalls } from "../journal/entries.ts";
@@ -20,7 +21,7 @@ import { enqueueInPlace, requeue, taskOfRun } from "../queues/enqueue.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
 import { detachWaiting } from "../waits/blocking.ts";
-import { briefError, finalStatusOf, isCrash, isOutOfMemory, isRetryable } from "./errors.ts";
+import { briefError, finalStatusOf, isCrash, isRetryable } from "./errors.ts";
 import { closeAttempt, finishRun, letGo } from "./finish.ts";
 import { OFFICIAL_CLI, releaseExecutor, stopClock, tellExecutor, watch } from "./holding.ts";
 import { applyCarriedMetadata } from "./metadata.ts";
@@ -76,16 +77,16 @@ function nextAttemptDelay(
 ): number | undefined {
   const retry = taskOfRun(tx, run)?.retry;
   const maxAttempts = Math.min(run.maxAttempts ?? 1, MAX_ATTEMPTS);
-  if (countedAttempts(run) >= maxAttempts) return undefined;
   const ownDelay = (): number | undefined =>
     retryDelayMs({ ...retry, maxAttempts }, countedAttempts(run), tx.random);
   if (isOutOfMemory(error)) {
     const larger = retry?.outOfMemory?.machine;
     if (!larger || larger === run.machine) return undefined;
     run.machine = larger;
-    return ownDelay();
+    // The move happens once at most, so it needs no attempt to be left.
+    return ownDelay() ?? 0;
   }
-  if (!isRetryable(error)) return undefined;
+  if (countedAttempts(run) >= maxAttempts || !isRetryable(error)) return undefined;
   return proposedMs ?? (isCrash(error) ? ownDelay() : undefined);
 }
 
@@ -115,12 +116,13 @@ function excuseAttempt({ state }: EngineRun): void {
 }
 
 /** The runner never began the attempt, so the run is queued as if it had not been sent. */
-export function returnAttempt(tx: Transaction, run: EngineRun, error: RunError): void {
+export function returnAttempt(tx: Transaction, run: EngineRun, error: RunError, isFull = false): void {
   const { state } = run;
   if (run.completedAt !== undefined) return letGo(tx, run);
   // An attempt that has reached a wait has begun, and was let go just as that wait ended.
   if (isWaiting(run) || state.attemptMs !== undefined) return detachWaiting(tx, run);
-  const returns = (state.returns ?? 0) + 1;
+  // Waiting for room is only queueing, so however long it lasts it is not held against the run.
+  const returns = Math.min((state.returns ?? 0) + 1, MAX_FREE_RETURNS + (isFull ? 0 : 1));
   state.returns = returns > MAX_FREE_RETURNS ? undefined : returns;
   if (!state.returns) return loseAttempt(tx, run, error);
 
@@ -161,7 +163,7 @@ export function completeAttempt(
   if (result.ok) return finishRun(tx, run, "COMPLETED_SUCCESSFULLY", { output: result.output });
 
   const { error, retryDelayMs: proposedMs, excuse } = result;
-  if (excuse === "returned") return returnAttempt(tx, run, error);
+  if (excuse === "returned" || excuse === "full") return returnAttempt(tx, run, error, excuse === "full");
   run.state.returns = undefined;
   if (excuse === "shared" && !run.state.runsAlone) return retryAlone(tx, run, error);
   const delayMs = nextAttemptDelay(tx, run, error, proposedMs);

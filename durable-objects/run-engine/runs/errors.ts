@@ -3,9 +3,8 @@ import {
   MAX_ERROR_CAUSES,
   MAX_ERROR_TEXT_LENGTH,
 } from "../../../shared/limits.ts";
+import { isOutOfMemory } from "../../../shared/out-of-memory.ts";
 import type { RunError, RunStatus } from "../../../shared/run.ts";
-
-const OUT_OF_MEMORY = ["TASK_PROCESS_OOM_KILLED", "TASK_PROCESS_MAYBE_OOM_KILLED"];
 
 /** The executor died before it could propose a retry, so the task's settings decide. */
 const CRASHES = [
@@ -36,7 +35,6 @@ const FINAL_STATUS = new Map<string, RunStatus>([
     (code) => [code, "COMPLETED_WITH_ERRORS"] as const,
   ),
   ...[
-    ...OUT_OF_MEMORY,
     "DISK_SPACE_EXCEEDED",
     "TASK_PROCESS_SIGSEGV",
     "TASK_PROCESS_EXITED_WITH_NON_ZERO_CODE",
@@ -53,16 +51,6 @@ export function isRetryable(error: RunError): boolean {
 
 export function isCrash(error: RunError): boolean {
   return CRASHES.includes(codeOf(error) ?? "");
-}
-
-export function isOutOfMemory(error: RunError): boolean {
-  if (error.type === "BUILT_IN_ERROR") return error.message === "MANUAL_OOM_KILL_ERROR";
-  if (error.type !== "INTERNAL_ERROR") return false;
-  // V8 aborts the process when its heap is full, which the official CLI reports as a plain exit.
-  const isHeapAbort =
-    error.code === "TASK_PROCESS_EXITED_WITH_NON_ZERO_CODE" &&
-    /heap out of memory|OOMError/.test(error.stackTrace ?? "");
-  return isHeapAbort || OUT_OF_MEMORY.includes(error.code);
 }
 
 export function finalStatusOf(error: RunError): RunStatus {

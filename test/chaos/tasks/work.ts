@@ -1,6 +1,7 @@
 // Every payload has a `key` that names the one run which should exist for it.
 import { setTimeout as sleep } from "node:timers/promises";
 import { streams, task } from "tideway/sdk";
+import { RELEASE } from "./release.ts";
 
 /** A killed runner costs each of its runs an attempt. */
 const retry = { maxAttempts: 100, minTimeoutInMs: 50, maxTimeoutInMs: 500 };
@@ -8,9 +9,9 @@ const retry = { maxAttempts: 100, minTimeoutInMs: 50, maxTimeoutInMs: 500 };
 export const item = task({
   id: "item",
   retry,
-  run: async ({ key }: { key: string }) => {
+  run: async ({ key, release = RELEASE }: { key: string; release?: number }) => {
     await sleep(10);
-    return key;
+    return release === RELEASE ? key : `${key} ran on release ${RELEASE}, and its parent on ${release}`;
   },
 });
 
@@ -19,8 +20,10 @@ export const parent = task({
   retry,
   run: async ({ children }: { key: string; children: [string, ...string[]] }) => {
     const [first, ...rest] = children;
-    const single = await item.triggerAndWait({ key: first }).unwrap();
-    const { runs } = await item.batchTriggerAndWait(rest.map((key) => ({ payload: { key } })));
+    const single = await item.triggerAndWait({ key: first, release: RELEASE }).unwrap();
+    const { runs } = await item.batchTriggerAndWait(
+      rest.map((key) => ({ payload: { key, release: RELEASE } })),
+    );
     return [single, ...runs.map((run) => (run.ok ? run.output : "failed"))];
   },
 });
@@ -43,6 +46,7 @@ export const streamer = task({
 /** Each value suspends the run, and wakes it again. */
 export const listener = task({
   id: "listener",
+  isolation: "process",
   retry,
   run: async ({ count }: { key: string; count: number }) => {
     const input = streams.input<number>({ id: "numbers" });

@@ -1,4 +1,5 @@
 // Imports the official SDK so that `trigger.dev dev` can run the same file; `tideway run` substitutes its own.
+import { execFileSync } from "node:child_process";
 import { task, wait } from "@trigger.dev/sdk";
 
 let executedCount = 0;
@@ -22,7 +23,9 @@ export const waiting = task({
   run: async () => wait.for({ hours: 1 }),
 });
 
+/** Of this process and its supervisor together. */
 export const residentBytes = task({
   id: "resident-bytes",
-  run: async () => process.memoryUsage.rss(),
+  run: async () =>
+    process.memoryUsage.rss() + 1024 * Number(execFileSync("ps", ["-o", "rss=", "-p", String(process.ppid)])),
 });

@@ -1,0 +1,2 @@
+/** Each deploy has a number of its own here. */
+export const RELEASE: number = 0;
