@@ -112,12 +112,7 @@ export class Supervisor implements Service {
     };
     setCurrent(deployed?.isCurrent ?? true);
     this.#shareSlots();
-    const stopped = runner.stopped.finally(async () => {
-      await this.#pool.close(fleet);
-      this.#serving.delete(serving);
-      // Later than those who await this version, so that they can still fail the supervisor.
-      setImmediate(() => this.#settleIfEnded());
-    });
+    const stopped = this.#untilStopped(serving);
     await Promise.race([connected, stopped]);
     return { stopped, setCurrent };
   }
@@ -135,6 +130,17 @@ export class Supervisor implements Service {
     if (this.ending.aborted) return;
     this.#failure = error;
     this.stop();
+  }
+
+  async #untilStopped(serving: Serving): Promise<void> {
+    try {
+      await serving.runner.stopped;
+    } finally {
+      await this.#pool.close(serving.fleet);
+      this.#serving.delete(serving);
+      // Later than those who await this version, so that they can still fail the supervisor.
+      setImmediate(() => this.#settleIfEnded());
+    }
   }
 
   #end(how: "drain" | "stop"): void {

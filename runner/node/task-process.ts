@@ -109,7 +109,7 @@ function handle(message: ToTaskProcess): void {
       return void abandon(message.key);
     case "exit":
       // With handlers, the process lasts until they have done, or the supervisor's patience has.
-      return releaseStopSignals() ? void process.channel?.unref() : exit(0);
+      return releaseStopSignals() ? process.channel?.unref() : exit(0);
   }
 }
 

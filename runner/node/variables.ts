@@ -25,7 +25,8 @@ export class StoredVariables {
   async readFirst(): Promise<void> {
     for (let failures = 1; ; failures++) {
       try {
-        return void (await this.read());
+        await this.read();
+        return;
       } catch (error) {
         if (!(error instanceof ApiError)) throw error;
         if (!error.retryable) throw new Error(`Tideway refused this runner: ${error.message}`);

@@ -37,7 +37,7 @@ export interface ChildOptions {
   /** Without it, Node chooses. */
   heapMegabytes?: number;
   /** Its state has changed, or an attempt has ended or begun to wait. */
-  onChange(): void;
+  onChange: () => void;
 }
 
 export class Child implements AttemptPlace {

@@ -37,7 +37,7 @@ export interface PoolOptions {
   distDir: string;
   memoryBytes: number;
   concurrency: number;
-  environmentOf(request: LoadRequest): NodeJS.ProcessEnv;
+  environmentOf: (request: LoadRequest) => NodeJS.ProcessEnv;
 }
 
 export class ProcessPool implements AttemptPlace {
