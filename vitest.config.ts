@@ -14,6 +14,7 @@ const BESIDE_SOURCE = "{shared,database,durable-objects,workers,sdk,runner,dashb
 const COMMAND_LINE_TESTS = [
   "test/compat/{official-cli,dev-session}.test.ts",
   "test/chat/official.test.ts",
+  "test/deploy/*.test.ts",
   "test/operations/{admin,deployment,dev}.test.ts",
   "test/runner/{node-runner,isolation,stopping,supervised-versions}.test.ts",
 ];

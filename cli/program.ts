@@ -2,6 +2,7 @@ import { Command } from "commander";
 import { addAdminCommand } from "./commands/admin.ts";
 import { addBatchCommand } from "./commands/batch.ts";
 import { addDashboardCommand } from "./commands/dashboard.ts";
+import { addDeployCommand } from "./commands/deploy.ts";
 import { addDevCommand } from "./commands/dev.ts";
 import { addDoctorCommand } from "./commands/doctor.ts";
 import { addEndpointCommand } from "./commands/endpoint.ts";
@@ -21,6 +22,7 @@ export function createProgram(): Command {
   addInitCommand(program);
   addDevCommand(program);
   addRunCommand(program);
+  addDeployCommand(program);
   addVersionsCommand(program);
   addEndpointCommand(program);
   addBatchCommand(program);

@@ -17,6 +17,7 @@ const OTHER_ENTRY_POINTS = {
   "sdk/preload": "sdk/preload.ts",
   "runner/node/task-process": "runner/node/task-process.ts",
   "runner/node/build-process": "runner/node/build-process.ts",
+  "runner/node/check-process": "runner/node/bundling/check-process.ts",
   "cli/main": "cli/main.ts",
   "cli/dev/worker-host": "cli/dev/worker-host.ts",
 };

@@ -3,7 +3,7 @@ import { summaryOf } from "../../sdk/tasks/run-errors.ts";
 import { BUILD_TIMEOUT_MS } from "../../shared/limits.ts";
 import type { VersionRef } from "../../shared/versions.ts";
 import type { BuildOptions } from "./bundling/build-project.ts";
-import { ProjectError } from "./bundling/find-files.ts";
+import { ProjectError } from "./bundling/project-error.ts";
 import type { LoadableVersion } from "./bundling/loadable-version.ts";
 import { forkProcessGroup } from "./processes/process-group.ts";
 

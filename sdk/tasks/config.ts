@@ -2,6 +2,7 @@ import type { LogLevel } from "../../shared/log-line.ts";
 import type { MachineName } from "../../shared/machines.ts";
 import type { TaskManifest } from "../../shared/tasks.ts";
 import type { StreamOnRetry } from "../core/run-context.ts";
+import type { BuildExtension } from "./build-extension.ts";
 import type { HandleErrorHook, Hooks } from "./hook-types.ts";
 import type { Isolation } from "./isolation.ts";
 
@@ -40,11 +41,11 @@ export interface TidewayConfig
       | "legacyDevProcessCwdBehaviour"
       | "compatibilityFlags"
     > {
-  /** Read only by the official CLI. To a runner, the secret key names the project. */
+  /** Read only by the official CLI and build extensions. To a runner, the secret key names the project. */
   project?: string;
   /** Read only by the official CLI. */
   runtime?: string;
-  /** Folders of tasks, relative to the config file. */
+  /** Folders of tasks, or globs of folders, relative to the config file. */
   dirs?: string[];
   /** Globs of files in those folders that are not to be loaded. Defaults to tests. */
   ignorePatterns?: string[];
@@ -58,9 +59,11 @@ export interface TidewayConfig
   build?: {
     /** Export conditions with which imports are resolved. */
     conditions?: string[];
-    /** Packages of the project's own workspace to load as they are. Installed ones always are. */
+    /** Packages that Node loads as they are, and that a deployed version has even if no import names them. */
     external?: string[];
-  } & Ignored<"extensions" | "autoDetectExternal" | "keepNames" | "minify">;
+    /** Your own, or those of `@trigger.dev/build`, which has types of its own for their hooks. */
+    extensions?: (BuildExtension | { name: string })[];
+  } & Ignored<"autoDetectExternal" | "keepNames" | "minify">;
 }
 
 /** Gives `tideway.config.ts` its types. */

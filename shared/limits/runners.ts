@@ -114,3 +114,14 @@ export const MAX_RUNS_PER_WAKE = 500;
 export const MAX_WAKE_LIFE_MS = 600_000;
 export const ENDPOINT_TIMEOUT_MS = 10_000;
 export const MAX_WAKE_SIGNATURE_AGE_MS = 300_000;
+
+// A deployed version on a runner's disk.
+export const MAX_UNPACKED_VERSION_BYTES = 1_073_741_824;
+export const MAX_PACKAGE_NESTING = 32;
+/** For one install, or one command of a build extension. */
+export const BUILD_COMMAND_TIMEOUT_MS = 900_000;
+export const LOAD_CHECK_TIMEOUT_MS = 120_000;
+export const CACHE_RETENTION_MS = 604_800_000;
+export const CACHE_TOUCH_INTERVAL_MS = 3_600_000;
+/** An install whose process has given no sign of life for this long is taken over. */
+export const CACHE_LOCK_STALE_MS = 15_000;

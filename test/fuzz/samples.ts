@@ -234,6 +234,7 @@ const SAMPLES: [RegExp, Sample][] = [
   [/^POST .*\/environments$/, { json: { projectRef: "{projectRef}", slug: "dev", type: "STAGING" } }],
   [/^PATCH .*\{environment\}$/, { json: { locationHint: null } }],
   [/\/rotate$/, { json: { grace: "1h" } }],
+  [/^PUT .*\/variables$/, { json: { variables: [{ name: "NAME", value: "value" }] } }],
   [/^PUT .*\/variables\//, { json: { value: "value" } }],
   [/^POST \/dashboard\/api\/session$/, { json: { ticket: "{grant}" } }],
   [/\/activity$/, { query: { period: "1h" } }],

@@ -14,19 +14,22 @@ const one = 'import { task } from "tideway/sdk"; task({ id: "one", run() {} });'
 it.for([
   ["a repeated id", { "a.ts": one, "b.ts": one }, /More than one task has the id one: see a\.ts and b\.ts/],
   [
-    "an unsupported import",
-    { "a.ts": 'import { otel } from "@trigger.dev/sdk"; otel();' },
-    /SDK has no otel/,
+    "every unsupported import",
+    {
+      "a.ts": 'import { otel, task, type Task } from "@trigger.dev/sdk"; import "./lib/b"; otel(task);',
+      "lib/b.ts": 'import { nothing as renamed } from "@trigger.dev/sdk/v3"; renamed();',
+    },
+    /nothing, imported by lib\/b\.ts: see docs.*\n +otel, imported by a\.ts: use logger/,
   ],
   ["no tasks", { "a.test.ts": one }, /No task is defined/],
 ] as const)("explains %s", async ([, files, message], { onTestFinished }) => {
   const [project, output] = await Promise.all([createProject(files), createProject({})]);
   onTestFinished(() => Promise.all([project.remove(), output.remove()]).then(() => {}));
-  const version = await buildProject({
+  const building = buildProject({
     dir: project.dir,
     client: { baseURL: "http://127.0.0.1:9", accessToken: "tr_dev_unused" },
     outDir: output.dir,
     distDir: packagePath("dist"),
   });
-  await expect(loadBundle(version)).rejects.toThrow(message);
+  await expect(building.then(loadBundle)).rejects.toThrow(message);
 });

@@ -11,12 +11,13 @@ import {
 import { BuildManifestBody } from "../../shared/build-schema.ts";
 import { Failure, notFound } from "../../shared/failure.ts";
 import { endedWaitsPath, journalPath } from "../../shared/journal.ts";
-import { MAX_RUNNER_MESSAGE_BYTES } from "../../shared/limits.ts";
+import { MAX_ENVIRONMENT_VARIABLES, MAX_RUNNER_MESSAGE_BYTES } from "../../shared/limits.ts";
 import { RUNNER_SOCKET_PATH, waitResultsPath } from "../../shared/runner-protocol.ts";
 import { Key, Name, parseWith } from "../../shared/schemas.ts";
 import { authenticate, requireSecretKey } from "../auth/authenticate.ts";
 import { readJson } from "../http/body.ts";
 import { type AppContext, type AppEnv, query } from "../http/context.ts";
+import { setVariables, VariableName, VariableValue } from "./variables.ts";
 
 const ENDPOINTS_PATH = "/runner/v1/endpoints";
 
@@ -24,6 +25,10 @@ const AttemptRequest = z.object({ runId: Name, attempt: z.coerce.number().int().
 const WaitRequest = AttemptRequest.extend({ target: Name, cursor: Name.optional() });
 const EndedWaitsRequest = AttemptRequest.extend({ after: z.coerce.number().int().optional() });
 const JournalRequest = AttemptRequest.extend({ after: Name.optional() });
+
+const VariablesBody = z.object({
+  variables: z.array(z.object({ name: VariableName, value: VariableValue })).max(MAX_ENVIRONMENT_VARIABLES),
+});
 
 const EndpointUrl = Key.refine(
   (text) => /^https?:\/\/[^/@]+(\/|$)/.test(text) && URL.canParse(text),
@@ -67,6 +72,12 @@ export const runnerRoutes = new Hono<AppEnv>()
     return c.json({ data: stored.map(({ name, value }) => ({ name, value })) }, 200, {
       "cache-control": "no-store",
     });
+  })
+  .put("/runner/v1/variables", async (c) => {
+    const { environment } = requireSecretKey(await authenticate(c));
+    const { variables } = await readJson(c, VariablesBody, MAX_RUNNER_MESSAGE_BYTES);
+    await setVariables(c, environment, variables);
+    return c.json({ names: variables.map(({ name }) => name) });
   })
   .put(ENDPOINTS_PATH, async (c) => {
     const engine = await engineOfCaller(c);

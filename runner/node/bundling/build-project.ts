@@ -1,166 +1,86 @@
-import { createHash } from "node:crypto";
-import { existsSync, mkdirSync, readFileSync, symlinkSync } from "node:fs";
-import { dirname, join, resolve } from "node:path";
-import { pathToFileURL } from "node:url";
-import { type BuildFailure, build, formatMessages, stop } from "esbuild";
-import type { Client } from "../../../sdk/core/client-options.ts";
-import type { TidewayConfig } from "../../../sdk/tasks/config.ts";
-import { installedPackages, ownLocations, sdkAlias } from "./plugins.ts";
-import {
-  findConfigFile,
-  findTaskFiles,
-  isDirectory,
-  portablePath,
-  ProjectError,
-  USUAL_FOLDERS,
-} from "./find-files.ts";
-import { importBundle } from "./load-bundle.ts";
+import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { filesIn } from "./archive.ts";
+import { type Assembly, assemble, type BuildOptions, hashVersion, linkInPlace } from "./assemble.ts";
+import { cached, defaultCacheDir } from "./cache.ts";
+import { programFolderOf, runBuildCommands, runNpm } from "./commands.ts";
+import { nodeEnvOf } from "./environment.ts";
+import { isDirectory, upwardsFrom } from "./find-files.ts";
+import { checkHost } from "./host.ts";
 import type { LoadableVersion } from "./loadable-version.ts";
+import { BUNDLE_FOLDER, conditionFlags } from "./version-folder.ts";
 
-/**
- * A folder under `outDir` from which Node finds the same packages as from `root`, for an `import(name)` whose
- * name is known only when it runs. Each `node_modules` above the project becomes a link one level further out.
- */
-function folderSeeingPackagesOf(root: string, outDir: string): string {
-  const folder = dirname(root) === root ? outDir : folderSeeingPackagesOf(dirname(root), outDir);
-  const packages = join(root, "node_modules");
-  if (!isDirectory(packages)) return folder;
-  const inner = join(folder, "in");
-  mkdirSync(inner);
-  symlinkSync(packages, join(inner, "node_modules"), "junction");
-  return inner;
+export type { BuildOptions, ProjectLocation } from "./assemble.ts";
+
+function link(target: string, path: string): void {
+  if (existsSync(path) || !existsSync(target)) return;
+  mkdirSync(dirname(path), { recursive: true });
+  symlinkSync(target, path, isDirectory(target) ? "junction" : "file");
 }
 
-const UNSUPPORTED_OPTIONS = ["build.extensions", "telemetry", "instrumentations", "extraCACerts", "deploy"];
-
-export interface ProjectLocation {
-  /** A folder of tasks, or a project whose config lists them. Defaults to the working directory's project. */
-  dir?: string;
-  configFile?: string;
-  /** The package's `dist` folder. */
-  distDir: string;
-}
-
-export interface BuildOptions extends ProjectLocation {
-  client: Client;
-  /** An empty folder, which must last as long as the version is in use. */
-  outDir: string;
-  /** Told of folders whose files matter, as they become known, even if bundling then fails. */
-  onDirectories?: (directories: string[]) => void;
-}
-
-/** Returns the files that went in. */
-async function compile(
-  entry: string,
-  root: string,
-  outfile: string,
-  options: BuildOptions,
-  config: TidewayConfig = {},
-): Promise<string[]> {
-  const base = JSON.stringify(join(root, "index.js"));
-  try {
-    const { metafile } = await build({
-      stdin: { contents: entry, resolveDir: root },
-      absWorkingDir: root,
-      outfile,
-      bundle: true,
-      format: "esm",
-      platform: "node",
-      target: `node${process.versions.node}`,
-      conditions: config.build?.conditions ?? [],
-      tsconfig: config.tsconfig && resolve(root, config.tsconfig),
-      jsx: "automatic",
-      keepNames: true,
-      sourcemap: "inline",
-      sourcesContent: false,
-      metafile: true,
-      logLevel: "silent",
-      banner: {
-        js: `import { createRequire as __requireFrom } from "node:module"; const require = __requireFrom(${base});`,
-      },
-      plugins: [sdkAlias(options.distDir), installedPackages(config.build?.external), ownLocations()],
-    });
-    const inputs = Object.keys(metafile.inputs).map((path) => resolve(root, path));
-    return inputs.filter((path) => existsSync(path));
-  } catch (error) {
-    const { errors } = error as Partial<BuildFailure>;
-    if (!errors) throw error;
-    options.onDirectories?.(
-      errors.flatMap(({ location }) => (location ? dirname(resolve(root, location.file)) : [])),
-    );
-    const messages = await formatMessages(errors, { kind: "error" });
-    throw new ProjectError(`The tasks could not be built\n\n${messages.join("").trimEnd()}`);
+/** Makes all that is in `source` appear in `folder` too, beside what is there. */
+function overlay(source: string, folder: string): void {
+  for (const name of readdirSync(source)) {
+    const [from, to] = [join(source, name), join(folder, name)];
+    if (name === "node_modules") continue;
+    if (isDirectory(from) && isDirectory(to)) overlay(from, to);
+    else link(from, to);
   }
 }
 
-function configLoader(configFile: string | undefined): string {
-  const load = configFile ? `import(${JSON.stringify(configFile)})` : "Promise.resolve({})";
-  return `export const loadConfig = () => ${load}.then((file) => file.default ?? file.config ?? {});`;
+/** Whether extensions have made a file that the working directory does not have. */
+function hasOwnFiles(folder: string, cwd: string): boolean {
+  return filesIn(folder, [BUNDLE_FOLDER, "node_modules"]).some((file) => {
+    const own = join(cwd, file);
+    return !existsSync(own) || !readFileSync(own).equals(readFileSync(join(folder, file)));
+  });
 }
 
-async function readConfig(file: string, options: BuildOptions): Promise<TidewayConfig> {
-  const outfile = join(options.outDir, "config.mjs");
-  await compile(configLoader(file), dirname(file), outfile, options);
-  return (await importBundle(pathToFileURL(outfile))).config;
+/** Gives the version's folder the packages that extensions expect in it. Returns the cache entry, if any. */
+async function providePackages({ added, folder, places }: Assembly): Promise<string | undefined> {
+  const entry =
+    Object.keys(added).length === 0
+      ? undefined
+      : await cached(defaultCacheDir(), added, (target) => {
+          writeFileSync(join(target, "package.json"), JSON.stringify({ private: true, dependencies: added }));
+          return runNpm("install", target);
+        });
+  for (const name of Object.keys(added))
+    link(join(entry ?? "", "node_modules", name), join(folder, "node_modules", name));
+  for (const { name, dir } of places.packages.values()) {
+    if (!isDirectory(join(folder, "node_modules", name))) link(dir, join(folder, "node_modules", name));
+  }
+  return entry;
 }
 
-function taskFolders(
-  root: string,
-  dir: string | undefined,
-  config: TidewayConfig,
-  hasConfig: boolean,
-): string[] {
-  if (dir !== undefined && !(hasConfig && dir === root)) return [dir];
-  const usual = USUAL_FOLDERS.filter((folder) => isDirectory(join(root, folder)));
-  const folders = (config.dirs ?? usual).map((folder) => resolve(root, folder));
-  if (folders.length > 0) return folders;
-  if (dir !== undefined) return [dir];
-  throw new ProjectError(`Name a folder of tasks: ${root} has none of ${USUAL_FOLDERS.join(", ")}`);
-}
-
-function unsupportedOptions(config: object): string[] {
-  return UNSUPPORTED_OPTIONS.filter((option) => {
-    const value = option.split(".").reduce<unknown>((part, key) => part && Reflect.get(part, key), config);
-    return Array.isArray(value) ? value.length > 0 : value !== undefined;
-  }).map((option) => `The config's ${option} is not supported, and has no effect`);
-}
-
-/** Compiles a project's config and task files into one module, which `loadBundle` reads. */
+/** Builds a project to run where it lies, on its own files and installed packages. */
 export async function buildProject(options: BuildOptions): Promise<LoadableVersion> {
-  const dir = options.dir === undefined ? undefined : resolve(options.dir);
-  const configFile = options.configFile ? resolve(options.configFile) : findConfigFile(dir ?? process.cwd());
-  const root = configFile ? dirname(configFile) : (dir ?? process.cwd());
-  if (!isDirectory(root)) throw new ProjectError(`${root} is not a folder`);
-  options.onDirectories?.([root]);
-  try {
-    const config = configFile ? await readConfig(configFile, options) : {};
-    const folders = taskFolders(root, dir, config, configFile !== undefined);
-    const { files, directories } = findTaskFiles(root, folders, config.ignorePatterns);
-    options.onDirectories?.(directories);
-    const loaders = files.map(
-      (file) => `[${JSON.stringify(portablePath(root, file))}, () => import(${JSON.stringify(file)})]`,
-    );
-    const path = join(folderSeeingPackagesOf(root, options.outDir), "tasks.mjs");
-    const entry = `${configLoader(configFile)}\nexport const files = [${loaders.join(",\n")}];`;
-    const inputs = await compile(entry, root, path, options, config);
-    options.onDirectories?.(inputs.map((input) => dirname(input)));
-    const hash = createHash("sha256");
-    for (const input of inputs.sort())
-      hash.update(`\0${portablePath(root, input)}\0`).update(readFileSync(input));
-    return {
-      bundlePath: path,
-      sourceHash: hash.digest("hex"),
-      cwd: process.cwd(),
-      env: {},
-      execArgv: [],
-      warnings: unsupportedOptions(config),
-      officialSdkFiles: inputs.some((input) => readFileSync(input, "utf8").includes("@trigger.dev/sdk"))
-        ? files.map((file) => portablePath(root, file))
-        : [],
-      importedPackages: [],
-    };
-  } finally {
-    // esbuild would otherwise keep a process of its own for as long as the runner lives.
-    await stop();
-  }
+  const assembly = await assemble(options, { isPortable: false });
+  const { folder, places, setup, added, variables, warnings } = assembly;
+  const packages = [...places.packages.values()].map(({ name, version }) => `${name}@${version}`).sort();
+  const sourceHash = hashVersion(folder, [assembly.code, assembly.sourceMap, packages, added, setup]);
+  const needsPackages = setup.commands.length > 0 || Object.keys(added).length > 0;
+  const cacheEntry = needsPackages ? await providePackages(assembly) : undefined;
+  const programFolders = [...(cacheEntry ? [cacheEntry] : []), ...upwardsFrom(places.root)]
+    .map(programFolderOf)
+    .filter(isDirectory);
+  await runBuildCommands(setup.commands, folder, variables, programFolders);
+  for (const { command } of assembly.migrations) warnings.push(`Only \`tideway deploy\` runs \`${command}\``);
+  const host = checkHost(setup, folder);
+  const cwd = hasOwnFiles(folder, process.cwd()) ? folder : process.cwd();
+  if (cwd === folder) overlay(process.cwd(), folder);
+  return {
+    bundlePath: linkInPlace(assembly, join(folder, BUNDLE_FOLDER), options.distDir),
+    sourceHash,
+    cwd,
+    // NODE_PATH lets `require` find the added packages, as an import does from the bundle's place.
+    env: { ...variables, ...host.env, ...(cacheEntry && { NODE_PATH: join(cacheEntry, "node_modules") }) },
+    execArgv: conditionFlags(setup),
+    nodeEnv: nodeEnvOf(options.client),
+    programFolders,
+    cacheEntry,
+    warnings: [...warnings, ...host.warnings],
+    officialSdkFiles: assembly.officialSdkFiles,
+    importedPackages: assembly.importedPackages,
+  };
 }

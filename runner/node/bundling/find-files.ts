@@ -1,13 +1,12 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
-import { dirname, join, relative, sep } from "node:path";
-
-/** A fault in the user's folder or config, for which the message is all that they need to see. */
-export class ProjectError extends Error {
-  override readonly name = "ProjectError";
-}
+import { dirname, join, relative, resolve, sep } from "node:path";
+import { globSync, isDynamicPattern } from "tinyglobby";
+import { ProjectError } from "./project-error.ts";
 
 /** Where tasks are looked for when neither the command nor a config says. */
 export const USUAL_FOLDERS = ["tasks", "trigger", "src/tasks", "src/trigger"];
+/** Build output, and a Next.js route, are not searched for a `trigger` folder. */
+const NEVER_SEARCHED = ["**/{node_modules,dist,out,build}/**", "**/app/api/trigger/**"];
 
 const SOURCE_FILE = /\.([cm]?[jt]s|[jt]sx)$/;
 const NEVER_A_TASK_FILE = /\.d\.[cm]?ts$|^(tideway|trigger)\.config\./;
@@ -20,6 +19,11 @@ const GLOB_PARTS: Record<string, string> = { "**/": "(?:.*/)?", "**": ".*", "*":
 
 export function isDirectory(path: string): boolean {
   return statSync(path, { throwIfNoEntry: false })?.isDirectory() ?? false;
+}
+
+/** A folder, and then each one above it. */
+export function upwardsFrom(folder: string): string[] {
+  return dirname(folder) === folder ? [folder] : [folder, ...upwardsFrom(dirname(folder))];
 }
 
 /** The nearest config in or above a folder, within its package. */
@@ -45,6 +49,43 @@ export function matchesGlob(path: string, glob: string): boolean {
 
 export function portablePath(root: string, path: string): string {
   return relative(root, path).split(sep).join("/");
+}
+
+function foldersMatching(root: string, pattern: string, ignore: string[]): string[] {
+  const options = {
+    cwd: root,
+    onlyDirectories: true,
+    expandDirectories: false,
+    followSymbolicLinks: false,
+    ignore,
+  };
+  return globSync(pattern, options)
+    .sort()
+    .map((folder) => resolve(root, folder));
+}
+
+/** The folders that a config's `dirs` name. One that is missing is skipped, with a warning. */
+export function listedFolders(root: string, dirs: string[], warnings: string[]): string[] {
+  const folders = dirs.flatMap((dir) => {
+    if (isDirectory(resolve(root, dir))) return [resolve(root, dir)];
+    const found = isDynamicPattern(dir) ? foldersMatching(root, dir, ["**/node_modules/**"]) : [];
+    if (found.length === 0)
+      warnings.push(`The config's dirs lists ${dir}, which is not a folder, and is skipped`);
+    return found;
+  });
+  if (folders.length === 0)
+    throw new ProjectError(`None of the config's dirs is a folder: ${dirs.join(", ")}`);
+  return folders;
+}
+
+/** The usual folders and, in a project with a config, every folder named `trigger`. */
+export function detectedFolders(root: string, hasConfig: boolean): string[] {
+  const usual = USUAL_FOLDERS.map((folder) => join(root, folder)).filter(isDirectory);
+  return [...new Set([...usual, ...(hasConfig ? foldersMatching(root, "**/trigger", NEVER_SEARCHED) : [])])];
+}
+
+export function noFoldersError(root: string): ProjectError {
+  return new ProjectError(`Name a folder of tasks: ${root} has none of ${USUAL_FOLDERS.join(", ")}`);
 }
 
 export interface TaskFiles {

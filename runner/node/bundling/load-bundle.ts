@@ -1,9 +1,11 @@
+import { delimiter } from "node:path";
 import { pathToFileURL } from "node:url";
 import { inspect } from "node:util";
 import type { TidewayConfig } from "../../../sdk/tasks/config.ts";
 import { registry } from "../../../sdk/tasks/registry.ts";
 import { type Build, createBuild, definitionsOf } from "../../core/build.ts";
-import { ProjectError } from "./find-files.ts";
+import { keepCached } from "./cache.ts";
+import { ProjectError } from "./project-error.ts";
 import type { LoadableVersion } from "./loadable-version.ts";
 
 type TaskFile = [path: string, load: () => Promise<object>];
@@ -14,14 +16,14 @@ interface BundleModule {
 }
 
 /** Frames of Node's loader and of the bundle's wrappers, and every frame from `loading` down. */
-const LOADER_FRAMES =
-  /\n +at async loading [^]*|\n +at .*(node:internal\/|[\\/](tasks\.mjs|config\.mjs|<stdin>):).*/g;
+const LOADER_FRAMES = /\n +at async loading [^]*|\n +at .*(node:internal\/|[\\/](tasks\.mjs|<stdin>):).*/g;
+/** A version that was deployed with a later SDK than this runner's may import a name that it lacks. */
 const MISSING_EXPORT = /'file:.*\/dist\/sdk\/.*' does not provide an export named '(\w+)'/;
 
 function describeLoadError(error: unknown): string {
   if (!(error instanceof Error)) return inspect(error);
   const missing = MISSING_EXPORT.exec(error.message)?.[1];
-  if (missing) return `Tideway's SDK has no ${missing}. Its docs/compatibility.md lists what is unsupported`;
+  if (missing) return `This runner's SDK has no ${missing}: update tideway`;
   Reflect.set(error, "stack", error.stack?.replace(LOADER_FRAMES, ""));
   return inspect(error);
 }
@@ -46,11 +48,11 @@ export async function importBundle(url: URL): Promise<{ config: TidewayConfig; f
 }
 
 /** Runs every task file. A task counts whether or not it is exported. */
-export async function loadBundle({
-  bundlePath,
-  sourceHash,
-}: Pick<LoadableVersion, "bundlePath" | "sourceHash">): Promise<Build> {
-  const { config, files } = await importBundle(pathToFileURL(bundlePath));
+export async function loadBundle(version: LoadableVersion): Promise<Build> {
+  if (version.nodeEnv) process.env.NODE_ENV ??= version.nodeEnv;
+  process.env.PATH = [...version.programFolders, process.env.PATH].join(delimiter);
+  if (version.cacheEntry) keepCached(version.cacheEntry);
+  const { config, files } = await importBundle(pathToFileURL(version.bundlePath));
   const { tasks, redefined } = registry();
   const exporters = new Map<string, string>();
   for (const [filePath, load] of files) {
@@ -74,5 +76,7 @@ export async function loadBundle({
       `No task is defined in ${loaded || "the folder, which has no source files but tests"}`,
     );
   }
-  return createBuild([...tasks.values()], config, sourceHash);
+  const build = await createBuild([...tasks.values()], config, version.sourceHash);
+  if (version.contentHash) build.manifest.contentHash = version.contentHash;
+  return build;
 }

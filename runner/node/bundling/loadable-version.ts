@@ -3,6 +3,8 @@ export interface LoadableVersion {
   bundlePath: string;
   /** Stands for the code, and is the same wherever the code lies. */
   sourceHash: string;
+  /** A deployed version's identity, which holds even if its tasks' options depend on the machine. */
+  contentHash?: string;
   /** The working directory of its task processes. */
   cwd: string;
   /** Variables from build extensions. They outrank the stored ones, but not the runner's own. */
@@ -11,8 +13,10 @@ export interface LoadableVersion {
   execArgv: string[];
   /** `NODE_ENV`, for a process that has none. */
   nodeEnv?: string;
-  /** A file that is touched while the version is in use, so that the cache keeps it. */
-  usageMarker?: string;
+  /** Folders to put before those of `PATH`. */
+  programFolders: string[];
+  /** The folder of the cache that it uses, which must not be pruned meanwhile. */
+  cacheEntry?: string;
   warnings: string[];
   /** The task files, as in a task's `filePath`, whose code imports `@trigger.dev/sdk`. */
   officialSdkFiles: string[];

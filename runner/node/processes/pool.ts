@@ -19,7 +19,7 @@ import {
 import { internalError, type RunError } from "../../../shared/run.ts";
 import type { StartExecution } from "../../core/execution.ts";
 import { summaryOf } from "../../../sdk/tasks/run-errors.ts";
-import { ProjectError } from "../bundling/find-files.ts";
+import { ProjectError } from "../bundling/project-error.ts";
 import { Child } from "./child.ts";
 import { executingIn, type Fleet, heapOf, isEvictable, type Need, suits } from "./fleet.ts";
 import type { LoadRequest, VersionOutline } from "./messages.ts";

@@ -1,0 +1,99 @@
+import { existsSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { parse } from "es-module-lexer";
+import type { Plugin } from "esbuild";
+import { ProjectError } from "./project-error.ts";
+import { placeholder } from "./places.ts";
+
+export const SDK_IMPORT = /^(?:tideway|@tideway\/sdk|@trigger\.dev\/sdk)(?:\/(.*))?$/;
+const ROOT_NAMES = ["", "sdk", "v3"];
+const REQUIRED = "sdk";
+const COPIED = "sdk-copy";
+/** The SDK's optional peers, by the entry point that imports each. */
+const PEERS: Record<string, string> = { "ai/index.js": "ai", "react/index.js": "react" };
+
+const ALTERNATIVES: [names: RegExp, advice: string][] = [
+  [/^envvars$/, "read process.env, and store variables with `tideway admin vars set`"],
+  [/^otel$/, "use logger.trace, or the OpenTelemetry packages themselves"],
+  [/^(createCache|InMemoryCache)$/, "keep a Map in the module"],
+  [/^deployments$/, "use `tideway versions`"],
+  [/webhook/i, "call tasks.trigger from a route of your own app"],
+  [/^query$/, "use runs.list"],
+  [/^(prompts|skills)$/, "keep the text in your own files"],
+];
+
+export interface SdkOptions {
+  distDir: string;
+  root: string;
+  /** A runner of deployed versions has none of the SDK's peers, so the parts that need one go into the bundle. */
+  isPortable: boolean;
+}
+
+/** Points `tideway/*`, `@tideway/sdk` and `@trigger.dev/sdk` at the runner's own SDK, which need not be installed. */
+export function sdkImports(
+  { distDir, root, isPortable }: SdkOptions,
+  officialImporters: Set<string>,
+): Plugin {
+  return {
+    name: "sdk-imports",
+    setup(build) {
+      build.onResolve({ filter: SDK_IMPORT }, ({ path, kind, importer }) => {
+        if (path.startsWith("@trigger.dev/")) officialImporters.add(importer);
+        const name = SDK_IMPORT.exec(path)?.[1] ?? "";
+        const candidates = ROOT_NAMES.includes(name) ? ["index.js"] : [`${name}/index.js`, `${name}.js`];
+        const file = candidates.find((candidate) => existsSync(join(distDir, "sdk", candidate)));
+        if (!file) return { errors: [{ text: `Tideway has no counterpart of ${path}` }] };
+        if (isPortable && file in PEERS) return { path: file, namespace: COPIED };
+        // Early releases of Node 20 cannot require an ES module, so its import is moved to the top.
+        if (kind === "require-call") return { path: file, namespace: REQUIRED };
+        return { path: placeholder("url", "sdk", file), external: true };
+      });
+      build.onLoad({ filter: /./, namespace: REQUIRED }, ({ path }) => ({
+        contents: `export * from "${placeholder("url", "sdk", path)}";`,
+      }));
+      build.onResolve({ filter: /./, namespace: REQUIRED }, ({ path }) => ({ path, external: true }));
+      build.onLoad({ filter: /./, namespace: COPIED }, async ({ path }) => {
+        const { outputFiles } = await build.esbuild.build({
+          entryPoints: [join(distDir, "sdk", path)],
+          external: Object.values(PEERS),
+          bundle: true,
+          format: "esm",
+          platform: "node",
+          // This drops the comments that name this machine's paths.
+          minifyWhitespace: true,
+          write: false,
+        });
+        return { contents: outputFiles[0]?.text, resolveDir: root };
+      });
+    },
+  };
+}
+
+/** Node would name only the first missing import, and not its file. */
+export function refuseMissingExports(code: string, distDir: string): void {
+  const exported = new Map<string, Set<string>>();
+  const missing = new Set<string>();
+  let source = "";
+  // esbuild heads each file's code with its path, and keeps the file's imports under that.
+  const pattern = /^\/\/ (.+)$|^import \{([^}]*)\} from "@@tideway:url:sdk:(\w+)@@"/gm;
+  for (const [, heading, names = "", hex = ""] of code.matchAll(pattern)) {
+    if (heading) {
+      source = heading;
+      continue;
+    }
+    if (!exported.has(hex)) {
+      const [, exports] = parse(
+        readFileSync(join(distDir, "sdk", Buffer.from(hex, "hex").toString()), "utf8"),
+      );
+      exported.set(hex, new Set(exports.flatMap((entry) => ("name" in entry ? entry.name : []))));
+    }
+    for (const clause of names.split(",")) {
+      const [name] = clause.trim().split(" ");
+      if (!name || exported.get(hex)?.has(name)) continue;
+      const advice = ALTERNATIVES.find(([known]) => known.test(name))?.[1] ?? "see docs/compatibility.md";
+      missing.add(`  ${name}, imported by ${source}: ${advice}`);
+    }
+  }
+  if (missing.size > 0)
+    throw new ProjectError(`Tideway's SDK has none of these:\n${[...missing].join("\n")}`);
+}
