@@ -48,7 +48,8 @@ export type FromTaskProcess =
   | { type: "result"; key: number; result: AttemptResult; isClean?: boolean }
   | { type: "abandoned"; key: number };
 
-const MAX_BATCH_MESSAGES = 100;
+/** Large, since results that reach the supervisor apart reach the engine apart, in a transaction each. */
+const MAX_BATCH_MESSAGES = 1000;
 
 /** Gathers messages until `defer` calls back, since a write for each would cost more than a no-op run does. */
 export class Batcher<Message> {
