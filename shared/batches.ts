@@ -119,3 +119,6 @@ export interface BatchProgress {
   /** When the last run finished, with no item still to come. */
   completedAt?: number;
 }
+
+/** The code with which the engine refuses a slice that has overtaken the one before it. */
+export const SLICE_TOO_EARLY = "slice_too_early";

@@ -18,6 +18,8 @@ export interface QueuedBatch {
   /** Its position in the round robin. The lowest is served first. */
   turn?: number;
   claim?: number;
+  /** The slices that its claim holds beyond the first. */
+  extraSlices?: number;
   dueAt?: number;
   deficit: number;
   /** When items last arrived. */

@@ -8,6 +8,7 @@ import {
   MAX_BATCH_ALARM_MS,
   MAX_BATCH_PASSES_PER_ALARM,
   MAX_FLUSH_BACKOFF_MS,
+  MAX_SLICES_PER_BATCH,
 } from "../../shared/limits.ts";
 import { errorFields, log } from "../../shared/log.ts";
 import { Allowance, type AskGovernor } from "./allowance.ts";
@@ -119,7 +120,7 @@ export class Dispatcher {
       returnDueBatches(queue);
       return {
         state: queue.state,
-        slices: claimSlices(queue, this.#allowance.items),
+        slices: claimSlices(queue, this.#allowance.items, MAX_SLICES_PER_BATCH),
         // An abort notice has no items, but waits in line like any slice.
         wanted: canClaim(queue) ? Math.max(1, depthOf(queue)) : 0,
         entries: this.#flushDueAt(queue) <= queue.now ? takeOutbox(queue) : [],

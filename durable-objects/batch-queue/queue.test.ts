@@ -8,6 +8,9 @@ import {
   SLICE_CLAIM_TIMEOUT_MS,
 } from "../../shared/limits.ts";
 import { readSettings } from "../../shared/settings.ts";
+import { runNumberOf } from "../../shared/ids.ts";
+import { engineRig } from "../../test/support/engine-rig.ts";
+import { deliverSlice } from "./delivery.ts";
 import { nodeSql } from "../../test/support/node-sql.ts";
 import { migrateObject } from "../support/sql.ts";
 import { createBatch } from "./admission.ts";
@@ -202,6 +205,48 @@ describe("taking turns", () => {
     expect(queue.claim()).toEqual([]);
     queue.settle(slices[0]!);
     expect(queue.claim().map((slice) => slice.batch.id)).toEqual(["c"]);
+  });
+});
+
+describe("several slices of one batch", () => {
+  const claimWide = (queue: ReturnType<typeof setUp>) => queue.run((q) => claimSlices(q, Infinity, 4));
+
+  it("take only spare slots, leave one for a newcomer, and give them all back", () => {
+    const queue = setUp({ BATCH_CONCURRENCY_LIMIT_DEFAULT: 6 });
+    for (const id of "ab") queue.create(id, 1000);
+    const slices = claimWide(queue);
+    expect(slices.map(indexesIn)).toEqual([range(400), range(100)]);
+    queue.create("c", 1000);
+    const newcomer = claimWide(queue);
+    expect(newcomer.map(indexesIn)).toEqual([range(100)]);
+    queue.fail(slices[0]!);
+    queue.settle(slices[1]!);
+    queue.run(releaseAllClaims);
+    expect(queue.run(({ state }) => state.slicesInFlight)).toBe(0);
+    queue.time.now += MINUTE;
+    queue.drain();
+    for (const id of "abc") expect(queue.runIds(id)).toEqual(range(1000).map((index) => `run_${index}`));
+  });
+
+  it("travel together, and make their runs once and in order even if they arrive backwards", async () => {
+    const queue = setUp();
+    queue.create("b", 400);
+    const [slice] = claimWide(queue);
+    const rig = engineRig(nodeSql());
+    const arrivals: (() => void)[] = [];
+    let calls = 0;
+    const engine = {
+      async addBatchItems(input) {
+        if (++calls <= 4) await new Promise<void>((arrive) => arrivals.unshift(arrive));
+        return rig.call.addBatchItems(input);
+      },
+    };
+    const delivered = deliverSlice(engine as never, slice!);
+    expect(arrivals).toHaveLength(4);
+    for (const arrive of arrivals) arrive();
+    const outcomes = await delivered;
+    expect(outcomes.map(({ runId }) => runNumberOf(runId))).toEqual(range(400).map((index) => index + 1));
+    expect(await deliverSlice(engine as never, slice!)).toEqual(outcomes);
   });
 });
 

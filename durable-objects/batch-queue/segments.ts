@@ -67,11 +67,12 @@ export function withinTransaction<S extends Segment>(segments: S[]): S[] {
   });
 }
 
-export function pendingSegments({ sql }: Queue, batch: number, limit: number): Segment[] {
+export function pendingSegments({ sql }: Queue, batch: number, limit: number, fromIndex = 0): Segment[] {
   return sql.all<Segment>(
     `SELECT ${SEGMENT_COLUMNS} FROM segments INDEXED BY segments_by_revision
-     WHERE batch = ? AND revision = 0 ORDER BY first_index LIMIT ?`,
+     WHERE batch = ? AND revision = 0 AND first_index >= ? ORDER BY first_index LIMIT ?`,
     batch,
+    fromIndex,
     limit,
   );
 }

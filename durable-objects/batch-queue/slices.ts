@@ -7,6 +7,8 @@
  *   on its own is surrendered: it gets a failed run, so that the batch can go on.
  * - The object restarts. Claims are released at once, and nothing counts as a failure.
  *
+ * While slots are spare, a claim also takes the slices that follow. They travel side by side and settle as one.
+ *
  * Sending a slice twice is safe, because the engine answers a known index with the run that it made before.
  */
 import { backoffMs } from "../../shared/backoff.ts";
@@ -41,6 +43,8 @@ export interface Slice {
   batch: Batch;
   claim: number;
   segments: { firstIndex: number; items: StoredItem[] }[];
+  /** Where in `segments` each further call to the engine begins, if the claim took more than one slice. */
+  breaks?: number[];
   /** Set once its one item is out of tries: the engine is asked for a failed run in its place. */
   surrender?: ItemError;
 }
@@ -62,9 +66,9 @@ export function freeSlots({ state, settings }: Queue): number {
 
 /**
  * Claims a slice from each batch at the front of the line, while there are free slots, and `budget` items in all.
- * A batch has one slice in flight at most, so its runs are made in index order.
+ * Only when every batch in line has had its turn do any get more than one.
  */
-export function claimSlices(queue: Queue, budget: number): Slice[] {
+export function claimSlices(queue: Queue, budget: number, slicesPerBatch = 1): Slice[] {
   const ready = selectBatches(queue, "WHERE turn IS NOT NULL ORDER BY turn LIMIT ?", freeSlots(queue));
   const slices: Slice[] = [];
   const options = {
@@ -78,8 +82,28 @@ export function claimSlices(queue: Queue, budget: number): Slice[] {
     slices.push(slice);
     return sizeOf(slice);
   });
-  for (const queued of ready) if (queued.claim !== undefined) saveBatch(queue, queued);
+  for (const queued of ready) {
+    const slice = slices.find(({ claim }) => claim === queued.claim);
+    if (!slice) continue;
+    // Under a global limit the rate, and not the round trip, is what holds a batch back.
+    if (budget === Infinity && queued.failures === 0) extend(queue, queued, slice, slicesPerBatch);
+    saveBatch(queue, queued);
+  }
   return slices;
+}
+
+/** Adds the slices that follow. It leaves a slot free, so that a new batch need not wait for them. */
+function extend(queue: Queue, queued: QueuedBatch, slice: Slice, slicesPerBatch: number): void {
+  for (let count = 1; count < slicesPerBatch && freeSlots(queue) > 1; count++) {
+    const last = slice.segments.at(-1);
+    const more = last ? take(queue, queued, quantumOf(queue.settings), last.firstIndex + 1) : [];
+    if (more.length === 0) return;
+    (slice.breaks ??= []).push(slice.segments.length);
+    slice.segments.push(...more);
+    queued.extraSlices = count;
+    queued.deficit = 0;
+    queue.state.slicesInFlight++;
+  }
 }
 
 function claim(queue: Queue, queued: QueuedBatch, allowance: number): Slice {
@@ -99,15 +123,15 @@ function claim(queue: Queue, queued: QueuedBatch, allowance: number): Slice {
 }
 
 /** The lowest waiting items, as whole segments. The first is split if it alone is too many. */
-function take(queue: Queue, { number }: QueuedBatch, limit: number): Slice["segments"] {
-  const [first] = pendingSegments(queue, number, 1);
+function take(queue: Queue, { number }: QueuedBatch, limit: number, fromIndex = 0): Slice["segments"] {
+  const [first] = pendingSegments(queue, number, 1, fromIndex);
   if (!first) return [];
   if (first.count >= limit) return [takePrefix(queue, number, first, limit)];
 
   const taken: Slice["segments"] = [];
   let count = 0;
   let characters = 0;
-  for (const segment of pendingSegments(queue, number, limit)) {
+  for (const segment of pendingSegments(queue, number, limit, fromIndex)) {
     count += segment.count;
     characters += segment.characters;
     if (taken.length > 0 && (count > limit || characters > MAX_SLICE_CHARACTERS)) break;
@@ -208,7 +232,8 @@ function holderOf(queue: Queue, slice: Slice): QueuedBatch | undefined {
 function release(queue: Queue, queued: QueuedBatch): void {
   queued.claim = undefined;
   queued.dueAt = undefined;
-  queue.state.slicesInFlight--;
+  queue.state.slicesInFlight -= 1 + (queued.extraSlices ?? 0);
+  queued.extraSlices = undefined;
 }
 
 function backOff(queue: Queue, queued: QueuedBatch, reason: string): void {

@@ -24,6 +24,9 @@ export const MAX_SLICE_CHARACTERS = 262_144;
 export const MAX_STORED_ITEM_BYTES = 1_800_000;
 /** Bounds the memory of slices in flight, whatever an organization is allowed. */
 export const MAX_SLICES_IN_FLIGHT = 50;
+export const MAX_SLICES_PER_BATCH = 4;
+/** Large payloads of one upload that are on their way to R2. An invocation has six connections. */
+export const MAX_PUTS_IN_FLIGHT = 4;
 /** A batch whose items are still arriving rests this long between slices, so that its upload comes first. */
 export const UPLOADING_BATCH_REST_MS = 100;
 export const SLICE_CLAIM_TIMEOUT_MS = 60_000;

@@ -10,6 +10,7 @@ import {
   MAX_BUFFERED_CHARACTERS,
   MAX_BUFFERED_ITEMS,
   MAX_BUFFERED_MS,
+  MAX_PUTS_IN_FLIGHT,
   MAX_STORED_ITEM_BYTES,
 } from "../../shared/limits.ts";
 import { exceedsBytes } from "../../shared/text.ts";
@@ -33,6 +34,9 @@ export class ItemWriter {
   #timer: ReturnType<typeof setTimeout> | undefined;
   /** Every group sent so far. It stays rejected once one has failed. */
   #stored: Promise<void> = Promise.resolve();
+  /** Items that wait for their payload to reach R2, or for an earlier one's, so that the first copy still wins. */
+  #inOrder: Promise<void> = Promise.resolve();
+  readonly #waiting: { added: Promise<void>; isPut: boolean; characters: number }[] = [];
 
   constructor(env: Bindings, environment: Environment, batch: Batch) {
     this.#env = env;
@@ -43,16 +47,45 @@ export class ItemWriter {
 
   /** Returns a promise only when the caller must wait for it, since most items need no wait at all. */
   write({ index, item }: IndexedItem): Promise<void> | undefined {
-    if (!hasLargePayload(item)) return this.#add(index, item);
-    return offloadPacket(this.#env.STORAGE, this.#environment.id, item.payload).then((payload) =>
-      this.#add(index, { ...item, payload }),
-    );
+    const isPut = hasLargePayload(item);
+    if (!isPut && this.#waiting.length === 0) return this.#add(index, item);
+    const ready = isPut
+      ? offloadPacket(this.#env.STORAGE, this.#environment.id, item.payload).then((payload) => ({
+          ...item,
+          payload,
+        }))
+      : Promise.resolve(item);
+    const added = this.#inOrder.then(async () => {
+      await this.#add(index, await ready);
+      this.#waiting.shift();
+    });
+    // The failure surfaces in a later `write`, or in `finish`.
+    void Promise.allSettled([ready, added]);
+    this.#inOrder = added;
+    this.#waiting.push({ added, isPut, characters: isPut ? 0 : JSON.stringify(item).length });
+    return this.#makeRoom();
+  }
+
+  async #makeRoom(): Promise<void> {
+    const waiting = this.#waiting;
+    while (
+      waiting.length >= MAX_BUFFERED_ITEMS ||
+      waiting.filter(({ isPut }) => isPut).length >= MAX_PUTS_IN_FLIGHT ||
+      waiting.reduce((sum, { characters }) => sum + characters, 0) >= MAX_BUFFERED_CHARACTERS
+    ) {
+      await waiting[0]?.added;
+    }
   }
 
   /** Resolves once every item written is durable. */
   async finish(): Promise<WriteTotals> {
-    this.#send();
-    await this.#stored;
+    try {
+      await this.#inOrder;
+    } finally {
+      // The items before a put that failed are kept.
+      this.#send();
+      await this.#stored;
+    }
     return this.#totals;
   }
 

@@ -1,4 +1,4 @@
-import type { ItemError } from "../../../shared/batches.ts";
+import { type ItemError, SLICE_TOO_EARLY } from "../../../shared/batches.ts";
 import { Failure } from "../../../shared/failure.ts";
 import { JSON_TYPE } from "../../../shared/packets.ts";
 import { internalError } from "../../../shared/run.ts";
@@ -51,6 +51,10 @@ class OutcomePages {
     return page;
   }
 
+  has(index: number): boolean {
+    return Boolean(this.#page(Math.floor(index / ITEMS_PER_PAGE))[index % ITEMS_PER_PAGE]);
+  }
+
   getOrCreate(index: number, create: () => ItemOutcome): ItemOutcome {
     const number = Math.floor(index / ITEMS_PER_PAGE);
     const page = this.#page(number);
@@ -99,10 +103,10 @@ function runOfItem(tx: Transaction, batch: EngineBatch, item: BatchItem, origin:
   }
 }
 
-/** Makes one run for each index, however often and in whatever order the index arrives. */
+/** Makes one run for each index, however often and in whatever order the index arrives. `afterIndex` must have its run already. */
 export function addBatchItems(
   tx: Transaction,
-  { batch: ref, items }: { batch: BatchRef; items: BatchItem[] },
+  { batch: ref, items, afterIndex }: { batch: BatchRef; items: BatchItem[]; afterIndex?: number },
 ): ItemOutcome[] {
   const batch = ensureBatch(tx, ref);
   const origin: RunOrigin = {
@@ -112,6 +116,9 @@ export function addBatchItems(
     traceparent: ref.traceparent,
   };
   const pages = new OutcomePages(tx, batch.id);
+  if (afterIndex !== undefined && !pages.has(afterIndex)) {
+    throw new Failure(409, "The slice before this one has not arrived", { code: SLICE_TOO_EARLY });
+  }
   const outcomes = items.map((item) =>
     pages.getOrCreate(item.index, () => {
       batch.created++;
