@@ -5,6 +5,7 @@ import type { Setting, SettingValues } from "./setting.ts";
 
 export const SETTINGS = {
   ...limits.engineSettings,
+  ...limits.subscriptionSettings,
   ...limits.streamSettings,
   ...limits.batchSettings,
   ...limits.sessionSettings,

@@ -7,6 +7,7 @@ export { BatchGovernor } from "../durable-objects/batch-governor/batch-governor.
 export { BatchQueue } from "../durable-objects/batch-queue/batch-queue.ts";
 export { RunEngine } from "../durable-objects/run-engine/run-engine.ts";
 export { StreamLog } from "../durable-objects/stream-log/stream-log.ts";
+export { SubscriptionHub } from "../durable-objects/subscription-hub/subscription-hub.ts";
 
 export default {
   fetch: app.fetch,

@@ -1,6 +1,7 @@
 import type { Environment } from "../../shared/environment.ts";
 import { callObject, type Outcome, stubFor } from "../support/rpc.ts";
 import type { CALLS, OPERATIONS } from "./operations.ts";
+import { unlessShedding } from "./read-budget.ts";
 
 export type { BatchItem } from "./batches/items.ts";
 export type { BatchRef } from "./batches/progress.ts";
@@ -15,7 +16,16 @@ export type { RunOutline } from "./runs/manage.ts";
 export type { OneTimeToken } from "./runs/once.ts";
 export { type SessionStream, sessionLog, snapshotPrefix } from "./sessions/storage.ts";
 export type { InputKind } from "./sessions/turns.ts";
-export type { RunSet } from "./subscriptions/changed-runs.ts";
+export type { LogPosition, LogReading, RunSet } from "./subscriptions/changed-runs.ts";
+export {
+  BULKY_FIELDS,
+  type BulkyField,
+  HUB_TAG,
+  type HubMessage,
+  type HubRequest,
+  omitFields,
+  type TopicSpec,
+} from "./subscriptions/hub-protocol.ts";
 
 export interface EngineRpc extends Rpc.DurableObjectBranded {
   call(environment: Environment | undefined, name: string, input: unknown): Promise<Outcome<unknown>>;
@@ -41,8 +51,10 @@ type EngineAddress = Environment | Pick<Environment, "id">;
 export function engineFor(env: EngineBinding, environment: EngineAddress): EngineClient {
   const whole = "slug" in environment ? environment : undefined;
   const call = (name: string, input: unknown): Promise<unknown> =>
-    callObject(
-      () => stubFor(env.RUN_ENGINE, environment).call(whole, name, input) as Promise<Outcome<unknown>>,
+    unlessShedding(environment.id, name, () =>
+      callObject(
+        () => stubFor(env.RUN_ENGINE, environment).call(whole, name, input) as Promise<Outcome<unknown>>,
+      ),
     );
   return new Proxy({} as EngineClient, {
     // Without the exception for `then`, the client would look like a promise.

@@ -30,6 +30,7 @@ import {
 import { SCHEDULE_TABLES, scheduleFeature } from "./schedules/index.ts";
 import { CORE_TABLES, VERSION_2 } from "./schema.ts";
 import { SESSION_TABLES, sessionFeature } from "./sessions/index.ts";
+import { hubFeature } from "./subscriptions/hub-sockets.ts";
 import type { Feature } from "./feature.ts";
 import type { Transaction } from "./transaction.ts";
 import { versionFeature } from "./versions/index.ts";
@@ -98,4 +99,5 @@ export const FEATURES: readonly Feature[] = [
   officialCliFeature,
   scheduleFeature,
   sessionFeature,
+  hubFeature,
 ];

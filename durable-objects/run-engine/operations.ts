@@ -17,7 +17,7 @@ import { resetIdempotencyKey } from "./runs/idempotency.ts";
 import { addTags, getChildren, getRun, getRunOutline, rescheduleRun } from "./runs/manage.ts";
 import { updateMetadata } from "./runs/metadata.ts";
 import { useOneTimeToken } from "./runs/once.ts";
-import { attachStream } from "./runs/streams.ts";
+import { attachStream, awaitStream } from "./runs/streams.ts";
 import { trigger } from "./runs/trigger.ts";
 import { scheduleOperations } from "./schedules/index.ts";
 import { sessionOperations } from "./sessions/index.ts";
@@ -50,6 +50,7 @@ export const OPERATIONS = {
   getJournal,
   listSteps,
   attachStream,
+  awaitStream,
 
   openBatch,
   addBatchItems,

@@ -2,6 +2,7 @@ import { DurableObject } from "cloudflare:workers";
 import type { Environment } from "../../shared/environment.ts";
 import { Failure } from "../../shared/failure.ts";
 import { RUNNER_PING, RUNNER_PONG } from "../../shared/runner-protocol.ts";
+import { readSettings } from "../../shared/settings.ts";
 import { keepAlarm } from "../support/alarm.ts";
 import { answer, type Outcome } from "../support/rpc.ts";
 import { type EngineClient, type EngineRpc, SOCKET_HEADER } from "./client.ts";
@@ -9,6 +10,7 @@ import { EngineHost } from "./host.ts";
 import { CALLS, OPERATIONS } from "./operations.ts";
 import type { EngineEnv, Host, SocketHandler } from "./feature.ts";
 import { FEATURES } from "./features.ts";
+import { ReadBudget } from "./read-budget.ts";
 import type { Transaction } from "./transaction.ts";
 
 const operations = new Map<string, (tx: Transaction, input: never) => unknown>(Object.entries(OPERATIONS));
@@ -29,6 +31,7 @@ const socketHandlers = new Map(
 export class RunEngine extends DurableObject<EngineEnv> implements EngineRpc {
   #loaded: EngineHost | undefined;
   #alarmOnWake = Infinity;
+  #budget: ReadBudget | undefined;
 
   constructor(ctx: DurableObjectState, env: EngineEnv) {
     super(ctx, env);
@@ -44,6 +47,8 @@ export class RunEngine extends DurableObject<EngineEnv> implements EngineRpc {
 
   call(environment: Environment | undefined, name: string, input: unknown): Promise<Outcome<unknown>> {
     return answer(() => {
+      this.#budget ??= new ReadBudget(readSettings(this.env).RUN_ENGINE_REQUEST_BUDGET);
+      this.#budget.count(name, Date.now());
       if (environment) this.#host.engine.adopt(environment);
       if (GROWING_OPERATIONS.has(name)) this.#host.requireRoom();
       const operation = operations.get(name);
@@ -71,6 +76,7 @@ export class RunEngine extends DurableObject<EngineEnv> implements EngineRpc {
 
   override async webSocketMessage(socket: WebSocket, message: string | ArrayBuffer): Promise<void> {
     const text = typeof message === "string" ? message : new TextDecoder().decode(message);
+    this.#budget?.count("message", Date.now());
     await this.#handlerOf(socket)?.message(this.#host, socket, text);
   }
 

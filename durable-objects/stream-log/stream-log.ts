@@ -3,6 +3,7 @@ import type { AttemptRef } from "../../shared/runner-protocol.ts";
 import { keepAlarm } from "../support/alarm.ts";
 import { answer, type Outcome } from "../support/rpc.ts";
 import type { Use } from "./attachment.ts";
+import { BlankStream, NEVER_WRITTEN } from "./blank-stream.ts";
 import type { StreamLogRpc } from "./client.ts";
 import type { ReadGrant } from "./feed-protocol.ts";
 import { peekLast, readPage } from "./queries.ts";
@@ -39,6 +40,11 @@ function writing({ writer, marks }: Pick<UploadStart, "writer" | "marks">): Use 
 /** The single owner of one stream's order. This class only connects a `Stream` to RPC, sockets and the alarm. */
 export class StreamLog extends DurableObject<StreamEnv> implements StreamLogRpc {
   #loaded: Stream | undefined;
+  readonly #blank = new BlankStream(this.ctx, this.env);
+
+  get #isBlank(): boolean {
+    return !this.#loaded && this.#blank.isBlank;
+  }
 
   /** Loaded on demand, so that an expired object does not make its tables again. */
   get #stream(): Stream {
@@ -65,10 +71,13 @@ export class StreamLog extends DurableObject<StreamEnv> implements StreamLogRpc 
   }
 
   page(address: StreamAddress, fromSeq: number): Promise<Outcome<Page>> {
+    if (address.runId === undefined && this.#isBlank)
+      return Promise.resolve({ value: { records: [], nextSeq: fromSeq, tailSeq: 0 } });
     return this.#use(address, READING, (stream) => readPage(stream.store, fromSeq));
   }
 
   peek(address: StreamAddress): Promise<Outcome<Peek>> {
+    if (address.runId === undefined && this.#isBlank) return Promise.resolve({ value: { nextSeq: 0 } });
     return this.#use(address, READING, (stream) => peekLast(stream.store));
   }
 
@@ -96,7 +105,10 @@ export class StreamLog extends DurableObject<StreamEnv> implements StreamLogRpc 
   }
 
   override webSocketMessage(socket: WebSocket, message: string | ArrayBuffer): void {
-    this.#stream.readers.grant(socket, JSON.parse(message as string) as ReadGrant);
+    (this.#isBlank ? this.#blank : this.#stream.readers).grant(
+      socket,
+      JSON.parse(message as string) as ReadGrant,
+    );
   }
 
   override webSocketClose(socket: WebSocket): void {
@@ -126,14 +138,28 @@ export class StreamLog extends DurableObject<StreamEnv> implements StreamLogRpc 
   }
 
   async #subscribe(address: StreamAddress): Promise<Response> {
-    const outcome = await this.#use(address, READING, ({ store, hasEnded }): StreamStatus => {
-      return { firstSeq: store.state.firstSeq, nextSeq: store.nextSeq, hasEnded };
-    });
+    const outcome = await answer(() => this.#admitReader(address));
     const headers = messageHeaders(outcome);
     if ("failure" in outcome) return new Response(null, { headers });
     const { 0: client, 1: server } = new WebSocketPair();
-    this.ctx.acceptWebSocket(server);
+    this.ctx.acceptWebSocket(server, outcome.value.hasEnded && this.#isBlank ? [NEVER_WRITTEN] : []);
     return new Response(null, { status: 101, webSocket: client, headers });
+  }
+
+  async #admitReader({ isPublicReader, ...address }: StreamAddress): Promise<StreamStatus> {
+    const { runId } = address;
+    if (this.#isBlank && (isPublicReader || runId === undefined)) {
+      const hasEnded = runId !== undefined && (await this.#blank.awaitRun(address, runId));
+      if (this.#isBlank && (hasEnded || runId === undefined)) return { firstSeq: 0, nextSeq: 0, hasEnded };
+      // The engine has counted this stream, so it may be stored, and later readers need not ask.
+      const { store } = this.#stream;
+      const attachedAs = address.key === undefined ? "writer" : "reader";
+      if (!hasEnded && !store.state.attachedAs) store.update({ attachedAs });
+    }
+    const stream = this.#stream;
+    await stream.attach(address, READING);
+    const { store, hasEnded } = stream;
+    return { firstSeq: store.state.firstSeq, nextSeq: store.nextSeq, hasEnded };
   }
 
   #use<T>(address: StreamAddress, use: Use, work: (stream: Stream) => T | Promise<T>): Promise<Outcome<T>> {

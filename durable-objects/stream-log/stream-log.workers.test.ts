@@ -136,7 +136,7 @@ test("a watcher survives an eviction and a failed delivery, and skips control re
 
 test("open waits are limited, and those that have timed out make room", async () => {
   const { log, inside } = newLog();
-  await log.peek();
+  await log.position("any");
   await inside(({ storage }) => {
     for (let n = 0; n < 999; n++) storage.sql.exec("INSERT INTO watchers VALUES (?, 0, NULL, 0)", `t${n}`);
   });

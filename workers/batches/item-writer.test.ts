@@ -46,7 +46,7 @@ test("a put that fails is reported, and the items before it are kept", async () 
   for (const index of [0, 1, 2]) await writer.write(large(index));
   puts[1]!.reject(new Error("R2 is down"));
   puts[2]!.resolve();
-  setTimeout(puts[0]!.resolve);
+  setTimeout(() => puts[0]!.resolve());
   await expect(writer.finish()).rejects.toThrow("R2 is down");
   expect(stored.map(([index]) => index)).toEqual([0]);
 });

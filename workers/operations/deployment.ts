@@ -10,6 +10,7 @@ const RESOURCES = [
   "STREAM_LOG",
   "BATCH_QUEUE",
   "BATCH_GOVERNOR",
+  "SUBSCRIPTION_HUB",
 ] as const;
 
 const complete = new WeakSet<object>();

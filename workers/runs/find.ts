@@ -1,5 +1,12 @@
 import { selectRun } from "../../database/runs.ts";
-import { type EngineClient, engineFor, type RunOutline } from "../../durable-objects/run-engine/client.ts";
+import {
+  BULKY_FIELDS,
+  type BulkyField,
+  type EngineClient,
+  engineFor,
+  type RunOutline,
+} from "../../durable-objects/run-engine/client.ts";
+import { HubClient } from "../../durable-objects/subscription-hub/client.ts";
 import type { Environment } from "../../shared/environment.ts";
 import { Failure, notFound } from "../../shared/failure.ts";
 import { runNumberOf } from "../../shared/ids.ts";
@@ -7,7 +14,7 @@ import type { Run } from "../../shared/run.ts";
 import { type AppContext, query } from "../http/context.ts";
 
 /** A run leaves the engine only once Postgres has it, so asking in this order cannot miss one. */
-async function engineThenPostgres<T>(
+export async function engineThenPostgres<T>(
   c: AppContext,
   environment: Environment,
   runId: string,
@@ -28,6 +35,20 @@ export function findRunOutline(c: AppContext, environment: Environment, runId: s
   return engineThenPostgres(c, environment, runId, () =>
     engineFor(c.env, environment).getRunOutline({ runId }),
   );
+}
+
+/** As `findRun`, and as fresh, for what a crowd may ask: the engine is asked once for all of them. */
+export function findRunForViewer(
+  c: AppContext,
+  environment: Environment,
+  runId: string,
+  omitted: readonly BulkyField[] = BULKY_FIELDS,
+): Promise<Run> {
+  return engineThenPostgres(c, environment, runId, async () => {
+    const poll = { runId, revision: -1, omitted, holdMs: 0 };
+    const run = await new HubClient(c.env, environment).call("awaitRunChange", poll);
+    return run === "unchanged" ? undefined : run;
+  });
 }
 
 export function isNotFound(error: unknown): boolean {

@@ -27,7 +27,7 @@ import {
   refuseOtherFilters,
   TextList,
 } from "../http/listing.ts";
-import { runDetails } from "./run-details.ts";
+import { findRunFor, runDetails } from "./run-details.ts";
 import { runSummary } from "./run-objects.ts";
 
 const StoredStatuses = commaList(z.enum(Object.values(PUBLIC_STATUS))).transform((wanted) =>
@@ -75,7 +75,7 @@ function requireListAccess(caller: Caller, filter: RunFilter): void {
 export const runReadRoutes = new Hono<AppEnv>()
   .get("/api/v3/runs/:runId", async (c) => {
     const caller = await authenticate(c);
-    const run = await findRun(c, caller.environment, c.req.param("runId"));
+    const run = await findRunFor(c, caller, c.req.param("runId"));
     requireRunAccess(caller, "read", run);
     return c.json(await runDetails(c, caller, run));
   })

@@ -1,5 +1,6 @@
 import { listRuns } from "../../database/listings.ts";
 import { engineFor } from "../../durable-objects/run-engine/client.ts";
+import { HubClient } from "../../durable-objects/subscription-hub/client.ts";
 import { type RelatedRun, type RunDetails, summarizeError } from "../../shared/api-objects.ts";
 import type { Environment } from "../../shared/environment.ts";
 import { Failure } from "../../shared/failure.ts";
@@ -9,7 +10,7 @@ import { attemptCountOf, type Run } from "../../shared/run.ts";
 import { resourcesOfRun } from "../../shared/scopes.ts";
 import { type Caller, isAllowed } from "../auth/authenticate.ts";
 import { type AppContext, query } from "../http/context.ts";
-import { findRun } from "./find.ts";
+import { findRun, findRunForViewer } from "./find.ts";
 import { packetDownloadUrl } from "../packets/urls.ts";
 import { plainValue, relatedRun } from "./run-objects.ts";
 
@@ -24,11 +25,15 @@ async function ifAvailable<T>(lookup: Promise<T>): Promise<T | undefined> {
   }
 }
 
-async function childrenOf(c: AppContext, environment: Environment, run: Run): Promise<Run[]> {
-  const held = await engineFor(c.env, environment).getChildren({
-    runId: run.id,
-    limit: MAX_RELATED_CHILDREN,
-  });
+/** Every viewer of a page may fetch its run after each change, so a public token reads through a hub. */
+export function findRunFor(c: AppContext, { environment, claims }: Caller, runId: string): Promise<Run> {
+  return claims ? findRunForViewer(c, environment, runId, []) : findRun(c, environment, runId);
+}
+
+async function childrenOf(c: AppContext, { environment, claims }: Caller, run: Run): Promise<Run[]> {
+  const held = await (claims
+    ? new HubClient(c.env, environment).call("getChildren", { runId: run.id })
+    : engineFor(c.env, environment).getChildren({ runId: run.id, limit: MAX_RELATED_CHILDREN }));
   // No child of a younger run can have left the engine.
   if (Date.now() - run.createdAt < c.var.settings.FINISHED_RUN_WINDOW) return held;
   const range = { direction: "newer", size: MAX_RELATED_CHILDREN } as const;
@@ -40,13 +45,12 @@ async function childrenOf(c: AppContext, environment: Environment, run: Run): Pr
 }
 
 async function relativesOf(c: AppContext, caller: Caller, run: Run): Promise<RunDetails["relatedRuns"]> {
-  const { environment } = caller;
   const find = async (id?: string): Promise<Run | undefined> =>
-    id ? ifAvailable(findRun(c, environment, id)) : undefined;
+    id ? ifAvailable(findRunFor(c, caller, id)) : undefined;
   const [parent, root, children] = await Promise.all([
     find(run.parentId),
     find(run.rootId),
-    childrenOf(c, environment, run),
+    childrenOf(c, caller, run),
   ]);
   // A token for one run shows the status of its relatives, but not their data.
   const show = (relative: Run): RelatedRun =>

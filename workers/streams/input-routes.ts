@@ -46,8 +46,11 @@ export const inputStreamRoutes = new Hono<AppEnv>()
   })
   .get(PATH, async (c) => {
     const { runId, id } = c.req.param();
-    const { environment } = await authorizeRunReader(c, runId);
-    return serveStream(c, inputStream(c.env, environment, runId, id));
+    const { environment, claims } = await authorizeRunReader(c, runId);
+    return serveStream(
+      c,
+      inputStream(c.env, environment, runId, id, { isPublicReader: claims !== undefined }),
+    );
   })
   .post("/api/v1/runs/:runId/input-streams/wait", async (c) => {
     const runId = c.req.param("runId");

@@ -72,6 +72,7 @@ export const outputStreamRoutes = new Hono<AppEnv>()
   })
   .get(READ_PATH, async (c) => {
     const { runId, key } = c.req.param();
-    const { environment } = await authorizeRunReader(c, runId);
-    return serveStream(c, streamLog(c.env, outputAddress(environment, runId, key)), { waitsForRun: true });
+    const { environment, claims } = await authorizeRunReader(c, runId);
+    const address = { ...outputAddress(environment, runId, key), isPublicReader: claims !== undefined };
+    return serveStream(c, streamLog(c.env, address), { waitsForRun: true });
   });

@@ -8,7 +8,7 @@ import { resourcesOfRun } from "../../shared/scopes.ts";
 import { authenticate, type Caller, isAllowed, requireRunAccess } from "../auth/authenticate.ts";
 import { unauthorized } from "../auth/public-tokens.ts";
 import type { AppContext } from "../http/context.ts";
-import { findRunOutline } from "../runs/find.ts";
+import { findRunForViewer } from "../runs/find.ts";
 
 /** None of this ever changes, except that a run may gain tags. */
 export type RunFacts = RunAccess & Pick<Run, "parentId" | "rootId">;
@@ -23,7 +23,7 @@ const cache = new BoundedMap<string, { facts: RunFacts; expiresAt: number }>(MAX
 const lookups = new BoundedMap<string, Promise<unknown>>(MAX_CACHED_RUNS);
 
 async function lookUp(c: AppContext, environment: Environment, runId: string): Promise<RunFacts> {
-  const run = await findRunOutline(c, environment, runId);
+  const run = await findRunForViewer(c, environment, runId);
   const { id, task, tags, batchId, parentId, rootId } = run;
   const facts = { id, task, tags, batchId, parentId, rootId };
   cache.set(`${environment.id}/${runId}`, { facts, expiresAt: Date.now() + CACHE_LIFE_MS });
@@ -56,10 +56,14 @@ export function authenticateReader(c: AppContext): Promise<Caller> {
 /** The caller, if it may read the run. */
 export async function authorizeRunReader(c: AppContext, runId: string): Promise<Caller> {
   const caller = await authenticateReader(c);
+  await requireRunReader(c, caller, runId);
+  return caller;
+}
+
+export async function requireRunReader(c: AppContext, caller: Caller, runId: string): Promise<void> {
   const facts = await runFacts(c, caller.environment, runId);
   if (!isAllowed(caller, "read", resourcesOfRun(facts))) {
     // The token may name a tag that the run has gained since it was cached.
     requireRunAccess(caller, "read", await lookUp(c, caller.environment, runId));
   }
-  return caller;
 }

@@ -17,8 +17,10 @@ export function inputStream(
   environment: Environment,
   runId: string,
   id: string,
+  caller: Pick<StreamAddress, "isPublicReader"> = {},
 ): StreamLogClient {
   return streamLog(env, {
+    ...caller,
     environment,
     runId,
     name: `runs/${runId}/input/${parseWith(Name, id, "stream id")}`,

@@ -1,16 +1,24 @@
 import { listRuns, type RunFilter } from "../../database/listings.ts";
-import { engineFor, type RunSet } from "../../durable-objects/run-engine/client.ts";
+import type { BulkyField, RunSet } from "../../durable-objects/run-engine/client.ts";
+import type { HubClient } from "../../durable-objects/subscription-hub/client.ts";
 import { sleep } from "../../shared/backoff.ts";
 import type { Environment } from "../../shared/environment.ts";
 import { MAX_SUBSCRIPTION_PAGE_RUNS } from "../../shared/limits.ts";
 import type { Run } from "../../shared/run.ts";
 import { type AppContext, query } from "../http/context.ts";
-import { findRun } from "../runs/find.ts";
+import { engineThenPostgres } from "../runs/find.ts";
 import { type FeedCursor, START } from "./feed-cursor.ts";
 
 export interface FeedPage {
   runs: Run[];
   cursor: FeedCursor;
+}
+
+export interface FeedRequest {
+  hub: HubClient;
+  cursor: FeedCursor;
+  omitted: readonly BulkyField[];
+  holdMs: number;
 }
 
 function atRevision(revision: number): FeedCursor {
@@ -22,13 +30,13 @@ export async function readRunFeed(
   c: AppContext,
   environment: Environment,
   runId: string,
-  cursor: FeedCursor,
-  holdMs: number,
+  { hub, cursor, omitted, holdMs }: FeedRequest,
 ): Promise<FeedPage> {
   const { revision } = cursor;
-  const found = await engineFor(c.env, environment).awaitRunChange({ runId, revision, holdMs });
-  if (found === "unchanged") return { runs: [], cursor };
-  const run = found ?? (await findRun(c, environment, runId));
+  const run = await engineThenPostgres(c, environment, runId, () =>
+    hub.call("awaitRunChange", { runId, revision, omitted, holdMs }),
+  );
+  if (run === "unchanged") return { runs: [], cursor };
   if (run.revision !== revision) return { runs: [run], cursor: atRevision(run.revision) };
   // It has left the engine and will not change again, but answering at once would make the client poll in a
   // tight loop.
@@ -57,23 +65,23 @@ async function readHistory(
 
 /**
  * The set's runs that have changed since the cursor: from Postgres for a new subscriber or one far behind,
- * and otherwise from the engine. Undefined if the cursor is ahead of the engine.
+ * and otherwise from the hub. Undefined if the cursor is ahead of the engine.
  */
 export async function readSetFeed(
   c: AppContext,
   environment: Environment,
   set: RunSet,
-  cursor: FeedCursor,
-  holdMs: number,
+  { hub, cursor, omitted, holdMs }: FeedRequest,
 ): Promise<FeedPage | undefined> {
   if (cursor.source === "history") return readHistory(c, environment, set, cursor);
-  const engine = engineFor(c.env, environment);
   const changes =
-    cursor === START ? "behind" : await engine.awaitSetChanges({ set, position: cursor, holdMs });
+    cursor === START
+      ? "behind"
+      : await hub.call("awaitSetChanges", { set, position: cursor, omitted, holdMs });
   if (changes === "ahead") return undefined;
   if (changes !== "behind") return { runs: changes.runs, cursor: { source: "log", ...changes.position } };
   return readHistory(c, environment, set, {
     revision: Math.max(cursor.revision, 0),
-    upTo: await engine.flushed(),
+    upTo: await hub.call("flushed", { set, omitted }),
   });
 }

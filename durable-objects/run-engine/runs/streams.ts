@@ -1,6 +1,7 @@
 /** What the engine owes streams: to say when their run ends, and when an attempt that writes to them does. */
 import { Failure } from "../../../shared/failure.ts";
 import {
+  MAX_AWAITED_STREAMS,
   MAX_LISTED_STREAM_CHARACTERS,
   MAX_LISTED_STREAMS,
   MAX_REPLACED_STREAMS,
@@ -42,6 +43,21 @@ export function attachStream(
 ): { finished: boolean; lowestAttempt?: number } {
   const finished = runId !== undefined && !attachToRun(tx, runId, name, key);
   return { finished, lowestAttempt: writer && attachWriter(tx, name, writer) };
+}
+
+/** As `attachStream`, for a stream that nothing has written and that a public token wants to read. */
+export function awaitStream(
+  tx: Transaction,
+  { runId, name }: { runId: string; name: string },
+): { finished: boolean } {
+  const run = tx.runs.find(runId);
+  const query = "SELECT count(*) AS count FROM run_streams WHERE run = ? AND name != ?";
+  const others = (run && tx.sql.first<{ count: number }>(query, run.number, name)?.count) ?? 0;
+  if (others - (run?.streams?.length ?? 0) >= MAX_AWAITED_STREAMS) {
+    const message = `Readers may wait for at most ${MAX_AWAITED_STREAMS} streams that a run has not written`;
+    throw new Failure(429, message, { code: "too_many_streams", headers: { "retry-after": "1" } });
+  }
+  return { finished: !attachToRun(tx, runId, name, undefined) };
 }
 
 /** False if the run has finished. */

@@ -46,4 +46,5 @@ async function awaitSetChanges(
     : { ...reading, position: reached };
 }
 
+/** Hubs read the log with these, and never hold them. Only a Worker of 0.1.0 does, during a deploy. */
 export const subscriptionCalls = { awaitRunChange, awaitSetChanges };
