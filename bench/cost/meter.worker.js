@@ -50,6 +50,7 @@ function metered(Base, binding) {
 export const RunEngine = metered(classes.RunEngine, "RUN_ENGINE");
 export const StreamLog = metered(classes.StreamLog, "STREAM_LOG");
 export const BatchQueue = metered(classes.BatchQueue, "BATCH_QUEUE");
+export const SubscriptionHub = metered(classes.SubscriptionHub, "SUBSCRIPTION_HUB");
 export const BatchGovernor = metered(classes.BatchGovernor, "BATCH_GOVERNOR");
 
 export default {
