@@ -28,7 +28,8 @@ export async function environmentsWithOldRows(sql: Database, before: Date): Prom
 }
 
 /**
- * A child stays while its parent may still read its result, and a path while a replay shares it. A run stays as
+ * A child stays while its parent, or any that presents its idempotency key, may still read its result, and a path
+ * while a replay shares it. A run stays as
  * long as a replay from its failed step, whose rows may not yet show which results the two share.
  */
 export async function findExpiredRuns(
@@ -39,6 +40,7 @@ export async function findExpiredRuns(
     WITH old AS (
       SELECT id, payload_path, output_path FROM runs run
       WHERE environment_id = ${environmentId} AND completed_at < ${before}
+        AND (key_expires_at IS NULL OR key_expires_at < now())
         AND NOT EXISTS (
           SELECT FROM runs parent
           WHERE parent.environment_id = run.environment_id AND parent.id = run.parent_id

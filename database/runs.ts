@@ -23,6 +23,7 @@ function columnsOf(run: Run): object {
     startedAt,
     completedAt,
     stepsFrom: run.stepsFrom,
+    keyExpiresAt: run.keyExpiresAt,
     dueAt: Math.max(createdAt, run.delayUntil ?? 0),
     payloadPath: storagePathOf(run.payload),
     outputPath: storagePathOf(run.output),
@@ -37,17 +38,19 @@ export async function upsertRuns(sql: Database, environmentId: string, records: 
     INSERT INTO runs (
       environment_id, id, revision, task, status, queue, version, machine, tags, parent_id, batch_id,
       schedule_id, payload_path, output_path, is_test, created_at, due_at, started_at, completed_at,
-      steps_from, record
+      steps_from, key_expires_at, record
     )
     SELECT
       ${environmentId}, id, revision, task, status, queue, version, machine, tags, "parentId", "batchId",
       "scheduleId", "payloadPath", "outputPath", coalesce("isTest", false), to_timestamp("createdAt" / 1000), to_timestamp("dueAt" / 1000),
-      to_timestamp("startedAt" / 1000), to_timestamp("completedAt" / 1000), "stepsFrom", string_to_table::json
+      to_timestamp("startedAt" / 1000), to_timestamp("completedAt" / 1000), "stepsFrom",
+      to_timestamp("keyExpiresAt" / 1000), string_to_table::json
     FROM ROWS FROM (
       json_to_recordset(${columns}::text::json) AS (
         id text, revision bigint, task text, status text, queue text, version text, machine text, tags jsonb,
         "parentId" text, "batchId" text, "scheduleId" text, "payloadPath" text, "outputPath" text, "isTest" boolean,
-        "createdAt" float8, "dueAt" float8, "startedAt" float8, "completedAt" float8, "stepsFrom" text
+        "createdAt" float8, "dueAt" float8, "startedAt" float8, "completedAt" float8, "stepsFrom" text,
+        "keyExpiresAt" float8
       ),
       string_to_table(${records.join("\n")}::text, E'\n')
     )
@@ -55,7 +58,8 @@ export async function upsertRuns(sql: Database, environmentId: string, records: 
       revision = excluded.revision, status = excluded.status, queue = excluded.queue,
       version = excluded.version, machine = excluded.machine, tags = excluded.tags,
       payload_path = excluded.payload_path, output_path = excluded.output_path,
-      due_at = excluded.due_at, started_at = excluded.started_at, completed_at = excluded.completed_at, record = excluded.record
+      due_at = excluded.due_at, started_at = excluded.started_at, completed_at = excluded.completed_at,
+      key_expires_at = excluded.key_expires_at, record = excluded.record
     WHERE runs.revision < excluded.revision`;
 }
 

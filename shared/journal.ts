@@ -2,7 +2,8 @@
  * A run's journal: the calls that its code has made, and the order in which their results reached it. The engine
  * stores it, and only the runner interprets it. See `runner/core/journal/journal.ts`.
  */
-import type { MetadataUpdate } from "./metadata.ts";
+import type { LogLines } from "./log-line.ts";
+import type { Metadata, MetadataUpdate } from "./metadata.ts";
 import type { Packet } from "./packets.ts";
 import type { RunError } from "./run.ts";
 import type { WaitResult } from "./waitpoints.ts";
@@ -61,6 +62,14 @@ export interface JournalPage {
   next?: string;
 }
 
+/** An output stream that the attempt is about to write. Told of it here, the engine spares the stream a call. */
+export interface StreamUse {
+  runId: string;
+  key: string;
+  /** It writes with `onRetry: "replace"`. */
+  replaces: boolean;
+}
+
 /** What an attempt has to say between its start and its result. It sends the next once this is acknowledged. */
 export interface JournalWrite {
   runId: string;
@@ -70,10 +79,23 @@ export interface JournalWrite {
   entries: JournalEntry[];
   /** Committed with the entries, so that a step's changes are stored exactly if the step is. */
   metadata?: MetadataUpdate;
+  log?: LogLines;
+  streams?: StreamUse[];
+  /** Nothing awaits it, so the runner may hold it for a moment, to share a message with other runs' writes. */
+  canWait?: boolean;
   /** The replay has reached the point at which the last attempt stopped. */
   hasCaughtUp?: boolean;
   /** `busy`: its code is executing, though waits are open. */
   activity?: "busy" | Waiting;
+}
+
+/** The engine's answer once a write is durable. */
+export interface StoredWrite {
+  serial: number;
+  /** The run's metadata, if the write carried changes. */
+  metadata?: Metadata;
+  /** Why none of those changes were applied. The rest of the write is stored all the same. */
+  refusal?: { status: number; message: string; body?: Record<string, unknown> };
 }
 
 /** The attempt has nothing to do until another of its waits ends. */

@@ -1,4 +1,5 @@
 import type { MachineName } from "./machines.ts";
+import type { ShortLog } from "./log-line.ts";
 import type { Metadata } from "./metadata.ts";
 import type { Packet } from "./packets.ts";
 
@@ -59,6 +60,10 @@ export interface Run {
   output?: Packet;
   error?: RunError;
   metadata?: Metadata;
+  /** Its whole log, if it finished before that had a stream. */
+  log?: ShortLog;
+  /** While its idempotency key lasts, a parent may ask for its result, so retention keeps it. */
+  keyExpiresAt?: number;
   tags?: string[];
   /** Keys of the output streams written so far. */
   streams?: string[];

@@ -6,7 +6,8 @@
  */
 import { MINUTE, SECOND } from "./durations.ts";
 import type { Environment } from "./environment.ts";
-import type { JournalWrite } from "./journal.ts";
+import type { JournalWrite, StoredWrite } from "./journal.ts";
+import type { LogLines } from "./log-line.ts";
 import type { MetadataUpdate } from "./metadata.ts";
 import type { Packet } from "./packets.ts";
 import type { Run, RunError } from "./run.ts";
@@ -58,6 +59,7 @@ export type AttemptResult = AttemptRef &
   AttemptOutcome & {
     /** Operations not yet flushed, applied with the result. */
     metadata?: MetadataUpdate;
+    log?: LogLines;
   };
 
 /** What a runner that is not draining will take. */
@@ -108,6 +110,8 @@ export type RunStart = Omit<Run, "revision" | "status" | "updatedAt" | "attempts
   runsAlone?: boolean;
   /** The `streamRef` of each stream that earlier attempts wrote with `onRetry: "replace"`. */
   replacedStreams?: string[];
+  /** The characters of log lines that the attempt may send over the socket. A longer log is uploaded. */
+  logRoom?: number;
   /** Present if earlier attempts left one. */
   journal?: {
     /** Entries up to this attempt's are from before a retry. */
@@ -131,7 +135,7 @@ export type EngineMessage =
       /** Results that are durable, or were stale. Handle these first: `start` may retry the same run. */
       acknowledged?: AttemptRef[];
       /** Journal writes that are durable. */
-      stored?: (AttemptRef & { serial: number })[];
+      stored?: (AttemptRef & StoredWrite)[];
       /** Attempts that the runner no longer owns: stop them, forget them and send no result. */
       abort?: AttemptRef[];
       /** Cancelled runs: fire the signal and hooks, then send a result. */

@@ -31,6 +31,10 @@ export function streamRef(runId: string, key: string): string {
   return `${runId}/${key}`;
 }
 
+export function outputStreamName(runId: string, key: string): string {
+  return `runs/${runId}/output/${key}`;
+}
+
 export function parseStreamRef(ref: string): { runId: string; key: string } {
   const slash = ref.indexOf("/");
   return { runId: ref.slice(0, slash), key: ref.slice(slash + 1) };

@@ -14,6 +14,7 @@ export type { LimitRef, LimitView } from "./queues/controls.ts";
 export type { Triggered } from "./runs/create.ts";
 export type { RunOutline } from "./runs/manage.ts";
 export type { OneTimeToken } from "./runs/once.ts";
+export type { LogCopy } from "./runs/short-log.ts";
 export { type SessionStream, sessionLog, snapshotPrefix } from "./sessions/storage.ts";
 export type { InputKind } from "./sessions/turns.ts";
 export type { LogPosition, LogReading, RunSet } from "./subscriptions/changed-runs.ts";

@@ -18,8 +18,12 @@ import { ROUTE_TIMER } from "./queues/builds.ts";
 import { DISPATCH_TIMER } from "./queues/dispatch.ts";
 import { routeWaitingRuns } from "./queues/enqueue.ts";
 import { KEY_OVERRIDE_TIMER, meetKeyOverrideTimer } from "./queues/key-limits.ts";
+import { LIMIT_SWEEP_TIMER } from "./queues/limits.ts";
+import { sweepLimits } from "./queues/unused.ts";
 import { CANCEL_CHILDREN_TIMER, cancelChildren } from "./runs/cancel.ts";
+import { copyLog, tellAttachedStreams } from "./runs/stream-calls.ts";
 import { INHERIT_STEPS_EFFECT } from "./runs/create.ts";
+import { COPY_LOG_EFFECT } from "./runs/short-log.ts";
 import {
   FENCE_STREAM_EFFECT,
   FINISH_STREAM_EFFECT,
@@ -34,8 +38,10 @@ import { hubFeature } from "./subscriptions/hub-sockets.ts";
 import type { Feature } from "./feature.ts";
 import type { Transaction } from "./transaction.ts";
 import { versionFeature } from "./versions/index.ts";
+import { fetchResults } from "./waits/departed.ts";
 import { BATCHES, TOKENS } from "./waits/records.ts";
 import { SETTLE_TIMER, settleWaiters } from "./waits/settle.ts";
+import { FETCH_RESULTS_EFFECT } from "./waits/targets.ts";
 import { meetTokenTimer, TOKEN_TIMER } from "./waits/tokens.ts";
 
 export const SCHEMA_VERSIONS = [
@@ -52,11 +58,13 @@ const runFeature: Feature = {
     [CANCEL_CHILDREN_TIMER]: cancelChildren,
     [DISPATCH_TIMER]: dispatchAgain,
     [KEY_OVERRIDE_TIMER]: meetKeyOverrideTimer,
+    [LIMIT_SWEEP_TIMER]: sweepLimits,
     [ROUTE_TIMER]: routeWaitingRuns,
     [TIDY_TIMER]: tidy,
   },
   effects: {
     [FINISH_STREAM_EFFECT]: ({ env, environment }, name) => streamLog(env, { environment, name }).finish(),
+    [COPY_LOG_EFFECT]: copyLog,
     [FENCE_STREAM_EFFECT]({ env, environment }, id) {
       const { name, ...lowest } = JSON.parse(id) as StreamFence;
       return streamLog(env, { environment, name }).fence(lowest);
@@ -64,6 +72,7 @@ const runFeature: Feature = {
   },
   onExecutorReleased: fenceStreams,
   onRunFinished: finishStreams,
+  afterCommit: tellAttachedStreams,
 };
 
 const journalFeature: Feature = {
@@ -72,6 +81,7 @@ const journalFeature: Feature = {
 
 const waitFeature: Feature = {
   collections: [TOKENS],
+  effects: { [FETCH_RESULTS_EFFECT]: fetchResults },
   timers: { [SETTLE_TIMER]: settleWaiters, [TOKEN_TIMER]: meetTokenTimer },
 };
 

@@ -17,6 +17,7 @@ import { resetIdempotencyKey } from "./runs/idempotency.ts";
 import { addTags, getChildren, getRun, getRunOutline, rescheduleRun } from "./runs/manage.ts";
 import { updateMetadata } from "./runs/metadata.ts";
 import { useOneTimeToken } from "./runs/once.ts";
+import { openLog } from "./runs/short-log.ts";
 import { attachStream, awaitStream } from "./runs/streams.ts";
 import { trigger } from "./runs/trigger.ts";
 import { scheduleOperations } from "./schedules/index.ts";
@@ -51,6 +52,7 @@ export const OPERATIONS = {
   listSteps,
   attachStream,
   awaitStream,
+  openLog,
 
   openBatch,
   addBatchItems,

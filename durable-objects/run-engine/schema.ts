@@ -72,6 +72,11 @@ export const VERSION_2 = `
   UPDATE run_waits SET end_number = rowid - (1 << 48) WHERE result IS NOT NULL;
   CREATE INDEX run_waits_ended ON run_waits (run, end_number) WHERE end_number IS NOT NULL;
 
+  -- Runs that have left the engine, and whose results something waits for.
+  CREATE TABLE wanted_results (run TEXT PRIMARY KEY) WITHOUT ROWID;
+  -- See store/request-keys.ts.
+  CREATE TABLE request_keys (period INTEGER NOT NULL, key TEXT NOT NULL, expires_at INTEGER NOT NULL, value TEXT NOT NULL, PRIMARY KEY (period, key)) WITHOUT ROWID;
+
   -- "declared" is a build's queues and limits. A recency of 0 means that it has never been current.
   ALTER TABLE builds ADD COLUMN declared TEXT;
   ALTER TABLE builds ADD COLUMN left_at INTEGER;

@@ -1,6 +1,7 @@
 import type { Environment } from "../../shared/environment.ts";
 import type { Random } from "../../shared/ids.ts";
-import type { EngineMessage } from "../../shared/runner-protocol.ts";
+import type { StreamUse } from "../../shared/journal.ts";
+import type { AttemptRef, EngineMessage } from "../../shared/runner-protocol.ts";
 import type { Settings } from "../../shared/settings.ts";
 import type { BuildManifest, TaskManifest } from "../../shared/tasks.ts";
 import type { WantedVersion } from "../../shared/versions.ts";
@@ -9,7 +10,7 @@ import type { Receipts } from "./executors/receipts.ts";
 import { appendChange, latestRevision } from "./history/change-log.ts";
 import { type Collection, type Document, Documents } from "./store/documents.ts";
 import { Effects } from "./store/effects.ts";
-import { LaneStore } from "./store/lanes.ts";
+import { type LaneGroup, LaneStore } from "./store/lanes.ts";
 import { type EngineRun, RunStore } from "./store/runs.ts";
 import { Timers } from "./store/timers.ts";
 import { ExpiringValues, readEngineValue } from "./store/values.ts";
@@ -34,6 +35,8 @@ export interface Commit {
   wakeUps: { url: string; secret: string }[];
   /** What `--deployed` runners should serve, if that has changed. */
   wantedVersions?: WantedVersion[];
+  /** Streams that attempts have announced, and that need not ask about their run or writer. */
+  attachedStreams: (StreamUse & { writer: AttemptRef })[];
   hasNewEffects: boolean;
 }
 
@@ -81,10 +84,13 @@ export class Transaction {
     cliNotifications: new Set(),
     hasUnservedRuns: false,
     wakeUps: [],
+    attachedStreams: [],
     hasNewEffects: false,
   };
   /** Set by whatever queues a run or makes room for one. */
   wantsDispatch = false;
+  /** A run that was triggered alone. Dispatch opens its lane only if it cannot start at once, which saves five rows. */
+  arrival?: { run: EngineRun; group: LaneGroup };
 
   readonly #collections = new Map<string, Documents<Document>>();
   #revision?: number;

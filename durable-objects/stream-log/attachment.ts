@@ -36,11 +36,11 @@ export class Attachment {
 
   /** Undefined if the engine knows all that it needs to. Otherwise resolves to whether the run has finished. */
   attach(address: StreamAddress, { role, writer, replaces = false }: Use): Promise<boolean> | undefined {
-    const { environment, name, runId, key, isLog } = address;
+    const { environment, name, runId, key } = address;
     const attachedAs = role === "reader" && key !== undefined ? "reader" : "writer";
     const known = this.#store.state.attachedAs;
     const isNewUse = runId !== undefined && known !== "writer" && known !== attachedAs;
-    const newWriter = writer && !isLog && this.#fences.isUnknown(writer, replaces) ? writer : undefined;
+    const newWriter = writer && this.#fences.isUnknown(writer, replaces) ? writer : undefined;
     if (!isNewUse && !newWriter) return undefined;
 
     const replaced = replaces && runId !== undefined && key !== undefined ? streamRef(runId, key) : undefined;

@@ -49,6 +49,7 @@ export interface StreamLogRpc extends Rpc.DurableObjectBranded {
   watch(address: StreamAddress, watch: Watch): Promise<Outcome<{ afterSeq: number }>>;
   edit(address: StreamAddress, request: EditRequest): Promise<Outcome<void>>;
   fence(address: StreamAddress, lowest: AttemptRef): Promise<Outcome<void>>;
+  noteAttached(address: StreamAddress, writer: AttemptRef, replaces: boolean): Promise<Outcome<void>>;
   finish(address: StreamAddress): Promise<Outcome<void>>;
 }
 
@@ -147,6 +148,11 @@ export class StreamLogClient {
   /** Refuses the run's attempts before this one. */
   fence(lowest: AttemptRef): Promise<void> {
     return callObject(() => this.#stub().fence(this.#address, lowest));
+  }
+
+  /** The engine will tell the stream when its run and this attempt end, so the stream need not ask. */
+  noteAttached(writer: AttemptRef, replaces: boolean): Promise<void> {
+    return callObject(() => this.#stub().noteAttached(this.#address, writer, replaces));
   }
 
   /** Readers get what remains and end, appends are refused, and retention frees the storage. */

@@ -94,6 +94,10 @@ export class StreamLog extends DurableObject<StreamEnv> implements StreamLogRpc 
     return answer(() => this.#stream.fence(address, lowest));
   }
 
+  noteAttached(address: StreamAddress, writer: AttemptRef, replaces: boolean): Promise<Outcome<void>> {
+    return answer(() => this.#stream.noteAttached(address, writer, replaces));
+  }
+
   finish(address: StreamAddress): Promise<Outcome<void>> {
     return answer(() => this.#stream.finish(address));
   }

@@ -16,13 +16,14 @@ import { BLANK_STREAM_RETENTION_MS, UPLOAD_IDLE_TIMEOUT_MS } from "../../shared/
 import { errorFields, log } from "../../shared/log.ts";
 import type { AttemptRef } from "../../shared/runner-protocol.ts";
 import { readSettings, type Settings } from "../../shared/settings.ts";
-import { type EngineBinding, engineFor } from "../run-engine/client.ts";
+import { type EngineBinding, engineFor, type LogCopy } from "../run-engine/client.ts";
 import type { StorageBindings } from "../support/bindings.ts";
 import { objectSql } from "../support/sql.ts";
 import { Attachment, type Use } from "./attachment.ts";
 import { Edits } from "./edits.ts";
 import { Fences } from "./fences.ts";
-import type { Piece } from "./piece.ts";
+import { LogOpening } from "./log-opening.ts";
+import { type Piece, valuesPiece } from "./piece.ts";
 import { Readers } from "./readers.ts";
 import { Sequencer, streamFinished } from "./sequencer.ts";
 import { StreamStore } from "./store.ts";
@@ -56,6 +57,7 @@ export class Stream {
   readonly #fences: Fences;
   readonly #edits: Edits;
   readonly #attachment: Attachment;
+  readonly #logOpening: LogOpening;
   /** The uploads that may still add records, with their client ids. */
   readonly #uploads = new Map<UploadReader, string | undefined>();
   #committing: Promise<void> | undefined;
@@ -73,6 +75,7 @@ export class Stream {
     this.#fences = new Fences(sql);
     this.#edits = new Edits(sql, this.store);
     this.#attachment = new Attachment(env, this.store, this.#fences);
+    this.#logOpening = new LogOpening(env, this.store);
     this.readers = new Readers(this.store, () => this.hasEnded, ctx.getWebSockets());
   }
 
@@ -85,8 +88,37 @@ export class Stream {
   /** Call before any use. */
   async attach(address: StreamAddress, use: Use): Promise<void> {
     this.#remember(address);
+    if (address.isLog && address.runId !== undefined) {
+      return this.#logOpening.open(address, address.runId, use.writer, (copy) =>
+        this.#takeLog(address, copy),
+      );
+    }
     const attaching = this.#attachment.attach(address, use);
     if (attaching && (await attaching)) this.finish(address);
+  }
+
+  noteAttached(address: StreamAddress, writer: AttemptRef, replaces: boolean): void {
+    this.#remember(address);
+    if (this.store.state.attachedAs !== "writer") this.store.update({ attachedAs: "writer" });
+    if (this.#fences.isUnknown(writer, replaces)) this.#fences.attach(writer, replaces, writer.attempt);
+  }
+
+  #takeLog(address: StreamAddress, { log: parts = [], isClosed }: LogCopy): void {
+    try {
+      for (const { clientId, lines } of parts) {
+        this.#sequencer.stageChunks(
+          { clientId, firstIndex: 0 },
+          [valuesPiece(lines)],
+          this.#admits(clientId),
+        );
+      }
+    } catch (error) {
+      // The stream is full or has ended, and what it holds must still be readable.
+      if (!(error instanceof Failure)) throw error;
+    }
+    if (parts.length > 0) this.#sequencer.commit(Date.now());
+    this.readers.notify();
+    if (isClosed) this.finish(address);
   }
 
   /** Refuses the run's attempts before this one. */
@@ -197,7 +229,8 @@ export class Stream {
       this.#expiresAt() <= now &&
       this.#uploads.size === 0 &&
       !this.#committing &&
-      !this.#attachment.isUnderWay
+      !this.#attachment.isUnderWay &&
+      !this.#logOpening.isUnderWay
     ) {
       const isUnused = this.store.nextSeq === 0 && this.store.state.epoch === 0 && this.#watchers.isEmpty;
       if (this.hasEnded || isUnused) return "expired";

@@ -48,7 +48,7 @@ function begin(defined, { payload, config = { logLevel: "none" }, ...start }: an
     };
     attempt = new Attempt(assignment as any, definitionOf(defined)!, config, {
       onResult,
-      onWrite: ({ serial }) => attempt.stored(serial),
+      onWrite: ({ serial }) => attempt.stored({ serial }),
       onLog() {},
       onWaiting() {},
     });

@@ -15,7 +15,7 @@ import type { StepRequest } from "../../sdk/tasks/current-attempt.ts";
 import type { HookTable, TaskDefinition } from "../../sdk/tasks/registry.ts";
 import { toInternalError, toRunError } from "../../sdk/tasks/run-errors.ts";
 import { SECOND } from "../../shared/durations.ts";
-import type { StoredEntry } from "../../shared/journal.ts";
+import type { StoredEntry, StoredWrite } from "../../shared/journal.ts";
 import {
   BACKGROUND_WORK_TIMEOUT_MS,
   CANCEL_HOOKS_TIMEOUT_MS,
@@ -33,6 +33,7 @@ import { MetadataCounts } from "./journal/metadata-counts.ts";
 import { readJournal } from "./journal/reads.ts";
 import { ON_START_SCOPE } from "./journal/records.ts";
 import { keptStreamScopes } from "./journal/steps.ts";
+import { JournalWriter } from "./journal/writer.ts";
 import { Lifecycle, type LifecycleHost } from "./lifecycle.ts";
 import { allSettled, RunClock, settledWithin } from "./run-clock.ts";
 import { RunLog } from "./run-log.ts";
@@ -75,10 +76,12 @@ export class Attempt implements LifecycleHost, Execution {
   #streams?: StreamsOfAttempt;
   #metadataCounts?: MetadataCounts;
   #journal?: AttemptJournal;
+  #writer?: JournalWriter;
   #resources?: Map<unknown, { value: unknown; dispose?: (value: never) => void }>;
   #background?: Set<Promise<unknown>>;
 
   #hasDiverged = false;
+  #hasReleased = false;
   #ending?: Promise<void>;
 
   /** Begins at once. */
@@ -113,7 +116,7 @@ export class Attempt implements LifecycleHost, Execution {
       isRepeat: (target, operation) =>
         counts.isRepeat(this.#journal?.journal.scope.id ?? "", target, operation),
     };
-    this.#metadata = new RunMetadata(this.#assignment, replay, (error) => {
+    this.#metadata = new RunMetadata(this.#assignment, this.#openWriter(), replay, (error) => {
       this.log("error", "Some changes to metadata were not saved", { error });
     });
     if (this.#ending) void this.#metadata.close();
@@ -124,6 +127,7 @@ export class Attempt implements LifecycleHost, Execution {
     return (this.#streams ??= new StreamsOfAttempt(this, {
       earlierStreams: this.#assignment.start.replacedStreams,
       onRetry: this.#config.streams?.onRetry,
+      announce: (use) => this.#openWriter().announce(use),
       onFailure: (error) => this.crash("TASK_EXECUTION_FAILED", error),
     }));
   }
@@ -137,7 +141,16 @@ export class Attempt implements LifecycleHost, Execution {
   }
 
   log(level: LogLevel, message: string, properties?: Record<string, unknown>): void {
-    this.#log ??= new RunLog(this, this.#config, (line) => this.#events.onLog(line));
+    this.#log ??= new RunLog(
+      {
+        run: this,
+        // After the result, nothing would carry a short log.
+        room: this.#hasReleased ? 0 : (this.#assignment.start.logRoom ?? 0),
+        journalWriter: this.#openWriter(),
+        echo: (line) => this.#events.onLog(line),
+      },
+      this.#config,
+    );
     this.#log.write(level, message, properties);
   }
 
@@ -187,8 +200,8 @@ export class Attempt implements LifecycleHost, Execution {
     this.#journal?.journal.resume();
   }
 
-  stored(serial: number): void {
-    this.#journal?.writer.acknowledge(serial);
+  stored(answer: StoredWrite): void {
+    this.#writer?.acknowledge(answer);
   }
 
   cancel(): void {
@@ -203,6 +216,7 @@ export class Attempt implements LifecycleHost, Execution {
 
   abandon(): Promise<void> {
     this.#abort("The run was taken from this runner");
+    this.#writer?.close();
     return this.#end(undefined);
   }
 
@@ -254,6 +268,19 @@ export class Attempt implements LifecycleHost, Execution {
     await journal.beginReplay();
   }
 
+  #openWriter(): JournalWriter {
+    const { id: runId, attempt } = this;
+    this.#writer ??= new JournalWriter({
+      send: (write) => this.#events.onWrite({ runId, attempt, ...write }),
+      withMetadata: (send) => this.#metadata?.carry(send) ?? send(),
+      takeMetadataCounts: (serial) => this.#metadataCounts?.takeEntry(`${attempt}.${serial}`),
+      unstoredLog: () => this.#log?.unstored(),
+      onLogStored: (log) => this.#log?.noteStored(log),
+    });
+    if (this.#hasReleased) this.#writer.close();
+    return this.#writer;
+  }
+
   #openJournal(entries?: StoredEntry[]): AttemptJournal {
     const { id, attempt, client, signal } = this;
     const { start } = this.#assignment;
@@ -264,9 +291,6 @@ export class Attempt implements LifecycleHost, Execution {
       signal,
       startedAt: this.ctx.attempt.startedAt.getTime(),
       streams: () => this.streams,
-      send: (write) => this.#events.onWrite({ runId: id, attempt, ...write }),
-      withMetadata: (send) => this.#metadata?.carry(send) ?? send(),
-      takeMetadataCounts: (serial) => this.#metadataCounts?.takeEntry(`${attempt}.${serial}`),
       announceWait: (name, wait) => this.#lifecycle.announceWait(name, wait),
       onExecuting: (isExecuting) =>
         isExecuting && !this.#isStopped ? this.#clock.run() : this.#clock.pause(),
@@ -281,7 +305,7 @@ export class Attempt implements LifecycleHost, Execution {
         this.log("warn", `${label} has other arguments than before, and is given the result of those`),
       onFault: (error) => void this.#onJournalFault(error),
     };
-    this.#journal = openJournal(host, start, entries);
+    this.#journal = openJournal(host, this.#openWriter(), start, entries);
     if (this.#ending) this.#journal.journal.stop();
     return this.#journal;
   }
@@ -318,11 +342,15 @@ export class Attempt implements LifecycleHost, Execution {
     this.#clock.pause();
     this.#journal?.journal.stop();
     for (const { value, dispose } of this.#resources?.values() ?? []) dispose?.(value as never);
-    const storing = outcome && this.#journal?.writer.flush();
+    const closing = this.#metadata?.close();
+    const storing = outcome && this.#writer?.flush();
     if (storing) await settledWithin(storing, FINAL_FLUSH_TIMEOUT_MS);
-    this.#journal?.writer.close();
-    const metadata = await this.#metadata?.close();
-    if (this.#log) await settledWithin(this.#log.close(), FINAL_FLUSH_TIMEOUT_MS);
-    if (outcome) this.#events.onResult({ runId: this.id, attempt: this.attempt, metadata, ...outcome });
+    if (outcome) await closing;
+    this.#writer?.close();
+    this.#hasReleased = true;
+    if (this.#log) await settledWithin(this.#log.close({ hasResult: !!outcome }), FINAL_FLUSH_TIMEOUT_MS);
+    if (!outcome) return;
+    const unsent = { metadata: this.#metadata?.takeUnsent(), log: this.#log?.unstored() };
+    this.#events.onResult({ runId: this.id, attempt: this.attempt, ...unsent, ...outcome });
   }
 }

@@ -163,10 +163,10 @@ export class EngineConnection {
 }
 
 function charactersIn(item: AttemptResult | JournalWrite): number {
-  const metadata = item.metadata ? JSON.stringify(item.metadata).length : 0;
+  const carried = JSON.stringify([item.metadata, item.log, "streams" in item && item.streams]).length;
   if ("entries" in item)
-    return item.entries.reduce((total, entry) => total + charactersInEntry(entry), metadata);
-  return metadata + (item.ok ? (item.output.data?.length ?? 0) : JSON.stringify(item.error).length);
+    return item.entries.reduce((total, entry) => total + charactersInEntry(entry), carried);
+  return carried + (item.ok ? (item.output.data?.length ?? 0) : JSON.stringify(item.error).length);
 }
 
 /** Splits results or writes, in order, into messages that the engine will take. */

@@ -1,6 +1,6 @@
 import type { Client } from "../../sdk/core/client-options.ts";
 import type { Environment } from "../../shared/environment.ts";
-import type { JournalWrite } from "../../shared/journal.ts";
+import type { JournalWrite, StoredWrite } from "../../shared/journal.ts";
 import type { LogLine } from "../../shared/log-line.ts";
 import type { AttemptResult, RunStart } from "../../shared/runner-protocol.ts";
 
@@ -17,7 +17,7 @@ export interface Execution {
   /** Its waits may have ended. */
   resume(): void;
   /** Its journal write is durable. */
-  stored(serial: number): void;
+  stored(answer: StoredWrite): void;
   /** Fires the signal and the cancel hooks. A result follows. */
   cancel(): void;
   /** The attempt is no longer this runner's. No result follows; resolves once it has cleaned up. */

@@ -1,3 +1,4 @@
+import type { StoredWrite } from "../../shared/journal.ts";
 import {
   MAX_KEY_LENGTH,
   MAX_METADATA_BYTES_PER_FLUSH,
@@ -14,9 +15,10 @@ import {
 } from "../../shared/metadata.ts";
 import { isWithinDepth } from "../../shared/schemas.ts";
 import { utf8Length } from "../../shared/text.ts";
-import { request } from "../../sdk/core/http.ts";
+import { ApiError, request } from "../../sdk/core/http.ts";
 import type { AttemptMetadata, MetadataTarget } from "../../sdk/tasks/current-attempt.ts";
 import type { Assignment } from "./execution.ts";
+import type { JournalWriter, MetadataCarrier } from "./journal/writer.ts";
 import { MetadataQueue } from "./metadata-queue.ts";
 
 function sizeOf(metadata: Metadata): number {
@@ -44,6 +46,14 @@ function checkOperation(operation: MetadataOperation): void {
     throw new TypeError("A metadata value must be JSON");
 }
 
+function refusalIn({ metadata, refusal }: StoredWrite): Error | undefined {
+  if (refusal)
+    return new ApiError(refusal.message, new Response(null, { status: refusal.status }), refusal.body);
+  return metadata ? undefined : new Error("The server could not read the changes to metadata");
+}
+
+const endedEarly = (): Error => new Error("The attempt ended before its metadata was known to be saved");
+
 export interface MetadataReplay {
   isSkipping(): boolean;
   /** Whether an earlier attempt applied this change. */
@@ -55,20 +65,28 @@ export class RunMetadata implements AttemptMetadata {
   readonly #assignment: Assignment;
   readonly #onError: (error: unknown) => void;
   readonly #replay: MetadataReplay;
+  readonly #writer: JournalWriter;
   readonly #queue = new MetadataQueue();
   #value: Metadata | undefined;
   /**
    * An upper bound on the metadata's size. Measuring is slow, so it is done only when this passes the limit.
    */
   #bytesAtMost = Number.POSITIVE_INFINITY;
-  #timer: ReturnType<typeof setTimeout> | undefined;
+  /** For each `flush` under way, why changes were not saved. */
+  readonly #flushes = new Set<Error[]>();
   /** Requests go one at a time, so that operations apply in order and answers never go backwards. */
   #lastRequest: Promise<unknown> = Promise.resolve();
   #isClosed = false;
   /** What replayed code sees: the keys that it has set again, as they were at that point, over the stored ones. */
   #replayed: { value: Metadata; keys: Set<string> } | undefined;
 
-  constructor(assignment: Assignment, replay: MetadataReplay, onError: (error: unknown) => void) {
+  constructor(
+    assignment: Assignment,
+    writer: JournalWriter,
+    replay: MetadataReplay,
+    onError: (error: unknown) => void,
+  ) {
+    this.#writer = writer;
     this.#replay = replay;
     this.#assignment = assignment;
     this.#onError = onError;
@@ -94,51 +112,49 @@ export class RunMetadata implements AttemptMetadata {
     if (isOwn) this.#applyWithinLimit(operation, bytes);
     else if (bytes > this.#assignment.maxMetadataBytes) throw this.#tooLarge(bytes);
     this.#queue.push(isOwn ? "self" : target, operation, bytes);
-    this.#timer ??= setTimeout(() => void this.flushQuietly(), METADATA_FLUSH_INTERVAL_MS);
+    this.#writer.sendWithin(METADATA_FLUSH_INTERVAL_MS);
   }
 
-  flush(): Promise<void> {
-    this.#clearTimer();
-    return this.#inTurn(() => this.#sendUntil(() => this.#queue.isEmpty));
+  async flush(): Promise<void> {
+    const failures: Error[] = [];
+    this.#flushes.add(failures);
+    const isStored = this.#queue.isEmpty || (await this.#writer.sync());
+    await this.#lastRequest;
+    this.#flushes.delete(failures);
+    if (!isStored || failures.length > 0) throw failures[0] ?? endedEarly();
   }
 
-  /** Hands the unsent changes to something else that is going to the engine, if they are few enough. */
-  carry(send: (update?: MetadataUpdate) => Promise<void>): Promise<void> {
+  /** Hands the oldest unsent changes to a write that is going to the engine. */
+  carry(send: MetadataCarrier): Promise<void> {
     return this.#inTurn(async () => {
-      while (!this.#fitsBeside) await this.#sendUntil(() => this.#fitsBeside).catch(this.#onError);
-      await send(this.#queue.isEmpty ? undefined : this.#queue.take(Number.POSITIVE_INFINITY));
+      const update = this.#queue.isEmpty ? undefined : this.#queue.take(MAX_METADATA_BYTES_PER_FLUSH);
+      const answer = await send(update, !this.#queue.isEmpty);
+      if (!update) return;
+      if (answer?.metadata) this.#adopt(answer.metadata);
+      const failure = answer ? refusalIn(answer) : endedEarly();
+      if (!failure) return;
+      for (const failures of this.#flushes) failures.push(failure);
+      if (answer && this.#flushes.size === 0) this.#onError(failure);
     });
   }
 
-  /** For flushes that the task did not ask for, and so cannot catch. */
-  flushQuietly(): Promise<void> {
-    return this.flush().catch(this.#onError);
-  }
-
   refresh(): Promise<void> {
-    return this.#inTurn(() => this.#exchange("GET"));
+    const { start, client } = this.#assignment;
+    const path = `/api/v1/runs/${start.id}/metadata`;
+    return this.#inTurn(async () => {
+      const { data } = await request<{ metadata?: Metadata }>("GET", path, { clientConfig: client });
+      this.#adopt(data.metadata ?? {});
+    });
   }
 
-  /** Takes no more changes. Returns the unsent ones if they are few enough to travel with the result. */
-  async close(): Promise<MetadataUpdate | undefined> {
+  /** Takes no more changes, and sends those that are too many to travel with the result. */
+  async close(): Promise<void> {
     this.#isClosed = true;
-    this.#clearTimer();
-    await this.#lastRequest;
-    if (!this.#fitsBeside) await this.flushQuietly();
+    if (this.#queue.bytes > MAX_METADATA_BYTES_WITH_RESULT) await this.#writer.sync();
+  }
+
+  takeUnsent(): MetadataUpdate | undefined {
     return this.#queue.isEmpty ? undefined : this.#queue.take(Number.POSITIVE_INFINITY);
-  }
-
-  get #fitsBeside(): boolean {
-    return this.#queue.bytes <= MAX_METADATA_BYTES_WITH_RESULT;
-  }
-
-  async #sendUntil(isDone: () => boolean): Promise<void> {
-    const refusals: unknown[] = [];
-    while (!isDone()) {
-      const update = this.#queue.take(MAX_METADATA_BYTES_PER_FLUSH);
-      await this.#exchange("PUT", update).catch((error) => refusals.push(error));
-    }
-    if (refusals.length > 0) throw refusals[0];
   }
 
   /** The stored value already holds a repeated increment, unless the code has set its key again since. */
@@ -170,11 +186,8 @@ export class RunMetadata implements AttemptMetadata {
     );
   }
 
-  async #exchange(method: "GET" | "PUT", json?: MetadataUpdate): Promise<void> {
-    const { start, client } = this.#assignment;
-    const path = `/api/v1/runs/${start.id}/metadata`;
-    const { data } = await request<{ metadata?: Metadata }>(method, path, { clientConfig: client, json });
-    this.#value = this.#queue.own().reduce(applyMetadataOperation, data.metadata ?? {});
+  #adopt(stored: Metadata): void {
+    this.#value = this.#queue.own().reduce(applyMetadataOperation, stored);
     this.#bytesAtMost = Number.POSITIVE_INFINITY;
   }
 
@@ -182,10 +195,5 @@ export class RunMetadata implements AttemptMetadata {
     const done = this.#lastRequest.then(work);
     this.#lastRequest = done.catch(() => undefined);
     return done;
-  }
-
-  #clearTimer(): void {
-    clearTimeout(this.#timer);
-    this.#timer = undefined;
   }
 }

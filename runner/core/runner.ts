@@ -12,11 +12,12 @@ import type { Client } from "../../sdk/core/client-options.ts";
 import type { Environment } from "../../shared/environment.ts";
 import { messageOf } from "../../shared/failure.ts";
 import { randomText } from "../../shared/ids.ts";
-import type { JournalWrite } from "../../shared/journal.ts";
+import type { JournalWrite, StoredWrite } from "../../shared/journal.ts";
 import {
   DEFAULT_RUNNER_CONCURRENCY,
   DRAIN_OUTAGE_TIMEOUT_MS,
   FINAL_FLUSH_TIMEOUT_MS,
+  WRITE_GATHER_MS,
 } from "../../shared/limits.ts";
 import type { LogLine } from "../../shared/log-line.ts";
 import { internalError } from "../../shared/run.ts";
@@ -89,6 +90,7 @@ export class Runner {
   readonly #leaving = new Set<Promise<void>>();
   #unsent: AttemptResult[] = [];
   #unsentWrites: JournalWrite[] = [];
+  #isSendDue = false;
   #welcome: Welcome | undefined;
   #heartbeatTimer: ReturnType<typeof setInterval> | undefined;
   #state: "serving" | "draining" | "stopped" = "serving";
@@ -215,7 +217,7 @@ export class Runner {
     if (work.serial !== undefined) this.#connection.send({ type: "received", serial: work.serial });
     if (work.variablesChanged) this.#options.onVariablesChanged?.();
     for (const ref of acknowledged) this.#forget(this.#find(ref));
-    for (const ref of stored) this.#onStored(this.#find(ref), ref.serial);
+    for (const ref of stored) this.#onStored(this.#find(ref), ref);
     for (const ref of abort) this.#forget(this.#find(ref));
     // Starts come before cancels, which may name an attempt that is new in the same message.
     for (const run of start) this.#begin(run);
@@ -229,10 +231,10 @@ export class Runner {
     return held?.start.attempt === attempt ? held : undefined;
   }
 
-  #onStored(held: Held | undefined, serial: number): void {
-    if (held?.write?.serial !== serial) return;
+  #onStored(held: Held | undefined, answer: StoredWrite): void {
+    if (held?.write?.serial !== answer.serial) return;
     held.write = undefined;
-    held.execution?.stored(serial);
+    held.execution?.stored(answer);
   }
 
   #wake(ref: AttemptRef): Execution | undefined {
@@ -263,7 +265,9 @@ export class Runner {
       },
       onWrite: (write) => {
         held.write = write;
-        if (this.#unsentWrites.push(write) === 1) setImmediate(() => this.#sendUnsent());
+        const isFirst = this.#unsentWrites.push(write) === 1;
+        if (!write.canWait) this.#sendSoon();
+        else if (isFirst) setTimeout(() => this.#sendUnsent(), WRITE_GATHER_MS);
       },
       onLog: (line) => onEvent?.({ type: "log", start, line }),
       onResult: (result) => this.#report(held, result),
@@ -284,8 +288,8 @@ export class Runner {
     held.result = result;
     held.execution = undefined;
     this.#waiting.delete(held);
-    // Runs that finish in the same turn of the event loop share a message.
-    if (this.#unsent.push(result) === 1) setImmediate(() => this.#sendUnsent());
+    this.#unsent.push(result);
+    this.#sendSoon();
     if (!result.ok && (result.excuse === "returned" || result.excuse === "full")) {
       return this.#options.onEvent?.({ type: "released", start: held.start });
     }
@@ -293,7 +297,14 @@ export class Runner {
     this.#options.onEvent?.({ type: "finished", start: held.start, result, elapsedMs });
   }
 
+  /** What is said in the same turn of the event loop shares a message. */
+  #sendSoon(): void {
+    if (!this.#isSendDue) setImmediate(() => this.#sendUnsent());
+    this.#isSendDue = true;
+  }
+
   #sendUnsent(): void {
+    this.#isSendDue = false;
     for (const writes of batchesOf(this.#unsentWrites.splice(0)))
       this.#connection.send({ type: "journal", writes });
     for (const results of batchesOf(this.#unsent.splice(0)))

@@ -104,7 +104,7 @@ function handle(message: ToTaskProcess): void {
     case "cancel":
       return attempts.get(message.key)?.[message.type]();
     case "stored":
-      return attempts.get(message.key)?.stored(message.serial);
+      return attempts.get(message.key)?.stored(message.answer);
     case "abandon":
       return void abandon(message.key);
     case "exit":

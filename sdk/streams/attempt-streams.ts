@@ -5,6 +5,7 @@
  * No caller needs to wait for an edit, since it is queued in order with the attempt's chunks. One that cannot be
  * made fails the attempt, whose readers would otherwise be left with a wrong text.
  */
+import type { StreamUse } from "../../shared/journal.ts";
 import { ATTEMPT_HEADER } from "../../shared/runner-protocol.ts";
 import { parseStreamRef, type StreamEdit } from "../../shared/withdrawal.ts";
 import { ApiError, request } from "../core/http.ts";
@@ -17,6 +18,8 @@ export interface AttemptStreamsOptions {
   earlierStreams?: string[];
   onRetry?: StreamOnRetry;
   onFailure(error: unknown): void;
+  /** Tells the engine of a stream before its first chunk. It never rejects. */
+  announce?(use: StreamUse): Promise<void>;
 }
 
 interface ScopeWrites {
@@ -32,6 +35,7 @@ export class StreamsOfAttempt implements AttemptStreams {
   readonly #run: ActiveRun;
   readonly #options: AttemptStreamsOptions;
   readonly #orders = new Map<string, WriteOrder>();
+  readonly #replaced = new Set<string>();
   readonly #scopes = new Map<string, ScopeWrites>();
 
   constructor(run: ActiveRun, options: AttemptStreamsOptions) {
@@ -85,13 +89,21 @@ export class StreamsOfAttempt implements AttemptStreams {
 
   orderOf(stream: string): WriteOrder {
     let order = this.#orders.get(stream);
-    if (!order) this.#orders.set(stream, (order = new WriteOrder((edit) => this.#send(stream, edit))));
+    if (!order)
+      this.#orders.set(
+        stream,
+        (order = new WriteOrder(
+          (edit) => this.#send(stream, edit),
+          () => this.#announce(stream),
+        )),
+      );
     return order;
   }
 
   own(stream: string, scope: string): AbortSignal {
     const { streams, withdrawn } = this.#writesOf(scope);
     if (!withdrawn.signal.aborted) streams.add(stream);
+    this.#replaced.add(stream);
     return withdrawn.signal;
   }
 
@@ -102,6 +114,10 @@ export class StreamsOfAttempt implements AttemptStreams {
       this.#scopes.set(scope, writes);
     }
     return writes;
+  }
+
+  async #announce(stream: string): Promise<void> {
+    await this.#options.announce?.({ ...parseStreamRef(stream), replaces: this.#replaced.has(stream) });
   }
 
   async #send(stream: string, edit: StreamEdit): Promise<void> {

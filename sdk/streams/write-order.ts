@@ -12,12 +12,15 @@ export class WriteOrder implements ChunkOrder {
   /** Whether the attempt has put anything on the stream, or has queued something for it. */
   hasWritten = false;
   readonly #send: (edit: StreamEdit) => Promise<void>;
+  readonly #announce: (() => Promise<void>) | undefined;
   readonly #busyWriters = new Set<Flushable>();
   #lastEdit: Promise<void> | undefined;
   /** The last thing queued, if it is a move that has not been sent. Further moves join it. */
   #openMove: { groups: string[][]; scopeCount: number } | undefined;
 
-  constructor(send: (edit: StreamEdit) => Promise<void>) {
+  /** The first chunk waits for `announce`, unless an edit has gone before it. */
+  constructor(send: (edit: StreamEdit) => Promise<void>, announce?: () => Promise<void>) {
+    this.#announce = announce;
     this.#send = send;
   }
 
@@ -27,6 +30,7 @@ export class WriteOrder implements ChunkOrder {
   }
 
   noteChunk(writer: Flushable): Promise<void> | undefined {
+    this.#lastEdit ??= this.#announce?.();
     this.hasWritten = true;
     this.#openMove = undefined;
     this.#busyWriters.add(writer);

@@ -33,6 +33,8 @@ import { Ring, Wakeup } from "./buffer.ts";
 export interface ChunkWriterOptions extends RequestOptions {
   /** Any route that speaks the chunk protocol. */
   path: string;
+  /** For a writer whose first chunks may also reach the stream another way. Defaults to a random one. */
+  clientId?: string;
   /** The least time between requests, unless the buffer fills or `flush` is called. Defaults to 0. */
   flushIntervalMs?: number;
   maxBufferedChunks?: number;
@@ -77,7 +79,7 @@ function lineOf(value: unknown): { line: string; bytes: number } {
 export class ChunkWriter {
   readonly #options: ChunkWriterOptions;
   readonly #client: Client;
-  readonly #clientId = randomText(16);
+  readonly #clientId: string;
   /** The lines not yet acknowledged, and the index of the first. */
   readonly #ring: Ring<Unsent>;
   #firstIndex = 0;
@@ -92,6 +94,7 @@ export class ChunkWriter {
 
   constructor(options: ChunkWriterOptions) {
     this.#options = options;
+    this.#clientId = options.clientId ?? randomText(16);
     this.#client = resolveClient(options.clientConfig);
     this.#ring = new Ring(
       options.maxBufferedChunks ?? MAX_WRITER_BUFFER_CHUNKS,

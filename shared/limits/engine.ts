@@ -14,6 +14,9 @@ export const MAX_NAMED_LIMITS_PER_RUN = 2;
 export const MAX_METADATA_DEPTH = 64;
 export const MAX_METADATA_OPERATIONS = 20_000;
 export const MAX_QUEUES = 10_000;
+/** How long a queue or named limit that no kept build declares outlasts its last use. */
+export const UNUSED_QUEUE_TTL_MS = 604_800_000;
+export const QUEUE_SWEEP_INTERVAL_MS = 86_400_000;
 export const MAX_TASKS_PER_BUILD = 2000;
 
 // What a run keeps.

@@ -64,6 +64,17 @@ export const MAX_LOG_DEPTH = 16;
 /** Lines beyond this much that the server has yet to take are counted and dropped. */
 export const MAX_UNSENT_LOG_BYTES = 4_194_304;
 export const MAX_UNSENT_LOG_LINES = 10_000;
+/** A log of up to this much JSON is kept with its run. */
+export const MAX_SHORT_LOG_LENGTH = 16_384;
+/** The longest that a line of a short log waits for others, and so what a crash can lose. */
+export const LOG_FLUSH_INTERVAL_MS = 250;
+/** Writes that nothing awaits fall due on multiples of this, so that all of a runner's runs share a message. */
+export const WRITE_TICK_MS = 100;
+/** How long the first write of a tick waits for the rest. */
+export const WRITE_GATHER_MS = 10;
+/** Streams beyond this many in one write, or whose write takes longer than this, call the engine themselves. */
+export const MAX_STREAMS_PER_WRITE = 32;
+export const STREAM_ANNOUNCEMENT_PATIENCE_MS = 500;
 
 // A supervisor's processes.
 export const SUPERVISOR_TICK_MS = 250;

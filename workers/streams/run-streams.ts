@@ -5,11 +5,13 @@ import {
   type StreamLogClient,
 } from "../../durable-objects/stream-log/client.ts";
 import type { Environment } from "../../shared/environment.ts";
+import { logStreamName } from "../../shared/log-line.ts";
 import { Name, parseWith } from "../../shared/schemas.ts";
+import { outputStreamName } from "../../shared/withdrawal.ts";
 import type { Bindings } from "../bindings.ts";
 
 export function outputAddress(environment: Environment, runId: string, key: string): StreamAddress {
-  return { environment, runId, key, name: `runs/${runId}/output/${parseWith(Name, key, "stream key")}` };
+  return { environment, runId, key, name: outputStreamName(runId, parseWith(Name, key, "stream key")) };
 }
 
 export function inputStream(
@@ -28,5 +30,5 @@ export function inputStream(
 }
 
 export function logStream(env: Bindings, environment: Environment, runId: string): StreamLogClient {
-  return streamLog(env, { environment, runId, name: `runs/${runId}/logs`, isLog: true });
+  return streamLog(env, { environment, runId, name: logStreamName(runId), isLog: true });
 }

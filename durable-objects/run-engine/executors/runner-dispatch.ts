@@ -5,6 +5,7 @@ import { cliResumer } from "../official-cli/dequeue.ts";
 import { countUnmetDemand } from "../queues/demand.ts";
 import { dispatch, type AvailableExecutor } from "../queues/dispatch.ts";
 import { adoptVersion, beginAttempt, countedAttempts } from "../runs/attempts.ts";
+import { logRoomOf } from "../runs/short-log.ts";
 import { replacedStreamsOf } from "../runs/streams.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
@@ -20,6 +21,7 @@ export function sendStart(tx: Transaction, runner: Runner, run: EngineRun): void
   const start: RunStart = Object.assign(rest, {
     countedAttempts: countedAttempts(run),
     runsAlone: state.runsAlone,
+    logRoom: logRoomOf(tx, run),
     replacedStreams: replacedStreamsOf(tx, run),
   });
   if (state.hasWaits || state.hasSteps) {

@@ -7,6 +7,7 @@ import {
   MAX_RESULTS_PER_MESSAGE,
   MAX_RUNNER_CONCURRENCY,
   MAX_RUNNER_MESSAGE_BYTES,
+  MAX_STREAMS_PER_WRITE,
   MAX_VERSION_FAILURE_LENGTH,
 } from "../../../shared/limits.ts";
 import { type Packet, STORED_TYPE } from "../../../shared/packets.ts";
@@ -19,9 +20,22 @@ export const OutputPacket: z.ZodType<Packet> = z
   .object({ data: z.string().optional(), type: Name })
   .refine(({ data, type }) => type !== STORED_TYPE || Key.safeParse(data).success, "must be a storage path");
 
+function isJsonLine(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return !/[\r\n]/.test(text);
+  } catch {
+    return false;
+  }
+}
+
 const Ref = z.object({ runId: z.string().max(64), attempt: z.int() });
-// A fault in one run's metadata must not cost the runner its socket, and with it every other run.
-const Result = Ref.extend({ metadata: MetadataUpdateBody.optional().catch(undefined) });
+const LogLinesBody = z.object({ from: z.int().min(0), lines: z.array(z.string().refine(isJsonLine)) });
+// A fault in one run's metadata or log must not cost the runner its socket, and with it every other run.
+const Result = Ref.extend({
+  metadata: MetadataUpdateBody.optional().catch(undefined),
+  log: LogLinesBody.optional().catch(undefined),
+});
 
 const StepBody: z.ZodType<Step> = z.object({
   name: Name,
@@ -48,6 +62,11 @@ const Entry = z.object({
 const Write = Result.extend({
   serial: z.int(),
   entries: z.array(Entry).max(MAX_ENTRIES_PER_WRITE),
+  streams: z
+    .array(z.object({ runId: Ref.shape.runId, key: Name, replaces: z.boolean() }))
+    .max(MAX_STREAMS_PER_WRITE)
+    .optional()
+    .catch(undefined),
   hasCaughtUp: z.boolean().optional(),
   activity: z
     .union([z.literal("busy"), z.object({ lastEnd: z.int(), isUnsure: z.boolean().optional() })])

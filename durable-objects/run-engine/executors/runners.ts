@@ -173,11 +173,10 @@ export function applyJournalWrites(
   const work = tx.workFor(id);
   for (const [offset, write] of writes.slice(from).entries()) {
     if (tx.runs.isFull) return from + offset;
-    const { runId, attempt, serial } = write;
+    const { runId, attempt } = write;
     const run = tx.runs.find(runId);
     if (run?.state.executor === id && run.attempt === attempt) {
-      (work.stored ??= []).push({ runId, attempt, serial });
-      applyJournalWrite(tx, run, write);
+      (work.stored ??= []).push({ runId, attempt, ...applyJournalWrite(tx, run, write) });
     } else (work.abort ??= []).push({ runId, attempt });
   }
   return undefined;

@@ -1,4 +1,5 @@
 import { CHANGE_LOG_TTL_MS, MAX_ROWS_PER_TRANSACTION, TIDY_INTERVAL_MS } from "../../../shared/limits.ts";
+import { pruneRequests } from "../store/request-keys.ts";
 import { readEngineValue } from "../store/values.ts";
 import type { Transaction } from "../transaction.ts";
 import { oldestCursor, pruneChanges } from "./change-log.ts";
@@ -14,7 +15,7 @@ export function tidy(tx: Transaction): void {
   tx.runs.write();
   tx.lanes.removeEmpty(MAX_ROWS_PER_TRANSACTION);
   const flushedRevision = readEngineValue(tx.sql, "flushedRevision") ?? 0;
-  const nextExpiryAt = tx.expiringValues.prune() ?? Infinity;
+  const nextExpiryAt = Math.min(tx.expiringValues.prune() ?? Infinity, pruneRequests(tx.sql, tx.now));
   const nextChangeAt =
     (pruneChanges(tx.sql, flushedRevision, tx.now - CHANGE_LOG_TTL_MS) ?? Infinity) + CHANGE_LOG_TTL_MS;
   const hasBacklog =

@@ -1,6 +1,8 @@
-import type { JournalWrite } from "../../../shared/journal.ts";
+import type { JournalWrite, StoredWrite } from "../../../shared/journal.ts";
 import { watch } from "../runs/holding.ts";
 import { applyCarriedMetadata } from "../runs/metadata.ts";
+import { appendLog } from "../runs/short-log.ts";
+import { attachAnnounced } from "../runs/streams.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
 import { noteActivity } from "../waits/blocking.ts";
@@ -17,15 +19,20 @@ function endReplay(tx: Transaction, run: EngineRun): void {
 }
 
 /** Only the latest write can come twice, and all of it but its metadata is harmless to repeat. */
-export function applyJournalWrite(tx: Transaction, run: EngineRun, write: JournalWrite): void {
+export function applyJournalWrite(tx: Transaction, run: EngineRun, write: JournalWrite): StoredWrite {
   const { state } = run;
+  const { serial, metadata } = write;
   putEntries(tx, run, write.entries);
-  if (write.metadata && write.serial > (state.metadataSerial ?? 0)) {
-    state.metadataSerial = write.serial;
+  if (write.log) appendLog(tx, run, write.log);
+  for (const use of write.streams ?? []) attachAnnounced(tx, run, use);
+  if (metadata && serial > (state.metadataSerial ?? 0)) {
+    state.metadataSerial = serial;
+    state.metadataRefusal = applyCarriedMetadata(tx, run, metadata);
     tx.runs.saveState(run);
-    applyCarriedMetadata(tx, run, write.metadata);
   }
-  if (run.completedAt !== undefined) return;
-  if (write.hasCaughtUp) endReplay(tx, run);
-  if (write.activity) noteActivity(tx, run, write.activity);
+  if (run.completedAt === undefined) {
+    if (write.hasCaughtUp) endReplay(tx, run);
+    if (write.activity) noteActivity(tx, run, write.activity);
+  }
+  return metadata ? { serial, metadata: run.metadata ?? {}, refusal: state.metadataRefusal } : { serial };
 }

@@ -1,7 +1,7 @@
 import { MAX_VERSIONS_KEPT } from "../../../shared/limits.ts";
 import type { BuildManifest, TaskManifest } from "../../../shared/tasks.ts";
 import type { Transaction } from "../transaction.ts";
-import { declareLimits } from "./limits.ts";
+import { declareLimits, scheduleLimitSweep } from "./limits.ts";
 
 /** Moves runs that were waiting for a build into their queues. Its id is the last lane done. */
 export const ROUTE_TIMER = "route";
@@ -70,6 +70,7 @@ export function forgetBuild(tx: Transaction, version: string): void {
   tx.sql.run("DELETE FROM tasks WHERE version = ?", version);
   tx.sql.run("DELETE FROM builds WHERE version = ?", version);
   tx.taskCache.clear();
+  scheduleLimitSweep(tx);
 }
 
 function forgetOldBuilds(tx: Transaction): void {
@@ -101,6 +102,7 @@ export function storeBuild(tx: Transaction, { contentHash, tasks, ...declared }:
     tx.sql.run("INSERT OR REPLACE INTO tasks VALUES (?, ?, ?)", task.id, version, JSON.stringify(task));
   }
   tx.taskCache.clear();
+  scheduleLimitSweep(tx);
   return version;
 }
 

@@ -57,6 +57,17 @@ interface KeyFlow extends Flow {
 /** Lanes looked at beyond the budget, so that a few empty or full ones do not cost another pass. */
 const SPARE_LANES = 8;
 
+/** The highest gets the next run. 0 without room. */
+function rankOf(executor: AvailableExecutor, room: number): number {
+  return executor.isFilledFirst && room > 0 ? 1 / room : room;
+}
+
+function takeSlot(run: EngineRun, group: LaneGroup, executor: AvailableExecutor): void {
+  leaveLane(run);
+  run.state.executor = executor.id;
+  run.state.slot = slotOf(run.concurrencyKey ?? "", group);
+}
+
 /** One pass of handing out runs. Its cost follows what it hands out, not what is queued. */
 class Pass {
   readonly #tx: Transaction;
@@ -80,10 +91,8 @@ class Pass {
     return Math.max(this.#room.get(executor) ?? 0, 0);
   }
 
-  /** The highest gets the next run. 0 without room. */
   #rankOf(executor: AvailableExecutor): number {
-    const room = this.#roomOf(executor);
-    return executor.isFilledFirst && room > 0 ? 1 / room : room;
+    return rankOf(executor, this.#roomOf(executor));
   }
 
   /** Tells whether another pass might hand out more. */
@@ -161,9 +170,7 @@ class Pass {
 
     const { lane, executor } = best;
     lane.heads.shift();
-    leaveLane(run);
-    run.state.executor = executor.id;
-    run.state.slot = slotOf(lane.key, lane.group);
+    takeSlot(run, lane.group, executor);
     this.#usage.take(lane.key, lane.group, executor.id);
     this.#room.set(executor, this.#roomOf(executor) - 1);
     this.#assigned++;
@@ -200,11 +207,41 @@ function flowsOf(lanes: Candidate[]): KeyFlow[] {
   return [...flows.values()];
 }
 
+/** Starts a run that nothing is queued ahead of, if there is room for it. */
+function startAtOnce(
+  tx: Transaction,
+  run: EngineRun,
+  group: LaneGroup,
+  executors: AvailableExecutor[],
+): boolean {
+  const usage = tx.runs.without(run, () => new Usage(tx));
+  const hasRoom =
+    usage.total < usage.environmentLimit && usage.hasRoomForKey(run.concurrencyKey ?? "", group);
+  if (!hasRoom || !usage.isOpen(group)) return false;
+  const roomOf = ({ id, capacity }: AvailableExecutor): number =>
+    capacity(usage.ofExecutor(id)) - usage.ofExecutor(id);
+  const [executor] = executors
+    .filter((it) => roomOf(it) > 0 && it.serves(group))
+    .sort((a, b) => rankOf(b, roomOf(b)) - rankOf(a, roomOf(a)));
+  if (!executor) return false;
+  takeSlot(run, group, executor);
+  executor.assign(run, group);
+  tx.runs.saveState(run);
+  return true;
+}
+
 /**
  * Shares the free slots between queues and concurrency keys by deficit round robin. Returns the groups that
  * were ready and within their limits, whether or not an executor could serve them.
  */
 export function dispatch(tx: Transaction, executors: () => AvailableExecutor[]): LaneGroup[] {
+  if (tx.arrival?.run.status === "PENDING") {
+    const { run, group } = tx.arrival;
+    tx.arrival = undefined;
+    if (tx.lanes.readyGroups().length === 0 && startAtOnce(tx, run, group, executors())) return [];
+    run.state.lane = tx.lanes.open(run.concurrencyKey ?? "", group);
+    tx.runs.saveState(run);
+  }
   const ready = tx.lanes.readyGroups();
   if (ready.length === 0) return [];
   const usage = new Usage(tx);

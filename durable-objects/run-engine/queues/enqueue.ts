@@ -5,7 +5,8 @@ import type { LaneGroup } from "../store/lanes.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
 import { findTask, ROUTE_TIMER } from "./builds.ts";
-import { findLimit, ownName, queueOfTask } from "./limits.ts";
+import { findLimit, noteLimitsUsed, ownName, queueOfTask } from "./limits.ts";
+import { limitIdsOf } from "./usage.ts";
 
 export function ttlText(ttl: string | number | undefined): string | undefined {
   return typeof ttl === "number" ? `${Math.ceil(ttl)}s` : ttl;
@@ -36,13 +37,15 @@ function isDeclared(tx: Transaction, group: LaneGroup): boolean {
 }
 
 /** Puts a run that has never started in its lane, or aside until a build declares what it needs. */
-function route(tx: Transaction, run: EngineRun): void {
+function route(tx: Transaction, run: EngineRun, isAlone = false): void {
   const task = taskOfRun(tx, run);
   if (task && !run.state.isQueueChosen) run.queue = queueOfTask(task);
   const group = laneGroupOf(run, task);
+  noteLimitsUsed(tx, limitIdsOf(group));
   if (task && isDeclared(tx, group)) {
     run.status = "PENDING";
-    run.state.lane = tx.lanes.open(run.concurrencyKey ?? "", group);
+    if (isAlone && !tx.arrival) tx.arrival = { run, group };
+    else run.state.lane = tx.lanes.open(run.concurrencyKey ?? "", group);
     tx.wantsDispatch = true;
   } else {
     run.status = "PENDING_VERSION";
@@ -60,9 +63,10 @@ function scoreOf(run: EngineRun): number {
   return (run.queuedAt ?? run.createdAt) - (run.priority ?? 0) * SECOND;
 }
 
-export function enqueue(tx: Transaction, run: EngineRun): void {
+export function enqueue(tx: Transaction, run: EngineRun, { isAlone = false } = {}): void {
   run.queuedAt = tx.now;
-  enqueueInPlace(tx, run);
+  run.state.score = scoreOf(run);
+  route(tx, run, isAlone);
 }
 
 /** For a run that has never begun. Its place and its ttl count from when it was first queued. */

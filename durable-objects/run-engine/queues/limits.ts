@@ -1,6 +1,6 @@
 import { Failure } from "../../../shared/failure.ts";
 import { randomText } from "../../../shared/ids.ts";
-import { MAX_QUEUES } from "../../../shared/limits.ts";
+import { MAX_QUEUES, QUEUE_SWEEP_INTERVAL_MS } from "../../../shared/limits.ts";
 import type { BuildManifest, ConcurrencyBounds, QueueManifest, TaskManifest } from "../../../shared/tasks.ts";
 import type { Collection } from "../store/documents.ts";
 import type { ExpiringKey } from "../store/values.ts";
@@ -20,6 +20,10 @@ export interface Limit {
   isPaused?: boolean;
   /** Lets most limits skip the look-up of per-key overrides. */
   hasKeyOverrides?: boolean;
+  /** Absent if 0.1.0 made it. */
+  createdAt?: number;
+  /** When a run or an operator last used it, to within `QUEUE_SWEEP_INTERVAL_MS`. */
+  usedAt?: number;
 }
 
 export interface KeyOverride {
@@ -28,6 +32,22 @@ export interface KeyOverride {
 }
 
 export const LIMITS: Collection<Limit> = { table: "limits" };
+
+/** See `unused.ts`. Its id is the number of the last run that the sweep has looked at. */
+export const LIMIT_SWEEP_TIMER = "limit-sweep";
+
+export function scheduleLimitSweep(tx: Transaction): void {
+  tx.timers.setNoLaterThan(LIMIT_SWEEP_TIMER, "0", tx.now + QUEUE_SWEEP_INTERVAL_MS);
+}
+
+export function noteLimitsUsed(tx: Transaction, ids: Iterable<string>): void {
+  const limits = tx.documents(LIMITS);
+  for (const id of ids) {
+    const limit = limits.get(id);
+    if (!limit || (limit.usedAt ?? -Infinity) > tx.now - QUEUE_SWEEP_INTERVAL_MS) continue;
+    limits.save(Object.assign(limit, { usedAt: tx.now }));
+  }
+}
 
 /** The name of a task's own queue, and of its inline limit. */
 export function ownName(task: string): string {
@@ -55,7 +75,8 @@ export function findKeyOverride(tx: Transaction, limit: Limit, key: string): Key
 }
 
 export function saveLimit(tx: Transaction, limit: Limit): void {
-  tx.documents(LIMITS).save(limit);
+  tx.documents(LIMITS).save(Object.assign(limit, { usedAt: tx.now }));
+  scheduleLimitSweep(tx);
   tx.lanes.unparkAll();
   tx.wantsDispatch = true;
 }
@@ -84,7 +105,10 @@ export function declareLimit(
     kind,
     name,
     declared,
+    createdAt: tx.now,
+    usedAt: tx.now,
   });
+  scheduleLimitSweep(tx);
 }
 
 function boundsOfQueue(queue: Partial<QueueManifest> | undefined): ConcurrencyBounds {

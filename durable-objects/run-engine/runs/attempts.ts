@@ -11,6 +11,7 @@ import {
   MAX_ATTEMPTS_KEPT,
   MAX_FREE_RETURNS,
 } from "../../../shared/limits.ts";
+import type { LogLines } from "../../../shared/log-line.ts";
 import type { MetadataUpdate } from "../../../shared/metadata.ts";
 import { isOutOfMemory } from "../../../shared/out-of-memory.ts";
 import type { RunError } from "../../../shared/run.ts";
@@ -25,6 +26,7 @@ import { briefError, finalStatusOf, isCrash, isRetryable } from "./errors.ts";
 import { closeAttempt, finishRun, letGo } from "./finish.ts";
 import { OFFICIAL_CLI, releaseExecutor, stopClock, tellExecutor, watch } from "./holding.ts";
 import { applyCarriedMetadata } from "./metadata.ts";
+import { appendLog, logAfterAttempt } from "./short-log.ts";
 
 /** Whether the run is at a wait, so that losing its runner costs it no attempt. */
 export function isWaiting({ completedAt, status, state }: EngineRun): boolean {
@@ -156,9 +158,11 @@ function retryAlone(tx: Transaction, run: EngineRun, error: RunError): void {
 export function completeAttempt(
   tx: Transaction,
   run: EngineRun,
-  result: AttemptOutcome & { metadata?: MetadataUpdate },
+  result: AttemptOutcome & { metadata?: MetadataUpdate; log?: LogLines },
 ): void {
-  if (result.metadata) applyCarriedMetadata(tx, run, result.metadata);
+  if (result.log) appendLog(tx, run, result.log);
+  const refusal = result.metadata && applyCarriedMetadata(tx, run, result.metadata);
+  if (refusal) logAfterAttempt(tx, run, `Some changes to metadata were not saved: ${refusal.message}`);
   if (run.completedAt !== undefined) return letGo(tx, run);
   if (result.ok) return finishRun(tx, run, "COMPLETED_SUCCESSFULLY", { output: result.output });
 

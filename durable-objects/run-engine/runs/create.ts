@@ -22,6 +22,8 @@ export type RunOrigin = Pick<
 > & {
   parent?: EngineRun;
   resumesParent?: boolean;
+  /** Its transaction queues no other run. */
+  isAlone?: boolean;
 };
 
 export interface Triggered {
@@ -144,9 +146,14 @@ export function delayUntil(tx: Transaction, run: EngineRun, time: number): void 
   tx.runs.save(run);
 }
 
-export function startOrDelay(tx: Transaction, run: EngineRun, startAt: number): void {
+export function startOrDelay(
+  tx: Transaction,
+  run: EngineRun,
+  startAt: number,
+  { isAlone }: RunOrigin = {},
+): void {
   if (startAt > tx.now) delayUntil(tx, run, startAt);
-  else enqueue(tx, run);
+  else enqueue(tx, run, { isAlone });
 }
 
 /** The effect goes on to `startOrDelay`. */
@@ -185,7 +192,7 @@ export function createRun(tx: Transaction, request: TriggerRequest, origin: RunO
   if (!run) {
     run = addRun(tx, request, origin);
     if (run.stepsFrom) inheritFirst(tx, run, startAt);
-    else startOrDelay(tx, run, startAt);
+    else startOrDelay(tx, run, startAt, origin);
     rememberIdempotencyKey(tx, run, options.idempotencyKeyTTL);
   }
   if (options.debounce) {

@@ -10,15 +10,15 @@ import type { Transaction } from "../transaction.ts";
 import { SETTLE_TIMER } from "../waits/settle.ts";
 import { finishRun, letGo } from "./finish.ts";
 import { tellExecutor, timeLimitOf } from "./holding.ts";
-import { keepResultForKey } from "./idempotency.ts";
+import { noteKeyExpiry } from "./idempotency.ts";
 
 function leave(tx: Transaction, run: EngineRun): void {
+  noteKeyExpiry(tx, run);
   const isInPostgres = tx.isFlushed(run) && !hasUnarchivedSteps(tx, run);
-  if (!isInPostgres || (run.state.isAwaited && tx.timers.has(SETTLE_TIMER, run.id))) {
+  if (!isInPostgres || run.state.log || (run.state.isAwaited && tx.timers.has(SETTLE_TIMER, run.id))) {
     run.state.dueAt = tx.now + Math.max(tx.settings.FINISHED_RUN_WINDOW, MAX_FLUSH_BACKOFF_MS);
     return tx.runs.saveState(run);
   }
-  keepResultForKey(tx, run);
   forgetSteps(tx, run);
   tx.runs.remove(run);
 }

@@ -9,6 +9,7 @@ import { settleWaiters } from "../waits/settle.ts";
 import { boundedError, briefError } from "./errors.ts";
 import { releaseExecutor, releaseSlot } from "./holding.ts";
 import { freeKeyIfFailed } from "./idempotency.ts";
+import { closeLog } from "./short-log.ts";
 
 export function closeAttempt(tx: Transaction, run: EngineRun, error?: RunError): void {
   const attempt = run.attempts?.at(-1);
@@ -22,6 +23,7 @@ export function letGo(tx: Transaction, run: EngineRun): void {
   releaseExecutor(tx, run);
   forgetCalls(tx, run);
   closeSteps(tx, run);
+  closeLog(tx, run);
   run.state.dueAt = tx.now + tx.settings.FINISHED_RUN_WINDOW;
   tx.runs.saveState(run);
 }
@@ -45,6 +47,7 @@ export function finishRun(
   if (awaitExecutor) {
     releaseSlot(tx, run);
     leaveLane(run);
+    closeLog(tx, run);
     run.state.snapshot++;
     run.state.dueAt = tx.now + CANCEL_TIMEOUT_MS;
   } else {

@@ -3,9 +3,9 @@ import { notFound } from "../../../shared/failure.ts";
 import { DEFAULT_IDEMPOTENCY_TTL_MS } from "../../../shared/limits.ts";
 import type { Run } from "../../../shared/run.ts";
 import type { WaitResult } from "../../../shared/waitpoints.ts";
+import type { EngineRun } from "../store/runs.ts";
 import type { ExpiringKey } from "../store/values.ts";
 import type { Transaction } from "../transaction.ts";
-import { resultOfRun } from "../waits/results.ts";
 import { once } from "./once.ts";
 
 const keyOf = (task: string, key: string): ExpiringKey => ["idempotency", task, key];
@@ -27,6 +27,7 @@ export function rememberIdempotencyKey(tx: Transaction, run: Run, ttl: string | 
   if (!run.idempotencyKey) return;
   const holder: Holder = { id: run.id, expiresAt: idempotencyExpiry(tx, ttl) };
   tx.expiringValues.set(keyOf(run.task, run.idempotencyKey), holder, holder.expiresAt);
+  run.keyExpiresAt = holder.expiresAt;
 }
 
 function heldKey(tx: Transaction, run: Run): { key: ExpiringKey; expiresAt: number } | undefined {
@@ -41,14 +42,18 @@ export function freeKeyIfFailed(tx: Transaction, run: Run): void {
   if (run.status === "COMPLETED_SUCCESSFULLY" || run.status === "CANCELED") return;
   const held = heldKey(tx, run);
   if (held) tx.expiringValues.delete(held.key);
+  run.keyExpiresAt = undefined;
 }
 
-/** The key outlives the run's stay in the object, and a parent that presents it will want the result. */
-export function keepResultForKey(tx: Transaction, run: Run): void {
-  const held = heldKey(tx, run);
-  if (held) tx.expiringValues.set(["result", run.id], resultOfRun(run), held.expiresAt);
+/** A run that 0.1.0 made does not say how long its key lasts. It must, before it leaves the object. */
+export function noteKeyExpiry(tx: Transaction, run: EngineRun): void {
+  const held = run.keyExpiresAt === undefined ? heldKey(tx, run) : undefined;
+  if (!held) return;
+  run.keyExpiresAt = held.expiresAt;
+  tx.runs.save(run);
 }
 
+/** 0.1.0 kept the result beside the key, and may have let Postgres drop the run. */
 export function keptResult(tx: Transaction, runId: string): WaitResult | undefined {
   return tx.expiringValues.get(["result", runId]);
 }

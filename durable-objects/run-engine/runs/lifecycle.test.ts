@@ -3,6 +3,9 @@ import { DAY, HOUR, MINUTE, SECOND } from "../../../shared/durations.ts";
 import { jsonPacket } from "../../../shared/packets.ts";
 import { engineRig } from "../../../test/support/engine-rig.ts";
 import { nodeSql } from "../../../test/support/node-sql.ts";
+import { applyJournalWrite } from "../journal/writes.ts";
+import { settleDeparted } from "../waits/departed.ts";
+import { wantedResult } from "../waits/targets.ts";
 
 const failure = { ok: false, error: { type: "STRING_ERROR", raw: "no" } };
 const awaitedBy = (parentRunId) => ({ parentRunId, resumeParentOnCompletion: true });
@@ -22,19 +25,84 @@ describe("idempotency keys", () => {
     expect(new Set([failed, kept, trigger("t", 4, options)]).size).toBe(3);
   });
 
-  test("give a parent the result of a run that has left the object", () => {
-    const { connect, trigger, advance, run, call } = engineRig(nodeSql());
-    const runner = connect([{ id: "t" }]);
-    const target = trigger("t", 1, { idempotencyKey: "k" });
+  function afterDeparture() {
+    const sql = nodeSql();
+    const rig = engineRig(sql);
+    const runner = rig.connect([{ id: "t" }]);
+    const target = rig.trigger("t", 1, { idempotencyKey: "k" });
     runner.workOff();
-    advance(DAY);
-    expect(run(target)).toBeUndefined();
-    const runId = trigger("t");
-    expect(trigger("t", 2, { idempotencyKey: "k", ...awaitedBy(runId) })).toBe(target);
-    expect(call.getWaitResults({ runId, attempt: 1, target }).results).toMatchObject([
-      { id: target, ok: true, output: jsonPacket("done") },
+    const record = rig.run(target);
+    rig.advance(DAY);
+    expect(rig.run(target)).toBeUndefined();
+    const runId = rig.trigger("t");
+    const present = () =>
+      expect(rig.trigger("t", 2, { idempotencyKey: "k", ...awaitedBy(runId) })).toBe(target);
+    const results = () => rig.call.getWaitResults({ runId, attempt: 1, target })?.results;
+    return { ...rig, sql, target, record, present, results };
+  }
+
+  test("keep only the id of a run that has left, and give a parent its result from Postgres", () => {
+    const { sql, transact, target, record, present, results } = afterDeparture();
+    expect(JSON.stringify(sql.all("SELECT * FROM memos"))).not.toContain("done");
+    present();
+    expect([results(), transact(wantedResult)]).toEqual([undefined, target]);
+    transact((tx) => settleDeparted(tx, target, record));
+    expect(results()).toMatchObject([{ id: target, ok: true, output: jsonPacket("done") }]);
+    expect(transact(wantedResult)).toBeUndefined();
+  });
+
+  test("fail the wait if Postgres has lost the run", () => {
+    const { transact, target, present, results } = afterDeparture();
+    present();
+    transact((tx) => settleDeparted(tx, target, undefined));
+    expect(results()).toMatchObject([
+      { ok: false, error: { raw: expect.stringContaining("no longer stored") } },
     ]);
   });
+
+  test("give a parent a result that 0.1.0 kept", () => {
+    const { transact, target, present, results } = afterDeparture();
+    const kept = { kind: "RUN", id: target, ok: true, output: jsonPacket("kept") };
+    transact((tx) => tx.expiringValues.set(["result", target], kept, tx.now + DAY));
+    present();
+    expect(results()).toEqual([kept]);
+  });
+});
+
+test("a request key holds for a day from any hour, and is then deleted", () => {
+  const sql = nodeSql();
+  const { trigger, advance, transact } = engineRig(sql);
+  for (let hour = 0; hour < 7; hour++) {
+    const again = () => trigger("t", 1, {}, { requestKey: `key-${hour}` });
+    const first = again();
+    advance(DAY - 1);
+    expect(again()).toBe(first);
+    advance(1);
+    expect(again()).not.toBe(first);
+    advance(HOUR);
+  }
+  advance(2 * DAY);
+  expect(sql.all("SELECT * FROM request_keys")).toEqual([]);
+  transact((tx) => tx.expiringValues.set(["request", "trigger/t", "old"], { id: "run_old" }, tx.now + DAY));
+  expect(trigger("t", 1, {}, { requestKey: "old" })).toBe("run_old");
+});
+
+test("a write that comes twice adds its log lines once, and is refused its metadata both times", () => {
+  const { connect, trigger, transact, run } = engineRig(nodeSql(), {
+    vars: { TASK_RUN_METADATA_MAXIMUM_SIZE: "2000" },
+  });
+  const runner = connect([{ id: "t" }], { hello: { protocol: 2 } });
+  const runId = trigger("t");
+  const metadata = { operations: [{ type: "set", key: "a", value: "x".repeat(2000) }] };
+  const write = { runId, attempt: 1, serial: 1, entries: [], metadata, log: { from: 0, lines: ["1", "2"] } };
+  const apply = () => transact((tx) => applyJournalWrite(tx, tx.runs.require(runId), write));
+  expect([apply(), apply()]).toMatchObject(Array(2).fill({ metadata: {}, refusal: { status: 413 } }));
+  runner.finish(runner.start[0], {
+    ok: true,
+    output: jsonPacket(1),
+    log: { from: 0, lines: ["1", "2", "3"] },
+  });
+  expect(run(runId).log).toEqual([{ clientId: "attempt-1", lines: ["1", "2", "3"] }]);
 });
 
 test("a debounce moves the start and keeps the last data, up to its maxDelay", () => {

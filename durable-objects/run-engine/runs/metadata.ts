@@ -1,6 +1,6 @@
 import { Failure, tooLarge } from "../../../shared/failure.ts";
+import type { StoredWrite } from "../../../shared/journal.ts";
 import { MAX_METADATA_DEPTH, METADATA_REQUEST_KEY_TTL_MS } from "../../../shared/limits.ts";
-import { log } from "../../../shared/log.ts";
 import {
   applyMetadataOperation,
   type Metadata,
@@ -46,12 +46,18 @@ export function applyMetadataUpdate(tx: Transaction, run: EngineRun, update: Met
 }
 
 /** For changes that came with a result or a step, which must be kept even if they are over the limit. */
-export function applyCarriedMetadata(tx: Transaction, run: EngineRun, update: MetadataUpdate): void {
+export function applyCarriedMetadata(
+  tx: Transaction,
+  run: EngineRun,
+  update: MetadataUpdate,
+): StoredWrite["refusal"] {
   try {
     applyMetadataUpdate(tx, run, update);
+    return undefined;
   } catch (error) {
     if (!(error instanceof Failure)) throw error;
-    log("warn", "final_metadata_refused", { environmentId: tx.environment.id, runId: run.id });
+    const { status, message, details } = error;
+    return { status, message, body: { code: details.code, ...details.body } };
   }
 }
 

@@ -2,6 +2,7 @@ import { Failure } from "../../../shared/failure.ts";
 import { REQUEST_KEY_TTL_MS } from "../../../shared/limits.ts";
 import type { RequestIdentity } from "../../../shared/trigger.ts";
 import { type Once, onceForCall } from "../journal/entries.ts";
+import { findRequest, rememberRequest } from "../store/request-keys.ts";
 import type { Transaction } from "../transaction.ts";
 
 /** Gives a repeated request the value that `create` made for the first. `kind` keeps routes apart. */
@@ -15,10 +16,13 @@ export function once<T>(
   if (identity?.step) return onceForCall(tx, identity.step, create);
   if (!identity?.requestKey) return { value: create() };
   const key = ["request", kind, identity.requestKey] as const;
-  const known = tx.expiringValues.get<T>(key);
+  const name = JSON.stringify([kind, identity.requestKey]);
+  const known = findRequest<T>(tx.sql, tx.now, name) ?? tx.expiringValues.get<T>(key);
   if (known !== undefined) return { value: known, seen: "retry" };
   const value = create();
-  tx.expiringValues.set(key, value, tx.now + keepMs);
+  // A key that is kept briefly comes often, and would outstay its time by hours among the others.
+  if (keepMs < REQUEST_KEY_TTL_MS) tx.expiringValues.set(key, value, tx.now + keepMs);
+  else rememberRequest(tx.sql, name, value, tx.now + keepMs);
   return { value };
 }
 

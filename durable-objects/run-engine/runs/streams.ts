@@ -1,12 +1,15 @@
 /** What the engine owes streams: to say when their run ends, and when an attempt that writes to them does. */
 import { Failure } from "../../../shared/failure.ts";
+import type { StreamUse } from "../../../shared/journal.ts";
 import {
   MAX_AWAITED_STREAMS,
   MAX_LISTED_STREAM_CHARACTERS,
   MAX_LISTED_STREAMS,
   MAX_REPLACED_STREAMS,
 } from "../../../shared/limits.ts";
+import { logStreamName } from "../../../shared/log-line.ts";
 import type { AttemptRef } from "../../../shared/runner-protocol.ts";
+import { outputStreamName, streamRef } from "../../../shared/withdrawal.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
 import { lowestUnreplaced } from "./fence.ts";
@@ -60,15 +63,37 @@ export function awaitStream(
   return { finished: !attachToRun(tx, runId, name, undefined) };
 }
 
+/**
+ * As `attachStream`, on the word of the run's live attempt. The stream is told after the commit. One that is not,
+ * because of a fault or because it would be refused, asks for itself.
+ */
+export function attachAnnounced(tx: Transaction, run: EngineRun, { runId, key, replaces }: StreamUse): void {
+  const target = tx.runs.find(runId);
+  if (!target || target.completedAt !== undefined) return;
+  const name = outputStreamName(runId, key);
+  const writer = { runId: run.id, attempt: run.attempt };
+  try {
+    attachWriter(tx, name, { ...writer, replaced: replaces ? streamRef(runId, key) : undefined });
+  } catch (error) {
+    if (error instanceof Failure) return;
+    throw error;
+  }
+  attachToRun(tx, runId, name, key);
+  tx.commit.attachedStreams.push({ runId, key, replaces, writer });
+}
+
+export function listenForEnd(tx: Transaction, run: EngineRun, name: string): void {
+  tx.sql.run("INSERT OR IGNORE INTO run_streams VALUES (?, ?)", run.number, name);
+  if (run.state.hasStreams) return;
+  run.state.hasStreams = true;
+  tx.runs.saveState(run);
+}
+
 /** False if the run has finished. */
 function attachToRun(tx: Transaction, runId: string, name: string, key: string | undefined): boolean {
   const run = tx.runs.find(runId);
   if (!run || run.completedAt !== undefined) return false;
-  tx.sql.run("INSERT OR IGNORE INTO run_streams VALUES (?, ?)", run.number, name);
-  if (!run.state.hasStreams) {
-    run.state.hasStreams = true;
-    tx.runs.saveState(run);
-  }
+  listenForEnd(tx, run, name);
   if (key !== undefined) listKey(tx, run, key);
   return true;
 }
@@ -126,14 +151,16 @@ export function fenceStreams(tx: Transaction, run: EngineRun): void {
   if (run.completedAt !== undefined) tx.sql.run("DELETE FROM stream_writers WHERE run = ?", run.number);
 }
 
+/** All but its log, which `closeLog` ends. */
 export function finishStreams(tx: Transaction, run: EngineRun): void {
   if (!run.state.hasStreams) return;
   tx.sql.run(
-    "INSERT OR REPLACE INTO jobs SELECT ?, name, ?, 0 FROM run_streams WHERE run = ?",
+    "INSERT OR REPLACE INTO jobs SELECT ?, name, ?, 0 FROM run_streams WHERE run = ? AND name != ?",
     FINISH_STREAM_EFFECT,
     tx.now,
     run.number,
+    logStreamName(run.id),
   );
-  tx.sql.run("DELETE FROM run_streams WHERE run = ?", run.number);
+  tx.sql.run("DELETE FROM run_streams WHERE run = ? AND name != ?", run.number, logStreamName(run.id));
   tx.effects.wereAdded = true;
 }

@@ -27,7 +27,7 @@ export function trigger(
   const { value, seen } = once(tx, `trigger/${request.task}`, identity, () => {
     if (oneTimeToken) useOneTimeToken(tx, oneTimeToken);
     const parent = parentRunId ? requireParent(tx, parentRunId) : undefined;
-    return createRun(tx, request, { ...origin, parent, resumesParent });
+    return createRun(tx, request, { ...origin, parent, resumesParent, isAlone: true });
   });
   if (parentRunId && resumesParent && seen !== "retry")
     blockOn(tx, requireParent(tx, parentRunId), value.id, identity);

@@ -1,6 +1,8 @@
 import { notFound } from "../../../shared/failure.ts";
 import { runNumberOf } from "../../../shared/ids.ts";
+import type { StoredWrite } from "../../../shared/journal.ts";
 import { MAX_BYTES_PER_TRANSACTION } from "../../../shared/limits.ts";
+import type { ShortLog } from "../../../shared/log-line.ts";
 import type { Run } from "../../../shared/run.ts";
 import type { AttemptRef } from "../../../shared/runner-protocol.ts";
 import type { Sql, SqlValue } from "../../support/sql.ts";
@@ -50,6 +52,10 @@ export interface RunState {
   lastEnd?: number;
   /** The last of the attempt's journal writes that carried metadata. */
   metadataSerial?: number;
+  /** Why that was refused, in case the write comes again. */
+  metadataRefusal?: StoredWrite["refusal"];
+  /** See `runs/short-log.ts`. */
+  log?: ShortLog;
 
   /** Official CLI: the snapshot that began the live attempt, and the last start and completion seen. */
   fence?: number;
@@ -99,6 +105,8 @@ export class RunStore {
   readonly #loaded = new Map<number, EngineRun>();
   readonly #created = new Set<EngineRun>();
   readonly #dirty = new Set<EngineRun>();
+  /** Each stored run's `indexedOf`. */
+  readonly #indexed = new Map<EngineRun, string>();
   #lastNumber?: number;
   #loadedBytes = 0;
 
@@ -117,10 +125,11 @@ export class RunStore {
     if (loaded) return loaded;
     const row = this.#sql.first<Row>("SELECT state, record FROM runs WHERE number = ?", number);
     if (!row) return undefined;
-    this.#loadedBytes += row.record.length;
+    this.#loadedBytes += row.record.length + row.state.length;
     const run = JSON.parse(row.record) as EngineRun;
     run.state = JSON.parse(row.state) as RunState;
     this.#loaded.set(number, run);
+    this.#indexed.set(run, indexedOf(run));
     return run;
   }
 
@@ -210,14 +219,37 @@ export class RunStore {
     while (values.length > 0) this.#sql.run(INSERT_ONE, ...values.splice(0, INSERT_COLUMNS));
     this.#created.clear();
 
-    for (const run of this.#dirty) {
-      this.#sql.run(
-        "UPDATE runs SET lane = ?, score = ?, executor = ?, slot = ?, due_at = ?, state = ?, record = ? WHERE number = ?",
-        ...columnsOf(run),
-      );
-    }
+    for (const run of this.#dirty) this.#update(run);
     this.#dirty.clear();
   }
+
+  /** Gives what `read` makes of the table without a run that is new, which is then written once rather than twice. */
+  without<T>(run: EngineRun, read: () => T): T {
+    const isUnwritten = this.#created.delete(run);
+    try {
+      return read();
+    } finally {
+      if (isUnwritten) this.#created.add(run);
+    }
+  }
+
+  /** Setting an indexed column is a billed write even if its value is the same. */
+  #update(run: EngineRun): void {
+    const columns = columnsOf(run);
+    const indexed = indexedOf(run);
+    if (this.#indexed.get(run) === indexed) {
+      return this.#sql.run("UPDATE runs SET state = ?, record = ? WHERE number = ?", ...columns.slice(-3));
+    }
+    this.#indexed.set(run, indexed);
+    this.#sql.run(
+      "UPDATE runs SET lane = ?, score = ?, executor = ?, slot = ?, due_at = ?, state = ?, record = ? WHERE number = ?",
+      ...columns,
+    );
+  }
+}
+
+function indexedOf({ state }: EngineRun): string {
+  return JSON.stringify([state.lane, state.score, state.executor, state.slot, state.dueAt]);
 }
 
 function columnsOf(run: EngineRun): SqlValue[] {

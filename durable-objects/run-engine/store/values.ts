@@ -53,6 +53,13 @@ export class ExpiringValues {
     return row && (JSON.parse(row.value) as T);
   }
 
+  /** Whether there is a value whose key differs from this one at most in its last part. */
+  hasAnyUnder(key: ExpiringKey): boolean {
+    const prefix = JSON.stringify(key.slice(0, -1)).slice(0, -1);
+    const query = "SELECT 1 FROM memos WHERE key > ? AND key < ? AND expires_at > ? LIMIT 1";
+    return this.#sql.first(query, `${prefix},`, `${prefix}-`, this.#now) !== undefined;
+  }
+
   set(key: ExpiringKey, value: unknown, expiresAt: number): void {
     this.#sql.run(
       "INSERT OR REPLACE INTO memos VALUES (?, ?, ?)",

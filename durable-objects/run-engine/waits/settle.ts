@@ -10,8 +10,10 @@ export const SETTLE_TIMER = "settle";
 /** Gives a finished run's, token's or batch's result to the runs and batch items that wait for it. */
 export function settleWaiters(tx: Transaction, target: string): void {
   const result = awaitTarget(tx, target);
-  if (result === null) return;
+  if (result !== null) settleWith(tx, target, result);
+}
 
+export function settleWith(tx: Transaction, target: string, result: string): void {
   const items = tx.sql.all<{ batch: string }>(
     `UPDATE item_waits SET result = ?
      WHERE rowid IN (SELECT rowid FROM item_waits WHERE target = ? AND result IS NULL LIMIT ?) RETURNING batch`,

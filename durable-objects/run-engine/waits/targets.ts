@@ -5,9 +5,17 @@ import type { Transaction } from "../transaction.ts";
 import { BATCH_SETTLED, BATCHES, hasAllItems, TOKENS } from "./records.ts";
 import { resultOfRun, resultOfToken } from "./results.ts";
 
+/** Works through `wanted_results`: see `departed.ts`. */
+export const FETCH_RESULTS_EFFECT = "fetch-results";
+
+/** A run that has left the engine, and that something waits for. */
+export function wantedResult(tx: Transaction): string | undefined {
+  return tx.sql.first<{ run: string }>("SELECT run FROM wanted_results LIMIT 1")?.run;
+}
+
 /**
  * The JSON of the result that waiting on a run, token or batch gives, or null while it has none. A run
- * that has none is marked, so that its end will look for waiters.
+ * that has none is marked, so that its end will look for waiters. That of a run that has left is fetched.
  */
 export function awaitTarget(tx: Transaction, target: string): string | null {
   if (runNumberOf(target) !== undefined) {
@@ -18,8 +26,10 @@ export function awaitTarget(tx: Transaction, target: string): string | null {
       return null;
     }
     const result = run ? resultOfRun(run) : keptResult(tx, target);
-    if (!result) throw notFound("Run");
-    return JSON.stringify(result);
+    if (result) return JSON.stringify(result);
+    if (!wantedResult(tx)) tx.effects.add(FETCH_RESULTS_EFFECT, "");
+    tx.sql.run("INSERT OR IGNORE INTO wanted_results VALUES (?)", target);
+    return null;
   }
   const batch = tx.documents(BATCHES).get(target);
   if (batch) return hasAllItems(batch) && batch.unsettled === 0 ? BATCH_SETTLED : null;

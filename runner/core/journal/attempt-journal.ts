@@ -3,20 +3,19 @@ import type { StoredEntry } from "../../../shared/journal.ts";
 import type { RunStart } from "../../../shared/runner-protocol.ts";
 import { Journal, type JournalHost } from "./journal.ts";
 import { type StepHost, Steps } from "./steps.ts";
-import { JournalWriter, type WriterHost } from "./writer.ts";
+import type { JournalWriter } from "./writer.ts";
 
 export interface AttemptJournal {
   journal: Journal;
   steps: Steps;
-  writer: JournalWriter;
 }
 
 export function openJournal(
-  host: JournalHost & StepHost & WriterHost,
+  host: JournalHost & StepHost,
+  writer: JournalWriter,
   start: RunStart,
   entries: StoredEntry[] = [],
 ): AttemptJournal {
-  const writer = new JournalWriter(host);
   const journal = new Journal(host, writer, start, entries);
-  return { journal, steps: new Steps(host, journal, writer), writer };
+  return { journal, steps: new Steps(host, journal, writer) };
 }

@@ -1,6 +1,6 @@
 /** What a supervisor and its child processes say to each other. Messages travel in batches. */
 import type { Isolation } from "../../../sdk/tasks/isolation.ts";
-import type { JournalWrite } from "../../../shared/journal.ts";
+import type { JournalWrite, StoredWrite } from "../../../shared/journal.ts";
 import type { LogLine } from "../../../shared/log-line.ts";
 import type { AttemptResult, RunStart } from "../../../shared/runner-protocol.ts";
 import type { BuildManifest } from "../../../shared/tasks.ts";
@@ -31,7 +31,7 @@ export type ToTaskProcess =
   /** A process that reads this after `notAfter` ignores it, since the run may have gone elsewhere by then. */
   | { type: "start"; key: number; start: RunStart; isAlone: boolean; notAfter: number }
   | { type: "resume" | "cancel" | "abandon"; key: number }
-  | { type: "stored"; key: number; serial: number }
+  | { type: "stored"; key: number; answer: StoredWrite }
   | { type: "exit" };
 
 export type FromTaskProcess =

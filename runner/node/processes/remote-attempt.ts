@@ -1,10 +1,11 @@
+import type { StoredWrite } from "../../../shared/journal.ts";
 import { internalError, type RunError } from "../../../shared/run.ts";
 import type { AttemptResult } from "../../../shared/runner-protocol.ts";
 import type { Assignment, Execution, HostEvents } from "../../core/execution.ts";
 
 /** Where an attempt is: in the pool's queue, and then in a process. */
 export interface AttemptPlace {
-  tell(attempt: RemoteAttempt, message: { type: "resume" } | { type: "stored"; serial: number }): void;
+  tell(attempt: RemoteAttempt, message: { type: "resume" } | { type: "stored"; answer: StoredWrite }): void;
   cancel(attempt: RemoteAttempt): void;
   abandon(attempt: RemoteAttempt): void;
 }
@@ -36,8 +37,8 @@ export class RemoteAttempt implements Execution {
     this.place?.tell(this, { type: "resume" });
   }
 
-  stored(serial: number): void {
-    this.place?.tell(this, { type: "stored", serial });
+  stored(answer: StoredWrite): void {
+    this.place?.tell(this, { type: "stored", answer });
   }
 
   cancel(): void {
