@@ -3,7 +3,7 @@ import { streamRef } from "../../shared/withdrawal.ts";
 import { type EngineBinding, engineFor } from "../run-engine/client.ts";
 import type { Fences } from "./fences.ts";
 import type { StreamStore } from "./store.ts";
-import type { StreamAddress } from "./types.ts";
+import type { StreamAddress, UploadStart } from "./types.ts";
 
 /** What a call is about to do with a stream. */
 export interface Use {
@@ -11,6 +11,10 @@ export interface Use {
   writer?: AttemptRef;
   /** Some of its chunks are to be withdrawn when their code runs again. */
   replaces?: boolean;
+}
+
+export function writing({ writer, marks }: Pick<UploadStart, "writer" | "marks">): Use {
+  return { role: "writer", writer, replaces: marks?.some(([, scope]) => scope !== null) };
 }
 
 /**

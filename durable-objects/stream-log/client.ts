@@ -17,6 +17,7 @@ import type {
   NewRecord,
   Page,
   Peek,
+  SocketWriter,
   StreamAddress,
   UploadStart,
   Watch,
@@ -25,6 +26,7 @@ import type {
 } from "./types.ts";
 
 export { ANY_GRANT, decodeFrame, type Frame, type ReadGrant, type SseFormat } from "./feed-protocol.ts";
+export { Marks, Scope } from "./scope-schemas.ts";
 export { streamFinished } from "./sequencer.ts";
 export type {
   AppendOptions,
@@ -171,6 +173,27 @@ export class StreamLogClient {
       return "failure" in outcome
         ? outcome
         : { value: { ...outcome.value, socket: response.webSocket as WebSocket } };
+    });
+  }
+
+  /** A socket that speaks `shared/writer-protocol.ts`, to be handed to the writer as it is. */
+  openWriterSocket(writer: SocketWriter): Promise<WebSocket> {
+    const start = { ...writer, firstIndex: 0 };
+    const message = messageHeaders({
+      kind: "write-socket",
+      address: this.#address,
+      start,
+    } satisfies ObjectRequest);
+    return callObject(async () => {
+      const response = await this.#stub().fetch(OBJECT_URL, {
+        headers: { upgrade: "websocket", ...message },
+      });
+      if (response.webSocket) return { value: response.webSocket };
+      const outcome = messageOf<Outcome<void>>(response);
+      if ("failure" in outcome) return outcome;
+      throw new Failure(503, "This stream takes no socket yet; send requests instead", {
+        code: "unavailable",
+      });
     });
   }
 

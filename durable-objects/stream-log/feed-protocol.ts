@@ -15,11 +15,16 @@ export interface ReadGrant {
   /** The feed ends before this record. */
   endSeq?: number;
   bytes: number;
+  /** `bytes` may be overshot, by a whole record at worst, but never this. Absent from a Worker of 0.1.0. */
+  roomBytes?: number;
   format: SseFormat;
 }
 
-/** `live`: every record so far has been sent. `spent`: send another grant. `ended`: nothing will follow. */
-const FEED_STATES = ["live", "spent", "ended"] as const;
+/**
+ * `live`: every record so far has been sent. `spent`: send another grant. `ended`: nothing will follow.
+ * `short`: send a grant with the room that the payload names, in digits.
+ */
+const FEED_STATES = ["live", "spent", "ended", "short"] as const;
 export type FeedState = (typeof FEED_STATES)[number];
 
 /** The grant id in a frame from an object that no longer knows the grant. */

@@ -103,6 +103,12 @@ export class Readers {
   }
 
   #feed(socket: WebSocket, grant: ReadGrant, { payload, nextSeq }: Rendered): void {
+    if (payload.length > (grant.roomBytes ?? Infinity)) {
+      const neededBytes = new TextEncoder().encode(String(payload.length));
+      send(socket, { grantId: grant.id, state: "short", nextSeq: grant.fromSeq, payload: neededBytes });
+      return this.remove(socket);
+    }
+    if (grant.roomBytes !== undefined) grant.roomBytes -= payload.length;
     grant.fromSeq = nextSeq;
     grant.bytes -= payload.length;
     const state = this.#stateOf(grant);

@@ -1,10 +1,12 @@
-/** Uploads and subscriptions reach a StreamLog by `fetch`, since RPC carries neither sockets nor raw bodies. */
+/** Uploads and sockets reach a StreamLog by `fetch`, since RPC carries neither sockets nor raw bodies. */
 import type { Outcome } from "../support/rpc.ts";
-import type { StreamAddress, UploadStart, WriterPosition } from "./types.ts";
+import type { SocketWriter, StreamAddress, UploadStart, WriterPosition } from "./types.ts";
 
 export type ObjectRequest = { address: StreamAddress } & (
   | { kind: "upload"; start: UploadStart }
   | { kind: "subscribe" }
+  // An object that predates sockets takes this for an empty upload, by its `start`.
+  | { kind: "write-socket"; start: UploadStart & SocketWriter }
 );
 
 export type UploadOutcome = Outcome<void> & { position?: WriterPosition };

@@ -2,7 +2,7 @@ import { DurableObject } from "cloudflare:workers";
 import type { AttemptRef } from "../../shared/runner-protocol.ts";
 import { keepAlarm } from "../support/alarm.ts";
 import { answer, type Outcome } from "../support/rpc.ts";
-import type { Use } from "./attachment.ts";
+import { type Use, writing } from "./attachment.ts";
 import { BlankStream, NEVER_WRITTEN } from "./blank-stream.ts";
 import type { StreamLogRpc } from "./client.ts";
 import type { ReadGrant } from "./feed-protocol.ts";
@@ -22,24 +22,23 @@ import type {
   NewRecord,
   Page,
   Peek,
+  SocketWriter,
   StreamAddress,
   UploadStart,
   Watch,
   WholeUpload,
   WriterPosition,
 } from "./types.ts";
+import { isWriterSocket, WriterSockets } from "./writer-sockets.ts";
 
 const SERVICE_RESTART = 1012;
 
 const READING: Use = { role: "reader" };
 
-function writing({ writer, marks }: Pick<UploadStart, "writer" | "marks">): Use {
-  return { role: "writer", writer, replaces: marks?.some(([, scope]) => scope !== null) };
-}
-
 /** The single owner of one stream's order. This class only connects a `Stream` to RPC, sockets and the alarm. */
 export class StreamLog extends DurableObject<StreamEnv> implements StreamLogRpc {
   #loaded: Stream | undefined;
+  readonly #writerSockets = new WriterSockets(this.ctx);
   readonly #blank = new BlankStream(this.ctx, this.env);
 
   get #isBlank(): boolean {
@@ -48,7 +47,11 @@ export class StreamLog extends DurableObject<StreamEnv> implements StreamLogRpc 
 
   /** Loaded on demand, so that an expired object does not make its tables again. */
   get #stream(): Stream {
-    return (this.#loaded ??= new Stream(this.ctx, this.env));
+    return (this.#loaded ??= new Stream(
+      this.ctx,
+      this.env,
+      this.ctx.getWebSockets().filter((socket) => !isWriterSocket(this.ctx, socket)),
+    ));
   }
 
   append(
@@ -105,10 +108,12 @@ export class StreamLog extends DurableObject<StreamEnv> implements StreamLogRpc 
   override fetch(request: Request): Promise<Response> {
     const message = messageOf<ObjectRequest>(request);
     if (message.kind === "subscribe") return this.#subscribe(message.address);
+    if (message.kind === "write-socket") return this.#acceptWriter(message.address, message.start);
     return this.#upload(message.address, message.start, request.body);
   }
 
-  override webSocketMessage(socket: WebSocket, message: string | ArrayBuffer): void {
+  override webSocketMessage(socket: WebSocket, message: string | ArrayBuffer): void | Promise<void> {
+    if (isWriterSocket(this.ctx, socket)) return this.#writerSockets.receive(this.#stream, socket, message);
     (this.#isBlank ? this.#blank : this.#stream.readers).grant(
       socket,
       JSON.parse(message as string) as ReadGrant,
@@ -135,6 +140,12 @@ export class StreamLog extends DurableObject<StreamEnv> implements StreamLogRpc 
   async #upload(address: StreamAddress, start: UploadStart, body: ReadableStream | null): Promise<Response> {
     const outcome = await this.#use(address, writing(start), (stream) => stream.receive(start, body));
     return new Response(null, { headers: messageHeaders(this.#withPosition(outcome, start)) });
+  }
+
+  async #acceptWriter(address: StreamAddress, writer: SocketWriter): Promise<Response> {
+    const outcome = await answer(() => this.#writerSockets.accept({ ...writer, address }));
+    if ("failure" in outcome) return new Response(null, { headers: messageHeaders(outcome) });
+    return new Response(null, { status: 101, webSocket: outcome.value });
   }
 
   #withPosition(outcome: Outcome<void>, { clientId }: UploadStart): UploadOutcome {

@@ -64,7 +64,7 @@ export class Stream {
   #delivering: Promise<void> | undefined;
   #deliveryFailures = 0;
 
-  constructor(ctx: DurableObjectState, env: StreamEnv) {
+  constructor(ctx: DurableObjectState, env: StreamEnv, readerSockets: readonly WebSocket[]) {
     const sql = objectSql(ctx.storage);
     this.#storage = ctx.storage;
     this.#env = env;
@@ -76,7 +76,7 @@ export class Stream {
     this.#edits = new Edits(sql, this.store);
     this.#attachment = new Attachment(env, this.store, this.#fences);
     this.#logOpening = new LogOpening(env, this.store);
-    this.readers = new Readers(this.store, () => this.hasEnded, ctx.getWebSockets());
+    this.readers = new Readers(this.store, () => this.hasEnded, readerSockets);
   }
 
   /** Once true, the stream will never have another record. */

@@ -69,11 +69,7 @@ export interface Watch {
   expiresAt?: number;
 }
 
-/** The last chunk stored for one writer. */
-export interface WriterPosition {
-  lastIndex: number;
-  lastSeq: number;
-}
+export type { WriterPosition } from "../../shared/writer-protocol.ts";
 
 export interface UploadStart {
   /** Absent for a writer that cannot resume: each of its lines is new. */
@@ -90,4 +86,10 @@ export interface UploadStart {
 export interface WholeUpload extends UploadStart {
   clientId: string;
   body: Uint8Array;
+}
+
+/** Who is writing over a socket. */
+export interface SocketWriter extends Pick<WholeUpload, "clientId" | "writer"> {
+  /** Messages are refused from this time, so that a socket does not outlive its key. */
+  trustedUntil: number;
 }

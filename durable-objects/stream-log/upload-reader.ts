@@ -1,5 +1,7 @@
 import { within } from "../../shared/backoff.ts";
 import { Failure } from "../../shared/failure.ts";
+import { BODY_TIMEOUT_MS, MAX_RECORD_BYTES, SMALL_BODY_BYTES } from "../../shared/limits.ts";
+import { bodyMemory } from "../../shared/memory-budget.ts";
 import type { Piece } from "./piece.ts";
 import { ValueSplitter } from "./value-splitter.ts";
 
@@ -15,12 +17,16 @@ const MAX_GATHERED_CHUNKS = 250;
  * a wait shows such a backlog, so one small chunk in this many waits, and a live writer is rarely delayed.
  */
 const CHUNKS_PER_PROBE = 8;
+/** A long line takes room for the longest at once, or many uploads could each wait for the others' halves. */
+const LONG_LINE_BYTES = MAX_RECORD_BYTES + 2 * LARGEST_READ_BYTES;
 
 /** One request body, read as the values of its complete lines. A last line with no newline is dropped. */
 export class UploadReader {
   /** The body ended cleanly, but in the middle of a line. */
   wasTorn = false;
   readonly #reader: ReadableStreamBYOBReader | undefined;
+  readonly #memory = bodyMemory.lease();
+  #isInLongLine = false;
   #idleTimeoutMs: number;
   #idleTimer: ReturnType<typeof setTimeout> | null = null;
   #giveUp: ((failure: Failure) => void) | undefined;
@@ -55,7 +61,19 @@ export class UploadReader {
         yield gathered;
         throw refusal;
       }
-      reading = this.#read(nextBuffer(read));
+      this.#isInLongLine = splitter.pendingBytes > SMALL_BODY_BYTES;
+      const lineBytes = this.#isInLongLine ? LONG_LINE_BYTES : 0;
+      let buffer = nextBuffer(read);
+      if (!this.#memory.resize(gatheredBytes + (lineBytes || 2 * buffer.byteLength))) {
+        // Short of memory, an upload goes on in small steps. Only a long line has to wait.
+        if (gathered.length > 0) yield gathered;
+        [gathered, gatheredBytes, gatheredChunks] = [[], 0, 0];
+        if (!this.#memory.resize(lineBytes)) this.#memory.resize(splitter.pendingBytes);
+        await this.#memory.waitFor(lineBytes);
+        if (!this.#isInLongLine) buffer = new ArrayBuffer(SMALLEST_READ_BYTES);
+      }
+      const restingBytes = lineBytes || buffer.byteLength;
+      reading = this.#read(buffer);
       const hasRoom = gatheredBytes < MAX_GATHERED_BYTES && ++gatheredChunks < MAX_GATHERED_CHUNKS;
       if (hasRoom && (--chunksUntilProbe <= 0 || chunk.length >= BULK_CHUNK_BYTES)) {
         if ((await within(reading, GATHER_WAIT_MS)) instanceof Uint8Array) continue;
@@ -64,6 +82,7 @@ export class UploadReader {
       }
       if (gathered.length > 0) yield gathered;
       [gathered, gatheredBytes, gatheredChunks] = [[], 0, 0];
+      this.#memory.resize(restingBytes);
     }
     const refusal = splitter.end();
     if (refusal) throw refusal;
@@ -72,6 +91,7 @@ export class UploadReader {
 
   /** Call when the upload is over, since a read may still be waiting. */
   close(): void {
+    this.#memory.release();
     this.#giveUp?.(new Failure(408, "The upload was closed"));
   }
 
@@ -96,10 +116,11 @@ export class UploadReader {
 
   #startIdleTimer(): void {
     clearTimeout(this.#idleTimer);
+    const timeoutMs = Math.min(this.#idleTimeoutMs, this.#isInLongLine ? BODY_TIMEOUT_MS : Infinity);
     this.#idleTimer = setTimeout(() => {
-      const message = `The upload sent nothing for ${this.#idleTimeoutMs} ms`;
+      const message = `The upload sent nothing for ${timeoutMs} ms`;
       this.#giveUp?.(new Failure(408, message, { code: "upload_idle" }));
-    }, this.#idleTimeoutMs);
+    }, timeoutMs);
   }
 }
 

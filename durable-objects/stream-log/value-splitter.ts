@@ -41,6 +41,10 @@ export class ValueSplitter {
     return this.#lines.pendingBytes > 0;
   }
 
+  get pendingBytes(): number {
+    return this.#lines.pendingBytes;
+  }
+
   push(chunk: Uint8Array): Values {
     const pieces: Piece[] = [];
     let start = 0;

@@ -1,4 +1,5 @@
 import type { Client } from "../../sdk/core/client-options.ts";
+import type { OpenSocket, Socket } from "../../sdk/core/socket.ts";
 import { ApiError } from "../../sdk/core/http.ts";
 import { backoffMs } from "../../shared/backoff.ts";
 import { messageOf } from "../../shared/failure.ts";
@@ -21,21 +22,6 @@ import {
   type RunnerMessage,
 } from "../../shared/runner-protocol.ts";
 import { charactersInEntry } from "./journal/writer.ts";
-
-export interface Socket {
-  send(text: string): void;
-  close(): void;
-}
-
-export interface SocketEvents {
-  onOpen(): void;
-  onMessage(text: string): void;
-  /** With an `ApiError` if the server answered the upgrade with a failure. */
-  onClose(cause: unknown): void;
-}
-
-/** Node and Workers each open a WebSocket with headers in their own way. No event may fire before it returns. */
-export type OpenSocket = (url: string, headers: Record<string, string>, events: SocketEvents) => Socket;
 
 export interface ConnectionEvents {
   /** The first message on each socket. */

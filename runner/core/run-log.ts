@@ -74,6 +74,7 @@ export class RunLog {
     try {
       if (!hasResult && this.unstored()) this.#beginUpload();
       await this.#uploader?.flush();
+      this.#uploader?.close();
     } catch (error) {
       this.#giveUp(error);
     }

@@ -31,7 +31,8 @@ import {
   type RunStart,
 } from "../../shared/runner-protocol.ts";
 import type { BuildManifest } from "../../shared/tasks.ts";
-import { batchesOf, EngineConnection, type OpenSocket } from "./connection.ts";
+import type { OpenSocket } from "../../sdk/core/socket.ts";
+import { batchesOf, EngineConnection } from "./connection.ts";
 import type { Execution, HostEvents, StartExecution } from "./execution.ts";
 import { settledWithin } from "./run-clock.ts";
 

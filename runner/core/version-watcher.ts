@@ -1,7 +1,8 @@
 import type { Client } from "../../sdk/core/client-options.ts";
 import { FAILED_VERSION_RETRY_MS, MAX_VERSION_FAILURE_LENGTH } from "../../shared/limits.ts";
 import type { WantedVersion } from "../../shared/versions.ts";
-import { EngineConnection, type OpenSocket } from "./connection.ts";
+import type { OpenSocket } from "../../sdk/core/socket.ts";
+import { EngineConnection } from "./connection.ts";
 
 export interface VersionWatcherOptions {
   client: Client;

@@ -1,7 +1,7 @@
 import { text } from "node:stream/consumers";
 import { WebSocket } from "ws";
 import { errorOfResponse } from "../../sdk/core/http.ts";
-import type { OpenSocket } from "../core/connection.ts";
+import type { OpenSocket } from "../../sdk/core/socket.ts";
 
 export const openNodeSocket: OpenSocket = (url, headers, events) => {
   const socket = new WebSocket(url.replace(/^http/, "ws"), { headers, perMessageDeflate: false });

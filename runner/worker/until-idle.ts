@@ -8,7 +8,7 @@ import type { Build } from "../core/build.ts";
 import { describeEvent, writeToConsole } from "../core/console.ts";
 import { executeInProcess } from "../core/in-process.ts";
 import { Runner, type RunnerOptions } from "../core/runner.ts";
-import { openWorkerSocket } from "./socket.ts";
+import { openWorkerSocket } from "../../sdk/core/worker-socket.ts";
 import { onEachSubrequest } from "./subrequests.ts";
 
 export interface WakeOptions extends Pick<RunnerOptions, "client" | "name" | "concurrency"> {

@@ -10,6 +10,8 @@ import { meteredBytes } from "../../shared/stream-record.ts";
 import { utf8Length } from "../../shared/text.ts";
 import { matchAcrossCopies } from "../core/copies.ts";
 import { type RequestOptions, request } from "../core/http.ts";
+import { Wakeup } from "../streams/buffer.ts";
+import { Pace } from "../streams/pace.ts";
 
 /** A chunk that does not fit in one record of a session's stream. */
 export class ChatChunkTooLargeError extends Error {
@@ -54,7 +56,7 @@ function envelopeOf(data: unknown): string {
 
 /**
  * Writes data and control records to a session's stream, in order and once each. One request is in
- * flight at a time, and whatever is written meanwhile makes up the next.
+ * flight at a time, and whatever is written meanwhile makes up the next. A steady flow of data is paced.
  */
 export class RecordWriter {
   readonly #path: string;
@@ -64,6 +66,10 @@ export class RecordWriter {
   #sending: Promise<void> | undefined;
   #failure: { error: unknown } | undefined;
   #lastSeq: number | undefined;
+  readonly #pace = new Pace("auto");
+  /** Something in the queue is a control record, or is awaited. */
+  #isHurried = false;
+  readonly #due = new Wakeup();
 
   constructor(streamPath: string, options: RecordWriterOptions = {}) {
     this.#path = `${streamPath}/records`;
@@ -84,6 +90,7 @@ export class RecordWriter {
   /** `trimBefore` drops the records ahead of that one in the same commit. */
   writeControl(headers: Header[], trimBefore?: number): void {
     this.#enqueue({ body: "", headers }, trimBefore);
+    this.#hurry();
   }
 
   /** Resolves once there is room for more. */
@@ -93,9 +100,15 @@ export class RecordWriter {
 
   /** Resolves, with the last record's number, once everything written is stored. */
   async flush(): Promise<number | undefined> {
+    this.#hurry();
     while (this.#sending) await this.#sending;
     if (this.#failure) throw this.#failure.error;
     return this.#lastSeq;
+  }
+
+  #hurry(): void {
+    this.#isHurried = this.#sending !== undefined;
+    this.#due.fire();
   }
 
   #enqueue(record: Queued["record"], trimBefore?: number): void {
@@ -103,6 +116,7 @@ export class RecordWriter {
     const bytes = meteredBytes(record);
     this.#queue.push({ record, bytes, trimBefore });
     this.#queuedBytes += bytes;
+    if (this.#pace.noteChunk(bytes)) this.#due.fire();
     this.#sending ??= this.#sendAll();
   }
 
@@ -110,13 +124,17 @@ export class RecordWriter {
     // Lets the writes of this tick share a request.
     await Promise.resolve();
     try {
-      while (this.#queue.length > 0) await this.#send(this.#takeBatch());
+      while (this.#queue.length > 0) {
+        if (!this.#isHurried && this.#pace.waitMs > 0) await this.#pace.wait(this.#due);
+        else await this.#send(this.#takeBatch());
+      }
     } catch (error) {
       this.#failure = { error };
       this.#queue.length = 0;
       this.#options.onFailure?.(error);
     }
     this.#sending = undefined;
+    this.#isHurried = false;
   }
 
   #takeBatch(): Queued[] {
@@ -129,6 +147,7 @@ export class RecordWriter {
       bytes += next.bytes;
     }
     this.#queuedBytes -= bytes;
+    this.#pace.noteSent({ leftSome: count < this.#queue.length });
     return this.#queue.splice(0, count);
   }
 

@@ -32,15 +32,16 @@ export class Ring<T> {
     this.#bytes += bytes;
   }
 
-  get first(): T | undefined {
-    return this.#slots[this.#head]?.item;
+  /** Counted from the oldest. */
+  at(offset: number): T | undefined {
+    return offset < this.#length ? this.#slots[(this.#head + offset) % this.#slots.length]?.item : undefined;
   }
 
-  /** The oldest items, left in place: no more once they reach `maxBytes`, or from the first that is refused. */
-  oldest(maxBytes: number, accepts: (item: T) => boolean = () => true): T[] {
+  /** The oldest items after `skipped`, left in place: no more once they reach `maxBytes`, or from the first that is refused. */
+  oldest(maxBytes: number, accepts: (item: T) => boolean = () => true, skipped = 0): T[] {
     const items: T[] = [];
-    for (let total = 0; items.length < this.#length && total <= maxBytes; ) {
-      const slot = this.#slots[(this.#head + items.length) % this.#slots.length];
+    for (let total = 0; skipped + items.length < this.#length && total <= maxBytes; ) {
+      const slot = this.#slots[(this.#head + skipped + items.length) % this.#slots.length];
       if (!slot || !accepts(slot.item)) break;
       items.push(slot.item);
       total += slot.bytes;

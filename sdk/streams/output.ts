@@ -3,6 +3,7 @@ import { streamRef } from "../../shared/withdrawal.ts";
 import { callingRun } from "../core/config.ts";
 import type { RequestOptions } from "../core/http.ts";
 import { activeRun, type StreamOnRetry } from "../core/run-context.ts";
+import { appendWriter } from "./append-writers.ts";
 import { type AsyncIterableStream, iteratorOf, type StreamSource } from "./iterable-stream.ts";
 import { LocalCopy } from "./local-copy.ts";
 import { streamPath } from "./paths.ts";
@@ -22,7 +23,10 @@ export interface AppendStreamOptions {
 export interface PipeStreamOptions extends AppendStreamOptions {
   /** Stops the source and the upload. `waitUntilComplete` then rejects with the signal's reason. */
   signal?: AbortSignal;
-  /** The least time between uploads, which trades delay for fewer billed requests and rows. Defaults to 0. */
+  /**
+   * The least time between uploads, which trades delay for fewer billed rows. 0 sends every chunk at once. By default
+   * a steady flow is sent ten times a second, while a first chunk, one after a pause and a bulk flow do not wait.
+   */
   flushIntervalMs?: number;
 }
 
@@ -68,19 +72,19 @@ export function stopSignal(...signals: (AbortSignal | undefined)[]): AbortSignal
 /** The stream that a call writes, and who owns its chunks. */
 interface Destination {
   ref: string;
-  openWriter: (signal: AbortSignal) => ChunkWriter;
+  openWriter: (signal: AbortSignal, flushIntervalMs: number | "auto") => ChunkWriter;
   /** Present if the chunks are to be withdrawn when their code runs again. */
   owner?: { scope: string; withdrawn: AbortSignal };
 }
 
-function destinationOf(key: string, options: PipeStreamOptions): Destination {
-  const { requestOptions, flushIntervalMs } = options;
+function destinationOf(key: string, options: AppendStreamOptions): Destination {
+  const { requestOptions } = options;
   const runId = targetRunId(options.target);
   const path = streamPath(runId, "self", key);
   const ref = streamRef(runId, key);
   const run = callingRun(requestOptions?.clientConfig);
   const order = run?.streams.orderOf(ref);
-  const openWriter = (signal: AbortSignal): ChunkWriter =>
+  const openWriter: Destination["openWriter"] = (signal, flushIntervalMs) =>
     new ChunkWriter({ ...requestOptions, path, signal, flushIntervalMs, run, order });
 
   const onRetry = options.onRetry ?? run?.streams.onRetry ?? "append";
@@ -102,7 +106,7 @@ function track<T>(upload: Promise<T>): Promise<T> {
 }
 
 /** Where a pipe's values go. */
-export type StreamSink = Pick<ChunkWriter, "push" | "isFull" | "room" | "flush">;
+export type StreamSink = Pick<ChunkWriter, "push" | "isFull" | "room" | "flush"> & { close?(): void };
 
 export function writeThrough<T>(
   open: (signal: AbortSignal) => StreamSink,
@@ -161,6 +165,7 @@ export function writeThrough<T>(
     copy.end(halted.aborted ? { error: halted.reason } : {});
     // What came before a source's failure is still stored.
     const result = await writer.flush();
+    writer.close?.();
     halted.throwIfAborted();
     return result;
   };
@@ -170,7 +175,7 @@ export function writeThrough<T>(
 
 export function writeStream<T>(key: string, options: WriterStreamOptions<T>): PipeStreamResult<T> {
   const { openWriter, owner } = destinationOf(key, options);
-  return writeThrough(openWriter, options, owner);
+  return writeThrough((signal) => openWriter(signal, options.flushIntervalMs ?? "auto"), options, owner);
 }
 
 export function pipeStream<T>(
@@ -188,18 +193,8 @@ export async function appendToStream(
 ): Promise<void> {
   const { ref, openWriter, owner } = destinationOf(key, options);
   owner?.withdrawn.throwIfAborted();
-  // Sharing a writer keeps a run's appends in order when they are not awaited, and lets them share requests.
-  const writers = options.requestOptions
-    ? undefined
-    : activeRun()?.resource(Symbol.for("tideway.appendWriters"), () => new Map<string, ChunkWriter>());
-  const writer = writers?.get(ref) ?? openWriter(stopSignal(options.requestOptions?.signal));
-  writers?.set(ref, writer);
+  const { requestOptions } = options;
+  const writer = appendWriter(ref, requestOptions, () => openWriter(stopSignal(requestOptions?.signal), 0));
   writer.push(value, owner?.scope);
-  const stored = track(writer.flush());
-  try {
-    await stored;
-  } catch (error) {
-    if (writers?.get(ref) === writer) writers.delete(ref);
-    throw error;
-  }
+  await track(writer.flush());
 }

@@ -10,6 +10,16 @@ export const MAX_RUN_SCOPES_SEARCHED = 10;
 /** A deeper payload or output is shown as its JSON text. */
 export const MAX_SHOWN_PACKET_DEPTH = 500;
 
+// What one isolate holds for all of its requests together. Parsing a body takes about twice as much again.
+export const ISOLATE_BODY_BYTES = 20_971_520;
+export const SMALL_BODY_BYTES = 65_536;
+export const ISOLATE_SMALL_BODY_BYTES = 4_194_304;
+/** How long a request waits for its share. */
+export const MEMORY_WAIT_MS = 10_000;
+/** A body that is read whole must arrive within this time, plus that which its size takes at the slowest rate. */
+export const BODY_TIMEOUT_MS = 30_000;
+export const SLOWEST_BODY_BYTES_PER_SECOND = 32_768;
+
 // Lists.
 export const DEFAULT_PAGE_SIZE = 25;
 export const MAX_PAGE_SIZE = 100;

@@ -25,6 +25,10 @@ export const MAX_STREAM_EDIT_BYTES = 4 * 1024 * 1024;
 export const DEFAULT_READ_TIMEOUT_SECONDS = 60;
 export const MAX_READ_TIMEOUT_SECONDS = 600;
 export const STREAM_PING_INTERVAL_MS = 5000;
+export const MAX_READERS_PER_ISOLATE = 4000;
+/** What an isolate's readers may have on the way to them, and what they share for records too large for that. */
+export const ISOLATE_READER_BYTES = 20 * 1024 * 1024;
+export const ISOLATE_LARGE_RECORD_BYTES = 12 * 1024 * 1024;
 /** An upload that sends nothing for this long is cut. The official writer reconnects after 15 minutes. */
 export const UPLOAD_IDLE_TIMEOUT_MS = 20 * 60_000;
 /** A named writer's upload up to this size is read whole by the Worker, which then retries it by itself. */
@@ -35,6 +39,15 @@ export const BLANK_STREAM_RETENTION_MS = 60_000;
 /** What one SDK writer holds unacknowledged before it slows its source. */
 export const MAX_WRITER_BUFFER_CHUNKS = 10_000;
 export const MAX_WRITER_BUFFER_BYTES = 4 * 1024 * 1024;
+/** By default a pipe sends a steady flow this often, unless `BULK_FLOW_BYTES` gather sooner. */
+export const PACED_INTERVAL_MS = 100;
+export const BULK_FLOW_BYTES = 64 * 1024;
+export const MAX_WRITER_MESSAGES_IN_FLIGHT = 16;
+export const MAX_WRITER_MESSAGE_BYTES = 2 * 1024 * 1024;
+export const MAX_WRITER_SOCKETS = 1000;
+/** The SDK closes a writer's socket that has been unused this long, or has owed an acknowledgement this long. */
+export const WRITER_SOCKET_IDLE_MS = 15_000;
+export const WRITER_SOCKET_PATIENCE_MS = 5000;
 /** What the SDK holds for a local consumer: a pipe's own `stream`, or an input stream's unread values. */
 export const MAX_LOCAL_BUFFER_CHUNKS = 100_000;
 export const MAX_LOCAL_BUFFER_BYTES = 16 * 1024 * 1024;

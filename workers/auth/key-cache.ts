@@ -61,6 +61,14 @@ export async function tenantByKey(c: AppContext, secret: string): Promise<Tenant
   return tenant && liveSecrets(tenant).includes(secret) ? tenant : undefined;
 }
 
+/** When a key that has just been accepted must next be checked. */
+export function keyTrustedUntil(c: AppContext, secret: string): number {
+  const entry = tenants.get(environmentOfKey.get(secret) ?? "");
+  const key = entry?.keys.find((candidate) => candidate.secret === secret);
+  if (!entry || !key) return 0;
+  return Math.min(entry.checkedAt + c.get("settings").KEY_CACHE_TTL, key.expiresAt ?? Infinity);
+}
+
 export function liveSecrets(tenant: Tenant): string[] {
   const now = Date.now();
   return tenant.keys.filter((key) => (key.expiresAt ?? Infinity) > now).map((key) => key.secret);

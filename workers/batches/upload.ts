@@ -1,7 +1,6 @@
 import { abortedBatch, batchQueueFor, unknownBatch } from "../../durable-objects/batch-queue/client.ts";
 import type { Batch } from "../../shared/batches.ts";
 import { Failure } from "../../shared/failure.ts";
-import { type Line, LineSplitter } from "../../shared/line-splitter.ts";
 import { sha256Hex } from "../../shared/text.ts";
 import { type Caller, isAllowed, requireScope } from "../auth/authenticate.ts";
 import { requireOptionAccess } from "../auth/trigger-access.ts";
@@ -10,10 +9,9 @@ import type { AppContext } from "../http/context.ts";
 import { findBatch } from "./find.ts";
 import { ItemWriter, type WriteTotals } from "./item-writer.ts";
 import { ItemParser } from "./items.ts";
+import { readLines } from "./read-lines.ts";
 
 const NDJSON = /^application\/(x-)?ndjson\s*(;|$)/i;
-/** The default reader gives 4 KB at a time. */
-const READ_BYTES = 262_144;
 
 /** The batch to which the caller means to upload. Each item's task is checked as it arrives. */
 export async function batchForUpload(c: AppContext, caller: Caller, id: string): Promise<Batch> {
@@ -51,7 +49,7 @@ export async function uploadItems(c: AppContext, caller: Caller, batch: Batch): 
   const writer = new ItemWriter(c.env, caller.environment, batch);
   let lineNumber = 0;
   try {
-    for await (const lines of readLines(c.req.raw.body, maxItemBytes)) {
+    for await (const lines of readLines(c, maxItemBytes)) {
       for (const line of lines) {
         const indexed = parser.parseLine(line, ++lineNumber);
         if (!indexed) continue;
@@ -67,22 +65,4 @@ export async function uploadItems(c: AppContext, caller: Caller, batch: Batch): 
     throw error;
   }
   return writer.finish();
-}
-
-async function* readLines(body: ReadableStream | null, maxLineBytes: number): AsyncGenerator<Line[]> {
-  if (!body) return;
-  const splitter = new LineSplitter({ maxLineBytes });
-  const reader = body.getReader({ mode: "byob" });
-  try {
-    for (let buffer = new ArrayBuffer(READ_BYTES); ; ) {
-      const { done, value } = await reader.read(new Uint8Array(buffer));
-      if (done) break;
-      yield splitter.push(value);
-      buffer = value.buffer as ArrayBuffer;
-    }
-  } finally {
-    reader.releaseLock();
-  }
-  const last = splitter.end();
-  if (last !== undefined) yield [last];
 }

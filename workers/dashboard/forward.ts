@@ -39,6 +39,8 @@ export function forwardTo(publicApi: Hono<AppEnv>): (c: AppContext, tenant: Tena
     }
     const request = new Request(url, c.req.raw);
     request.headers.set("authorization", `Bearer ${secretKey}`);
+    // A page only reads streams, and a socket would let it write one.
+    request.headers.delete("upgrade");
     request.headers.set(REQUEST_ID_HEADER, c.var.requestId);
     return api.fetch(request, c.env, c.executionCtx);
   };

@@ -1,6 +1,7 @@
 import type { Context } from "hono";
 import { type Database, withDatabase } from "../../database/connect.ts";
 import { Failure } from "../../shared/failure.ts";
+import type { Lease } from "../../shared/memory-budget.ts";
 import {
   ATTEMPT_HEADER,
   type AttemptRef,
@@ -14,7 +15,7 @@ import type { Bindings } from "../bindings.ts";
 
 export interface AppEnv {
   Bindings: Bindings;
-  Variables: { settings: Settings; requestId: string };
+  Variables: { settings: Settings; requestId: string; bodyLease?: Lease };
 }
 
 export type AppContext = Context<AppEnv>;

@@ -74,5 +74,6 @@ export const prepare: MiddlewareHandler<AppEnv> = async (c, next) => {
   requireCompleteDeployment(c.env);
   c.set("settings", readSettings(c.env));
   await next();
+  c.get("bodyLease")?.release();
   if (c.error) await discardUnreadBody(c);
 };

@@ -1,12 +1,13 @@
 import { Hono } from "hono";
 import type { StreamLogClient } from "../../durable-objects/stream-log/client.ts";
 import { CLIENT_ID_HEADER } from "../../shared/stream-record.ts";
+import { writerSocketPath } from "../../shared/writer-protocol.ts";
 import { authenticate, requireSecretKey } from "../auth/authenticate.ts";
 import type { AppContext, AppEnv } from "../http/context.ts";
 import { authorizeRunReader, runFacts } from "../streams/run-access.ts";
 import { logStream } from "../streams/run-streams.ts";
 import { serveStream } from "../streams/sse.ts";
-import { receiveChunks, reportLastChunk } from "../streams/upload.ts";
+import { acceptWriterSocket, receiveChunks, reportLastChunk } from "../streams/upload.ts";
 
 const PATH = "/api/v1/runs/:runId/logs";
 
@@ -17,6 +18,7 @@ async function writtenLog(c: AppContext, runId: string): Promise<StreamLogClient
 }
 
 export const logRoutes = new Hono<AppEnv>()
+  .get(writerSocketPath(PATH), async (c) => acceptWriterSocket(c, await writtenLog(c, c.req.param("runId"))))
   .post(PATH, async (c) => receiveChunks(c, await writtenLog(c, c.req.param("runId"))))
   .get(PATH, async (c) => {
     const runId = c.req.param("runId");

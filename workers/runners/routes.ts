@@ -9,7 +9,7 @@ import {
   RUNNER_TAG,
 } from "../../durable-objects/run-engine/client.ts";
 import { BuildManifestBody } from "../../shared/build-schema.ts";
-import { Failure, notFound } from "../../shared/failure.ts";
+import { notFound } from "../../shared/failure.ts";
 import { endedWaitsPath, journalPath } from "../../shared/journal.ts";
 import { MAX_ENVIRONMENT_VARIABLES, MAX_RUNNER_MESSAGE_BYTES } from "../../shared/limits.ts";
 import { RUNNER_SOCKET_PATH, waitResultsPath } from "../../shared/runner-protocol.ts";
@@ -18,6 +18,7 @@ import { authenticate, requireSecretKey } from "../auth/authenticate.ts";
 import { readJson } from "../http/body.ts";
 import { type AppContext, type AppEnv, query } from "../http/context.ts";
 import { setVariables, VariableName, VariableValue } from "./variables.ts";
+import { requireUpgrade } from "../http/upgrade.ts";
 
 const ENDPOINTS_PATH = "/runner/v1/endpoints";
 
@@ -47,9 +48,7 @@ function readRequest<T>(c: AppContext, schema: z.ZodType<T>): T {
 export const runnerRoutes = new Hono<AppEnv>()
   .get(RUNNER_SOCKET_PATH, async (c) => {
     const { environment } = requireSecretKey(await authenticate(c));
-    if (c.req.header("upgrade")?.toLowerCase() !== "websocket") {
-      throw new Failure(426, "This route takes a WebSocket upgrade", { headers: { upgrade: "websocket" } });
-    }
+    requireUpgrade(c);
     return openEngineSocket(c.env, environment, RUNNER_TAG);
   })
   .get(journalPath(":runId"), async (c) => {

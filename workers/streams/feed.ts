@@ -15,10 +15,11 @@ import {
 import { backoffMs, sleep } from "../../shared/backoff.ts";
 import { SECOND } from "../../shared/durations.ts";
 import { secureRandom } from "../../shared/ids.ts";
-import { grantBytes } from "./grant-size.ts";
+import type { ReaderMemory } from "./reader-memory.ts";
 
 export interface FeedListener {
-  records(payload: Uint8Array): void;
+  /** A large payload has memory set aside for it until the next `want`. */
+  records(payload: Uint8Array, isLarge: boolean): void;
   /** The object has confirmed that there is nothing more for now. */
   caughtUp(): void;
   ended(): void;
@@ -31,22 +32,38 @@ export type FeedRange = Pick<ReadGrant, "fromSeq" | "endSeq" | "format">;
 /** Each connection is a subrequest, and Cloudflare allows an invocation only so many. */
 const MAX_RESUBSCRIBES = 100;
 const ANSWER_TIMEOUT_MS = 30 * SECOND;
+const ROOM_POLL_MS = 100;
+/** The same records may be rendered a little longer the second time. */
+const ROOM_SLACK_BYTES = 256;
 
 /** A reader's cursor, and the socket that advances it. It outlives restarts of the object. */
 export class Feed {
   readonly #log: StreamLogClient;
   readonly #range: FeedRange;
   readonly #listener: FeedListener;
+  readonly #memory: ReaderMemory;
   #socket: WebSocket | undefined;
   #grantId = 0;
   #isGranted = false;
   #isWanted = false;
+  #grantBytes = 0;
+  #lastPayloadBytes = 0;
+  /** Set while the next records are too large for an ordinary grant. */
+  #largeRoomBytes: number | undefined;
+  #isWaitingForRoom = false;
   #unansweredSince: number | undefined;
   #resubscribes = 0;
   #failuresInARow = 0;
   #isClosed = false;
 
-  constructor(log: StreamLogClient, socket: WebSocket, range: FeedRange, listener: FeedListener) {
+  constructor(
+    log: StreamLogClient,
+    socket: WebSocket,
+    range: FeedRange,
+    memory: ReaderMemory,
+    listener: FeedListener,
+  ) {
+    this.#memory = memory;
     this.#log = log;
     this.#range = { ...range };
     this.#listener = listener;
@@ -89,15 +106,27 @@ export class Feed {
   }
 
   #grant(): void {
-    if (!this.#socket) return;
+    if (!this.#socket || this.#isWaitingForRoom) return;
+    let roomBytes = this.#largeRoomBytes;
+    if (roomBytes === undefined) {
+      roomBytes = this.#memory.reserve(this.#lastPayloadBytes);
+      this.#grantBytes = Math.floor(roomBytes / 2);
+    } else if (!this.#memory.reserveLarge(roomBytes)) return void this.#grantLater();
     this.#isGranted = true;
     this.#unansweredSince = Date.now();
     try {
-      const grant: ReadGrant = { ...this.#range, id: ++this.#grantId, bytes: grantBytes() };
+      const grant: ReadGrant = { ...this.#range, id: ++this.#grantId, bytes: this.#grantBytes, roomBytes };
       this.#socket.send(JSON.stringify(grant));
     } catch {
       void this.#resubscribe();
     }
+  }
+
+  async #grantLater(): Promise<void> {
+    this.#isWaitingForRoom = true;
+    await sleep(ROOM_POLL_MS * (0.5 + secureRandom()));
+    this.#isWaitingForRoom = false;
+    if (this.#isWanted) this.want();
   }
 
   #receive({ grantId, state, nextSeq, payload }: Frame): void {
@@ -105,13 +134,24 @@ export class Feed {
     this.#unansweredSince = undefined;
     this.#failuresInARow = 0;
     this.#range.fromSeq = Math.max(this.#range.fromSeq, nextSeq);
-    this.#isGranted = state !== "spent";
+    if (state === "short") {
+      this.#isGranted = false;
+      this.#largeRoomBytes = Number(new TextDecoder().decode(payload)) + ROOM_SLACK_BYTES;
+      if (this.#isWanted) this.want();
+      return;
+    }
+    const isLarge = this.#largeRoomBytes !== undefined;
+    this.#largeRoomBytes = undefined;
+    // A large grant is good for one frame, so that its memory is soon free for other readers.
+    if (isLarge) this.#grantId++;
+    this.#isGranted = state !== "spent" && !isLarge;
     if (payload.length > 0) {
       this.#isWanted = false;
-      this.#listener.records(payload);
+      this.#lastPayloadBytes = isLarge ? 0 : payload.length;
+      this.#listener.records(payload, isLarge);
     }
     if (state === "ended") this.#listener.ended();
-    else if (state === "live" && payload.length === 0) this.#listener.caughtUp();
+    else if (this.#isGranted && payload.length === 0) this.#listener.caughtUp();
     else if (this.#isWanted) this.want();
   }
 

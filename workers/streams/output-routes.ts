@@ -5,6 +5,7 @@ import { notFound } from "../../shared/failure.ts";
 import { MAX_RECORD_BYTES } from "../../shared/limits.ts";
 import { Name, parseWith } from "../../shared/schemas.ts";
 import { envelopeOf } from "../../shared/stream-record.ts";
+import { writerSocketPath } from "../../shared/writer-protocol.ts";
 import { authenticate, requireSecretKey } from "../auth/authenticate.ts";
 import { readText } from "../http/body.ts";
 import { type AppContext, type AppEnv, requestIdentity } from "../http/context.ts";
@@ -13,7 +14,7 @@ import { invalid } from "./read-request.ts";
 import { authorizeRunReader, runFacts } from "./run-access.ts";
 import { outputAddress } from "./run-streams.ts";
 import { serveStream } from "./sse.ts";
-import { receiveChunks, reportLastChunk } from "./upload.ts";
+import { acceptWriterSocket, receiveChunks, reportLastChunk } from "./upload.ts";
 
 const READ_PATH = "/realtime/v1/streams/:runId/:key";
 const WRITE_PATH = "/realtime/v1/streams/:runId/:target/:key";
@@ -44,6 +45,9 @@ export const outputStreamRoutes = new Hono<AppEnv>()
     if (c.req.method !== "HEAD") return c.notFound();
     return reportLastChunk(c, streamLog(c.env, await writtenStream(c, c.req.param())));
   })
+  .get(writerSocketPath(WRITE_PATH), async (c) =>
+    acceptWriterSocket(c, streamLog(c.env, await writtenStream(c, c.req.param()))),
+  )
   .put(WRITE_PATH, async (c) => {
     const { environment, runId, name, key } = await writtenStream(c, c.req.param());
     const { finished } = await engineFor(c.env, environment).attachStream({ runId, name, key });

@@ -1,12 +1,7 @@
 /** What a run says of who owns its chunks, and of which are to go. See `shared/withdrawal.ts`. */
 import { z } from "zod";
-import type { EditRequest } from "../../durable-objects/stream-log/client.ts";
-import {
-  MAX_SCOPE_LENGTH,
-  MAX_SCOPES_PER_EDIT,
-  MAX_SCOPES_PER_UPLOAD,
-  MAX_STREAM_EDIT_BYTES,
-} from "../../shared/limits.ts";
+import { type EditRequest, Marks, Scope } from "../../durable-objects/stream-log/client.ts";
+import { MAX_SCOPES_PER_EDIT, MAX_STREAM_EDIT_BYTES } from "../../shared/limits.ts";
 import { ATTEMPT_HEADER, type AttemptRef } from "../../shared/runner-protocol.ts";
 import { parseWith } from "../../shared/schemas.ts";
 import { isJson } from "../../shared/stream-record.ts";
@@ -15,16 +10,7 @@ import { readJson } from "../http/body.ts";
 import { type AppContext, requestIdentity } from "../http/context.ts";
 import { invalid } from "./read-request.ts";
 
-const Scope = z
-  .string()
-  .max(MAX_SCOPE_LENGTH)
-  .regex(/^[ -~]*$/, "must be printable ASCII");
 const Scopes = z.array(Scope).max(MAX_SCOPES_PER_EDIT);
-
-const Marks: z.ZodType<ScopeMark[]> = z
-  .array(z.tuple([z.int().min(0), Scope.nullable()]))
-  .max(MAX_SCOPES_PER_UPLOAD)
-  .refine((marks) => marks.every(([index], at) => index > (marks[at - 1]?.[0] ?? -1)), "indexes must ascend");
 
 const Edit: z.ZodType<StreamEdit> = z.discriminatedUnion("type", [
   z.object({ type: z.literal("withdraw-earlier"), keptScopes: Scopes }),

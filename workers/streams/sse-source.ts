@@ -2,7 +2,7 @@ import type { SseFormat, StreamLogClient } from "../../durable-objects/stream-lo
 import { MINUTE, SECOND } from "../../shared/durations.ts";
 import { STREAM_PING_INTERVAL_MS } from "../../shared/limits.ts";
 import { Feed, type FeedRange } from "./feed.ts";
-import { forgetReader, noteReader } from "./grant-size.ts";
+import { isLargeRecordMemoryScarce, type ReaderMemory } from "./reader-memory.ts";
 
 type Ending = "finished" | "idle" | "reconnect";
 
@@ -22,6 +22,9 @@ const CLOSING_TEXT: Record<SseFormat, Record<Ending, string>> = {
 /** A socket can die without closing, which only a question shows. Each one wakes the object. */
 const RECHECK_MS = 2 * MINUTE;
 
+/** The runtime keeps what it is given until the reader takes it, so it gets a large payload in copies of this size. */
+const SLICE_BYTES = 8 * 1024;
+
 const encoder = new TextEncoder();
 
 function pingText(format: SseFormat): string {
@@ -32,16 +35,20 @@ interface SourceOptions {
   opening: string;
   idleTimeoutMs: number;
   lifetimeMs: number;
+  memory: ReaderMemory;
 }
 
 /** The body of one response. It asks its feed for more only when its queue is empty. */
 export class SseSource {
-  readonly #id = Symbol();
   readonly #format: SseFormat;
   readonly #options: SourceOptions;
   readonly #feed: Feed;
   #controller: ReadableStreamDefaultController<Uint8Array> | undefined;
   #lastRecordAt = Date.now();
+  /** What is left of a large payload, and the ending that waits for it. */
+  #large: { rest: Uint8Array; movedAt: number; ending?: Ending } | undefined;
+  /** Set once the closing text is queued. The memory stays set aside until the reader has come that far. */
+  #endedAt: number | undefined;
   #idleTimer: ReturnType<typeof setTimeout>;
   readonly #pingTimer: ReturnType<typeof setInterval>;
   readonly #lifeTimer: ReturnType<typeof setTimeout>;
@@ -49,11 +56,12 @@ export class SseSource {
   constructor(log: StreamLogClient, socket: WebSocket, range: FeedRange, options: SourceOptions) {
     this.#format = range.format;
     this.#options = options;
-    noteReader(this.#id);
-    this.#feed = new Feed(log, socket, range, {
-      records: (payload) => {
+    this.#feed = new Feed(log, socket, range, options.memory, {
+      records: (payload, isLarge) => {
         this.#lastRecordAt = Date.now();
-        this.#controller?.enqueue(payload);
+        if (!isLarge) return this.#controller?.enqueue(payload);
+        this.#large = { rest: payload, movedAt: Date.now() };
+        this.pull();
       },
       caughtUp: () => {
         if (this.#idleTimeLeftMs() <= 0) this.#end("idle");
@@ -73,7 +81,19 @@ export class SseSource {
   }
 
   pull(): void {
-    this.#feed.want();
+    if (this.#endedAt !== undefined) {
+      this.#controller?.close();
+      return this.cancel();
+    }
+    const large = this.#large;
+    if (!large) return this.#feed.want();
+    const slice = large.rest.slice(0, SLICE_BYTES);
+    large.rest = large.rest.subarray(SLICE_BYTES);
+    large.movedAt = Date.now();
+    const isLast = large.rest.length === 0;
+    if (isLast) this.#large = undefined;
+    this.#controller?.enqueue(slice);
+    if (isLast && large.ending) this.#end(large.ending);
   }
 
   cancel(): void {
@@ -82,7 +102,8 @@ export class SseSource {
     clearTimeout(this.#idleTimer);
     clearInterval(this.#pingTimer);
     clearTimeout(this.#lifeTimer);
-    forgetReader(this.#id);
+    this.#large = undefined;
+    this.#options.memory.release();
   }
 
   #idleTimeLeftMs(): number {
@@ -97,16 +118,30 @@ export class SseSource {
   }
 
   #ping(): void {
-    noteReader(this.#id);
+    this.#options.memory.renew();
+    const movedAt = this.#large?.movedAt ?? this.#endedAt;
+    if (movedAt !== undefined) return this.#dropIfStalled(movedAt);
     this.#feed.checkHealth();
     if ((this.#controller?.desiredSize ?? 0) > 0)
       this.#controller?.enqueue(encoder.encode(pingText(this.#format)));
   }
 
-  #end(ending: Ending): void {
+  /** It is not reading, so it cannot be told why. It resumes as after any broken connection. */
+  #dropIfStalled(movedAt: number): void {
+    const isInTheWay = this.#large && isLargeRecordMemoryScarce();
+    const patienceMs = isInTheWay ? STREAM_PING_INTERVAL_MS / 2 : this.#options.lifetimeMs;
+    if (Date.now() - movedAt < patienceMs) return;
     const controller = this.#controller;
     this.cancel();
-    controller?.enqueue(encoder.encode(CLOSING_TEXT[this.#format][ending]));
-    controller?.close();
+    controller?.error(new Error("The reader stalled"));
+  }
+
+  #end(ending: Ending): void {
+    this.#feed.close();
+    if (this.#large) this.#large.ending ??= ending;
+    else if (this.#endedAt === undefined) {
+      this.#endedAt = Date.now();
+      this.#controller?.enqueue(encoder.encode(CLOSING_TEXT[this.#format][ending]));
+    }
   }
 }

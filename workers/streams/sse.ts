@@ -5,6 +5,7 @@ import { START_SEQ_HEADER } from "../../shared/stream-record.ts";
 import type { AppContext } from "../http/context.ts";
 import type { FeedRange } from "./feed.ts";
 import { parseReadRequest } from "./read-request.ts";
+import { ReaderMemory } from "./reader-memory.ts";
 import { SseSource } from "./sse-source.ts";
 
 export interface SseOptions {
@@ -30,7 +31,11 @@ export async function serveStream(
   { endAtSeq, waitsForRun, headers }: SseOptions = {},
 ): Promise<Response> {
   const { from, idleTimeoutMs, format } = parseReadRequest(c);
-  const { socket, firstSeq, nextSeq, hasEnded } = await log.subscribe();
+  const memory = new ReaderMemory();
+  const { socket, firstSeq, nextSeq, hasEnded } = await log.subscribe().catch((error: unknown) => {
+    memory.release();
+    throw error;
+  });
   const range = { fromSeq: from === "latest" ? nextSeq : from, endSeq: endAtSeq, format };
   const responseHeaders = {
     "content-type": "text/event-stream",
@@ -45,6 +50,7 @@ export async function serveStream(
   if (isOver || c.req.method === "HEAD" || c.req.raw.signal.aborted) {
     socket.accept();
     socket.close(1000);
+    memory.release();
     return new Response(null, { status: isOver ? 204 : 200, headers: responseHeaders });
   }
 
@@ -52,6 +58,7 @@ export async function serveStream(
     opening: openingText(range, from === "latest"),
     idleTimeoutMs: idleTimeoutMs ?? (waitsForRun ? Infinity : DEFAULT_READ_TIMEOUT_SECONDS * SECOND),
     lifetimeMs: c.var.settings.STREAM_RESPONSE_LIFETIME,
+    memory,
   });
   c.req.raw.signal.addEventListener("abort", () => source.cancel());
   return new Response(new ReadableStream(source, { highWaterMark: 1 }), { headers: responseHeaders });

@@ -14,8 +14,11 @@ import {
   RESUME_FROM_HEADER,
 } from "../../shared/stream-record.ts";
 import type { ScopeMark } from "../../shared/withdrawal.ts";
+import { bearerOf } from "../auth/authenticate.ts";
+import { keyTrustedUntil } from "../auth/key-cache.ts";
 import { readBytes, requireUncompressed } from "../http/body.ts";
 import { type AppContext, requestIdentity } from "../http/context.ts";
+import { requireUpgrade } from "../http/upgrade.ts";
 import { invalid, parseWholeNumber } from "./read-request.ts";
 
 const CLIENT_ID = new RegExp(`^[ -~]{1,${MAX_CLIENT_ID_LENGTH}}$`);
@@ -76,6 +79,18 @@ export async function receiveChunks(
   }
   if (failure) throw withPosition(failure, position);
   return new Response(null, { headers: positionHeaders(position) });
+}
+
+/** Joins the writer to its stream, so that no message costs the Worker anything. */
+export async function acceptWriterSocket(c: AppContext, log: StreamLogClient): Promise<Response> {
+  requireUpgrade(c);
+  if (c.req.header(CLIENT_ID_HEADER) === undefined) throw invalid("A socket needs the header X-Client-Id");
+  const webSocket = await log.openWriterSocket({
+    clientId: clientIdOf(c),
+    writer: requestIdentity(c).attempt,
+    trustedUntil: keyTrustedUntil(c, bearerOf(c)),
+  });
+  return new Response(null, { status: 101, webSocket });
 }
 
 export async function reportLastChunk(c: AppContext, log: StreamLogClient): Promise<Response> {

@@ -1,5 +1,5 @@
-import { errorOfResponse } from "../../sdk/core/http.ts";
-import type { OpenSocket } from "../core/connection.ts";
+import { errorOfResponse } from "./http.ts";
+import type { OpenSocket } from "./socket.ts";
 
 type WorkerSocket = WebSocket & { accept(): void };
 
