@@ -210,3 +210,18 @@ describe.concurrent("Tideway's subscriptions", () => {
     }),
   );
 });
+
+test.concurrent(
+  "a subscriber that has been moved to another hub stays there, and misses nothing",
+  inEnvironment(async (env) => {
+    const { id } = await tasks.trigger("idle", 1, { tags: "a" });
+    for (const [n, path] of [`/realtime/v1/runs/${id}?`, "/realtime/v1/runs?tags=a&"].entries()) {
+      const { headers } = await env.fetch(`${path}offset=-1`);
+      await env.fetch(`/api/v1/runs/${id}/metadata`, { method: "PUT", json: { metadata: { n } } });
+      const position = `handle=${headers.get("electric-handle")}&offset=${headers.get("electric-offset")}-2`;
+      const next = await env.fetch(`${path}live=true&${position}`);
+      expect((await next.json())[0].value.metadata).toBe(JSON.stringify({ n }));
+      expect(next.headers.get("electric-offset")).toMatch(/^\d+_0-2$/);
+    }
+  }),
+);
