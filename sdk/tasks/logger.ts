@@ -1,16 +1,8 @@
-import { messageOf } from "../../shared/failure.ts";
 import type { LogLevel } from "../../shared/log-line.ts";
 import { currentAttempt } from "./current-attempt.ts";
+import { createSpan, type Span, type SpanOptions } from "./span.ts";
 
 type Properties = Record<string, unknown>;
-
-/** A timed piece of work. Tideway keeps no traces: when the span ends, it becomes one log line. */
-export interface Span {
-  setAttribute(key: string, value: unknown): Span;
-  setAttributes(attributes: Properties): Span;
-  recordException(error: unknown): void;
-  end(): void;
-}
 
 function writer(level: LogLevel): (message: string, properties?: Properties) => void {
   return (message, properties) => {
@@ -20,33 +12,23 @@ function writer(level: LogLevel): (message: string, properties?: Properties) => 
   };
 }
 
-function startSpan(name: string, options: { attributes?: Properties } = {}): Span {
-  const startedAt = Date.now();
-  const attributes = { ...options.attributes };
-  let level: LogLevel = "info";
-  let hasEnded = false;
-  const span: Span = {
-    setAttribute: (key, value) => span.setAttributes({ [key]: value }),
-    setAttributes(more) {
-      Object.assign(attributes, more);
-      return span;
-    },
-    recordException(error) {
-      level = "error";
-      attributes.error = messageOf(error);
-    },
-    end() {
-      if (!hasEnded) writer(level)(name, { ...attributes, durationMs: Date.now() - startedAt });
-      hasEnded = true;
-    },
-  };
-  return span;
+/** When the span ends, it becomes one log line. */
+function startSpan(name: string, options: SpanOptions = {}): Span {
+  return createSpan(name, options, ({ name: lastName, attributes, events, links, error, durationMs }) =>
+    writer(error === undefined ? "info" : "error")(lastName, {
+      ...attributes,
+      ...(events.length > 0 && { events }),
+      ...(links.length > 0 && { links }),
+      ...(error !== undefined && { error }),
+      durationMs,
+    }),
+  );
 }
 
 async function trace<T>(
   name: string,
   work: (span: Span) => T | Promise<T>,
-  options?: { attributes?: Properties },
+  options?: SpanOptions,
 ): Promise<T> {
   const span = startSpan(name, options);
   try {
