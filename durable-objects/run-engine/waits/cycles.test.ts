@@ -1,12 +1,13 @@
 import { expect, test } from "vitest";
 import { jsonPacket } from "../../../shared/packets.ts";
+import { RUNNER_PROTOCOL } from "../../../shared/runner-protocol.ts";
 import { engineRig } from "../../../test/support/engine-rig.ts";
 import { nodeSql } from "../../../test/support/node-sql.ts";
 
 /** A crawler, whose runs are keyed by the page that they visit. */
-function crawler() {
+function crawler(hello = {}) {
   const rig = engineRig(nodeSql());
-  const runner = rig.connect([{ id: "t" }]);
+  const runner = rig.connect([{ id: "t" }], { hello });
   const visit = (page: string, parentRunId?: string) =>
     rig.trigger("t", page, { idempotencyKey: page, parentRunId, resumeParentOnCompletion: true });
   return { ...rig, runner, visit };
@@ -21,6 +22,14 @@ test("a run cannot wait for itself or for an ancestor that waits for it, and car
   expect(run(third).status).toBe("EXECUTING");
   runner.finish(runner.start[2]);
   expect(runner.resume).toHaveLength(1);
+});
+
+test("a cycle is found before the runner has said that the ancestor is waiting", () => {
+  const { visit, run } = crawler({ protocol: RUNNER_PROTOCOL });
+  const first = visit("a");
+  const second = visit("b", first);
+  expect(run(first).status).toBe("EXECUTING");
+  expect(() => visit("a", second)).toThrow(/which is waiting for it/);
 });
 
 test("a cycle is found through a batch", () => {

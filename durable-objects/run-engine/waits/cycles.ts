@@ -21,7 +21,9 @@ function waitersOf(tx: Transaction, target: string): string[] {
  */
 export function refuseCycle(tx: Transaction, waiterId: string, target: string): void {
   if (target === waiterId) throw new Failure(422, "A run cannot wait for itself", { code: "wait_cycle" });
-  if (tx.runs.find(target)?.status !== "WAITING_TO_RESUME") return;
+  // Not its status: a runner says that a run is waiting a round trip after the wait has opened.
+  const run = tx.runs.find(target);
+  if (!run?.state.hasWaits || run.completedAt !== undefined) return;
   tx.runs.write();
   const reached = new Set([waiterId]);
   for (const id of reached) {
