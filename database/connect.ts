@@ -29,7 +29,8 @@ export function isRejectedData(error: unknown): boolean {
 
 function isOutage(error: unknown): boolean {
   const state = sqlState(error);
-  if (state) return /^(08|53|57)/.test(state);
+  // Hyperdrive reports its own failures, such as an exhausted pool, in class 58.
+  if (state) return /^(08|53|57|58)/.test(state);
   return (
     !(error instanceof Failure) && error instanceof Error && /connect|socket|network/i.test(String(error))
   );

@@ -1,3 +1,5 @@
+import { Removals } from "./metadata-removals.ts";
+
 export type Json = string | number | boolean | null | Json[] | { [key: string]: Json };
 export type Metadata = Record<string, Json>;
 
@@ -44,21 +46,10 @@ function accepts(container: Metadata, key: string): boolean {
   return !Array.isArray(container) || (/^(0|[1-9]\d*)$/.test(key) && Number(key) <= container.length);
 }
 
-function isDeepEqual(a: Json | undefined, b: Json | undefined): boolean {
-  const left = asContainer(a);
-  const right = asContainer(b);
-  if (!left || !right) return a === b;
-  const keys = Object.keys(left);
-  return (
-    Array.isArray(left) === Array.isArray(right) &&
-    keys.length === Object.keys(right).length &&
-    keys.every((key) => isDeepEqual(left[key], own(right, key)))
-  );
-}
-
 function changedValue(
   current: Json | undefined,
   operation: Extract<MetadataOperation, { key: string; value: unknown }>,
+  removals: Removals,
 ): Json | undefined {
   switch (operation.type) {
     case "set":
@@ -66,7 +57,7 @@ function changedValue(
     case "increment":
       return (typeof current === "number" ? current : 0) + operation.value;
     case "remove":
-      return Array.isArray(current) ? current.filter((item) => !isDeepEqual(item, operation.value)) : current;
+      return Array.isArray(current) ? removals.add(current, operation.value) : current;
     case "append": {
       const list = Array.isArray(current) ? current : current === undefined ? [] : [current];
       list.push(structuredClone(operation.value));
@@ -75,11 +66,7 @@ function changedValue(
   }
 }
 
-/**
- * Applies one operation, in place where it can, and returns the result. A key that starts with `$.` is a
- * path; one whose parent is missing changes nothing, and `delete` takes its key literally.
- */
-export function applyMetadataOperation(metadata: Metadata, operation: MetadataOperation): Metadata {
+function apply(metadata: Metadata, operation: MetadataOperation, removals: Removals): Metadata {
   if (operation.type === "update") return structuredClone(operation.value);
   if (!isSafeMetadataKey(operation.key)) return metadata;
   if (operation.type === "delete") {
@@ -89,9 +76,27 @@ export function applyMetadataOperation(metadata: Metadata, operation: MetadataOp
   const path = segmentsOf(operation.key);
   const last = path.pop() ?? "";
   let container: Metadata | undefined = metadata;
-  for (const segment of path) container = container && asContainer(own(container, segment));
+  for (const segment of path) {
+    container = container && asContainer(own(container, segment));
+    removals.settle(container);
+  }
   if (!container || !accepts(container, last)) return metadata;
-  const value = changedValue(own(container, last), operation);
+  const value = changedValue(own(container, last), operation, removals);
   if (value !== undefined) container[last] = value;
   return metadata;
+}
+
+/**
+ * Applies operations in order, in place where it can, and returns the result. A key that starts with `$.` is
+ * a path; one whose parent is missing changes nothing, and `delete` takes its key literally.
+ */
+export function applyMetadataOperations(metadata: Metadata, operations: MetadataOperation[]): Metadata {
+  const removals = new Removals();
+  const result = operations.reduce((draft, operation) => apply(draft, operation, removals), metadata);
+  removals.settleAll();
+  return result;
+}
+
+export function applyMetadataOperation(metadata: Metadata, operation: MetadataOperation): Metadata {
+  return applyMetadataOperations(metadata, [operation]);
 }

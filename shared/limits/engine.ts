@@ -13,6 +13,8 @@ export const MAX_TAG_LENGTH = 128;
 export const MAX_NAMED_LIMITS_PER_RUN = 2;
 export const MAX_METADATA_DEPTH = 64;
 export const MAX_METADATA_OPERATIONS = 20_000;
+/** List items, and characters of those that are objects, that one request's removals may search. */
+export const MAX_METADATA_REMOVAL_WORK = 20_000_000;
 export const MAX_QUEUES = 10_000;
 /** How long a queue or named limit that no kept build declares outlasts its last use. */
 export const UNUSED_QUEUE_TTL_MS = 604_800_000;
@@ -75,7 +77,9 @@ export const WAKE_REQUEST_LIFE_MS = 3_600_000;
 export const MAX_ROWS_PER_TRANSACTION = 500;
 export const MAX_BYTES_PER_TRANSACTION = 2_097_152;
 export const MAX_WAITERS_PER_TRANSACTION = 50;
-export const MAX_HELD_CALLS = 10_000;
+/** Each of these two holds a timer, and workerd gives an object 10,000 for everything. */
+export const MAX_HELD_CALLS = 5000;
+export const MAX_FLUSH_WAITERS = 2000;
 export const MAX_EFFECTS_UNDER_WAY = 32;
 export const EFFECT_LEASE_MS = 10_000;
 export const EFFECT_POLL_MS = 250;

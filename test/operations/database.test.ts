@@ -7,6 +7,7 @@ import { inTransaction } from "../../database/provision.ts";
 import { listEnvironments } from "../../database/tenancy.ts";
 import { DAY } from "../../shared/durations.ts";
 import { runCli } from "../support/cli.ts";
+import { createEnvironment } from "../support/server.ts";
 import { emptyDatabase } from "./support.ts";
 
 describe.concurrent("migrations", () => {
@@ -72,4 +73,12 @@ test.concurrent("a list that few runs match does not read the whole history", as
       }
     });
   });
+});
+
+test.concurrent("an error of SQLSTATE class 58, such as Hyperdrive's own, is an outage", async () => {
+  const { databaseUrl } = await createEnvironment();
+  const raise = (state: string) =>
+    withDatabase(databaseUrl, (sql) => sql.unsafe(`DO $$ BEGIN RAISE SQLSTATE '${state}'; END $$`));
+  for (const state of ["58000", "58030"]) await expect(raise(state)).rejects.toMatchObject({ status: 503 });
+  await expect(raise("22000")).rejects.toMatchObject({ code: "22000" });
 });

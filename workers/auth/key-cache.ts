@@ -1,5 +1,6 @@
 import { type EnvironmentLookup, findEnvironment } from "../../database/credentials.ts";
 import { BoundedMap } from "../../shared/bounded-map.ts";
+import { SECOND } from "../../shared/durations.ts";
 import type { Environment } from "../../shared/environment.ts";
 import { MAX_CACHED_CREDENTIALS } from "../../shared/limits.ts";
 import { errorFields, log } from "../../shared/log.ts";
@@ -23,6 +24,8 @@ const REFRESH_PATIENCE_MS = 1000;
 
 const tenants = new BoundedMap<string, Entry>(MAX_CACHED_CREDENTIALS);
 const environmentOfKey = new BoundedMap<string, string>(MAX_CACHED_CREDENTIALS);
+/** By environment. Badly signed tokens must not each cost a connection to Postgres. */
+const reloadableAt = new BoundedMap<string, number>(MAX_CACHED_CREDENTIALS);
 
 export async function loadTenant(c: AppContext, lookup: EnvironmentLookup): Promise<Tenant | undefined> {
   const record = await query(c, (sql) => findEnvironment(sql, lookup));
@@ -72,6 +75,26 @@ export function keyTrustedUntil(c: AppContext, secret: string): number {
 export function liveSecrets(tenant: Tenant): string[] {
   const now = Date.now();
   return tenant.keys.filter((key) => (key.expiresAt ?? Infinity) > now).map((key) => key.secret);
+}
+
+/** The key in force that passes a test, even one that is newer than the cache. */
+export async function findLiveKey(
+  c: AppContext,
+  cached: Tenant | undefined,
+  matches: (secret: string) => Promise<boolean>,
+): Promise<{ tenant: Tenant; secret: string } | undefined> {
+  const search = async (tenant: Tenant | undefined): ReturnType<typeof findLiveKey> => {
+    if (!tenant) return undefined;
+    for (const secret of liveSecrets(tenant)) if (await matches(secret)) return { tenant, secret };
+    return undefined;
+  };
+  const known = await search(cached);
+  if (known || !cached) return known;
+  const { id } = cached.environment;
+  if (Date.now() < (reloadableAt.get(id) ?? 0)) return undefined;
+  const fresh = await search(await loadTenant(c, { id }).catch(() => undefined));
+  if (!fresh) reloadableAt.set(id, Date.now() + SECOND);
+  return fresh;
 }
 
 /** Makes a change of keys or limits take effect at once in this isolate. Others see it within the cache time. */

@@ -7,7 +7,7 @@ import { MAX_CACHED_CREDENTIALS } from "../../shared/limits.ts";
 import { TOKEN_AUDIENCE, TOKEN_ISSUER } from "../../shared/public-token.ts";
 import { Name } from "../../shared/schemas.ts";
 import type { AppContext } from "../http/context.ts";
-import { liveSecrets, loadTenant, type Tenant, tenantById } from "./key-cache.ts";
+import { findLiveKey, liveSecrets, type Tenant, tenantById } from "./key-cache.ts";
 
 const Claims = z.object({
   sub: Name,
@@ -27,8 +27,6 @@ const encoder = new TextEncoder();
 const verified = new BoundedMap<string, { claims: PublicClaims; secret: string }>(
   MAX_CACHED_CREDENTIALS / 10,
 );
-/** By environment. Badly signed tokens must not each cost a connection to Postgres. */
-const reloadableAt = new BoundedMap<string, number>(MAX_CACHED_CREDENTIALS);
 
 export function unauthorized(reason: string): Failure {
   return new Failure(401, reason, { code: "unauthorized" });
@@ -42,20 +40,18 @@ function unverifiedClaims(token: string): PublicClaims {
   }
 }
 
-async function signerOf(token: string, tenant: Tenant | undefined): Promise<string | undefined> {
-  for (const secret of tenant ? liveSecrets(tenant) : []) {
-    try {
-      await jwtVerify(token, encoder.encode(secret), {
-        algorithms: ["HS256"],
-        issuer: TOKEN_ISSUER,
-        audience: TOKEN_AUDIENCE,
-      });
-      return secret;
-    } catch (error) {
-      if (!(error instanceof errors.JOSEError)) throw error;
-    }
+async function isSignedWith(token: string, secret: string): Promise<boolean> {
+  try {
+    await jwtVerify(token, encoder.encode(secret), {
+      algorithms: ["HS256"],
+      issuer: TOKEN_ISSUER,
+      audience: TOKEN_AUDIENCE,
+    });
+    return true;
+  } catch (error) {
+    if (!(error instanceof errors.JOSEError)) throw error;
+    return false;
   }
-  return undefined;
 }
 
 export async function verifyPublicToken(
@@ -66,17 +62,11 @@ export async function verifyPublicToken(
   const claims = known?.claims ?? unverifiedClaims(token);
   if (claims.exp * SECOND <= Date.now()) throw unauthorized("The public token has expired");
   if (!CANONICAL_SIGNATURE.test(token)) throw unauthorized("The public token is not signed with HS256");
-  let tenant = await tenantById(c, claims.sub);
+  const tenant = await tenantById(c, claims.sub);
   if (known && tenant && liveSecrets(tenant).includes(known.secret)) return { tenant, ...known };
 
-  let secret = await signerOf(token, tenant);
-  if (tenant && !secret && Date.now() >= (reloadableAt.get(claims.sub) ?? 0)) {
-    // It may be signed by a key that is newer than the cache.
-    tenant = await loadTenant(c, { id: claims.sub }).catch(() => undefined);
-    secret = await signerOf(token, tenant);
-    if (!secret) reloadableAt.set(claims.sub, Date.now() + SECOND);
-  }
-  if (!tenant || !secret) throw unauthorized("The public token is not signed with a current secret key");
-  verified.set(token, { claims, secret });
-  return { tenant, claims, secret };
+  const signer = await findLiveKey(c, tenant, (secret) => isSignedWith(token, secret));
+  if (!signer) throw unauthorized("The public token is not signed with a current secret key");
+  verified.set(token, { claims, secret: signer.secret });
+  return { ...signer, claims };
 }

@@ -54,10 +54,11 @@ export const devRunRoutes = new Hono<AppEnv>()
     return c.redirect(`${DEQUEUE}?held`, 307);
   })
   .post(`${SNAPSHOT}/attempts/start`, async (c) => {
-    const environment = await environmentOf(c);
+    const caller = await authenticateKey(c);
+    const { environment } = caller;
     const ref = snapshotRef(c.req.param());
     // First, so that a failure leaves the attempt unstarted.
-    const envVars = await taskVariables(c, environment);
+    const envVars = await taskVariables(c, caller);
     const started = await engineFor(c.env, environment).startCliAttempt(ref);
     const execution = executionMessage(started.run, started.task, environment);
     return c.json({ ...snapshotMessage(started), execution, envVars });

@@ -4,7 +4,6 @@ import { z } from "zod";
 import { findTokenOrganization } from "../../database/credentials.ts";
 import { CLI_SOCKET_TAG, engineFor, openEngineSocket } from "../../durable-objects/run-engine/client.ts";
 import { DAY } from "../../shared/durations.ts";
-import type { Environment } from "../../shared/environment.ts";
 import { notFound, unsupported } from "../../shared/failure.ts";
 import {
   CLI_PROCESSES_PER_SLOT,
@@ -14,7 +13,7 @@ import {
 } from "../../shared/limits.ts";
 import { Name, parseWith } from "../../shared/schemas.ts";
 import { sha256Hex } from "../../shared/text.ts";
-import { authenticateKey, bearerOf } from "../auth/authenticate.ts";
+import { authenticateKey, bearerOf, type Caller } from "../auth/authenticate.ts";
 import { liveSecrets, loadTenant } from "../auth/key-cache.ts";
 import { unauthorized } from "../auth/public-tokens.ts";
 import { readJson } from "../http/body.ts";
@@ -32,10 +31,10 @@ async function organizationOfToken(c: AppContext): Promise<string> {
   return organizationId;
 }
 
-async function environmentInProject(c: AppContext, projectRef: string): Promise<Environment> {
-  const { environment } = await authenticateKey(c);
-  if (environment.project.ref !== projectRef) throw notFound("Project");
-  return environment;
+async function callerInProject(c: AppContext, projectRef: string): Promise<Caller> {
+  const caller = await authenticateKey(c);
+  if (caller.environment.project.ref !== projectRef) throw notFound("Project");
+  return caller;
 }
 
 export const devSessionRoutes = new Hono<AppEnv>()
@@ -59,12 +58,12 @@ export const devSessionRoutes = new Hono<AppEnv>()
     return c.json({ apiKey, name: project.name, apiUrl: originOf(c), projectId: project.id });
   })
   .get("/api/v1/projects/:ref/envvars", async (c) => {
-    const environment = await environmentInProject(c, c.req.param("ref"));
-    const variables = await taskVariables(c, environment, { maxAgeMs: 0 });
+    const caller = await callerInProject(c, c.req.param("ref"));
+    const variables = await taskVariables(c, caller, { maxAgeMs: 0 });
     return c.json({ variables, allowEmptyEnvironmentVariableValues: true });
   })
   .post("/api/v1/projects/:ref/background-workers", async (c) => {
-    const environment = await environmentInProject(c, c.req.param("ref"));
+    const { environment } = await callerInProject(c, c.req.param("ref"));
     const build = buildOf(await readJson(c, WorkerRegistration, MAX_CLI_BODY_BYTES));
     const version = await engineFor(c.env, environment).registerBuild(build);
     return c.json({ id: workerId(version), version, contentHash: build.contentHash });

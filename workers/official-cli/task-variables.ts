@@ -1,11 +1,11 @@
 import { listVariables } from "../../database/variables.ts";
 import { BoundedMap } from "../../shared/bounded-map.ts";
-import type { Environment } from "../../shared/environment.ts";
 import {
   LONGEST_CLI_HEARTBEAT_INTERVAL_MS,
   MAX_CACHED_VARIABLE_SETS,
   MAX_UNSENT_CLI_LOG_LINES,
 } from "../../shared/limits.ts";
+import type { Caller } from "../auth/authenticate.ts";
 import { type AppContext, query } from "../http/context.ts";
 import { telemetryUrl } from "./telemetry-routes.ts";
 
@@ -34,16 +34,16 @@ async function storedVariables(c: AppContext, environmentId: string, maxAgeMs: n
 /** The environment of a task's process: how to report to Tideway, and the user's own variables. */
 export async function taskVariables(
   c: AppContext,
-  environment: Environment,
+  caller: Caller,
   { maxAgeMs = c.var.settings.KEY_CACHE_TTL } = {},
 ): Promise<Variables> {
-  const url = await telemetryUrl(c, environment);
+  const url = await telemetryUrl(c, caller);
   const heartbeatMs = Math.ceil(c.var.settings.RUN_STALL_TIMEOUT / HEARTBEATS_PER_STALL);
   return {
     TRIGGER_OTEL_EXPORTER_OTLP_ENDPOINT: url,
     TRIGGER_OTEL_BATCH_PROCESSING_ENABLED: "1",
     TRIGGER_OTEL_LOG_MAX_QUEUE_SIZE: String(MAX_UNSENT_CLI_LOG_LINES),
     HEARTBEAT_INTERVAL_MS: String(Math.min(heartbeatMs, LONGEST_CLI_HEARTBEAT_INTERVAL_MS)),
-    ...(await storedVariables(c, environment.id, maxAgeMs)),
+    ...(await storedVariables(c, caller.environment.id, maxAgeMs)),
   };
 }

@@ -1,7 +1,7 @@
 /** OTLP over HTTP from the official SDK's task processes. Logs are kept; traces and metrics are not. */
 import { Hono } from "hono";
 import type { Environment } from "../../shared/environment.ts";
-import { Failure, notFound, unsupported } from "../../shared/failure.ts";
+import { Failure, unsupported } from "../../shared/failure.ts";
 import { runNumberOf } from "../../shared/ids.ts";
 import {
   MAX_CLI_BODY_BYTES,
@@ -10,8 +10,8 @@ import {
 } from "../../shared/limits.ts";
 import type { LogLine } from "../../shared/log-line.ts";
 import { sha256Hex } from "../../shared/text.ts";
-import { tenantById } from "../auth/key-cache.ts";
-import { signGrant, verifyGrant } from "../auth/signing.ts";
+import type { Caller } from "../auth/authenticate.ts";
+import { signKeyGrant, verifyKeyGrant } from "../auth/signing.ts";
 import { readBytes, readJson } from "../http/body.ts";
 import { type AppContext, type AppEnv, originOf } from "../http/context.ts";
 import { logStream } from "../streams/run-streams.ts";
@@ -20,15 +20,12 @@ import { LogExport, linesByRun } from "./otlp-logs.ts";
 const PURPOSE = "telemetry";
 
 /** A task's process exports telemetry without credentials, so the URL itself is signed. */
-export async function telemetryUrl(c: AppContext, { id }: Environment): Promise<string> {
-  return `${originOf(c)}/otel/${await signGrant(c, PURPOSE, { id }, TELEMETRY_URL_LIFE_MS)}`;
+export async function telemetryUrl(c: AppContext, caller: Caller): Promise<string> {
+  return `${originOf(c)}/otel/${await signKeyGrant(c, caller, PURPOSE, {}, TELEMETRY_URL_LIFE_MS)}`;
 }
 
 async function environmentOfGrant(c: AppContext, grant: string): Promise<Environment> {
-  const { id } = await verifyGrant<{ id: string }>(c, PURPOSE, grant);
-  const tenant = await tenantById(c, id);
-  if (!tenant) throw notFound("Environment");
-  return tenant.environment;
+  return (await verifyKeyGrant(c, PURPOSE, grant)).environment;
 }
 
 /** Gives the reason if the lines can never be stored. A passing failure is thrown, so the exporter retries. */

@@ -1,21 +1,16 @@
 /** The one call of S2's API that the official SDK writes a session's output with. */
 import { Hono } from "hono";
 import type { SessionStream } from "../../durable-objects/run-engine/client.ts";
-import type { Environment } from "../../shared/environment.ts";
 import { Failure, unsupported } from "../../shared/failure.ts";
 import { MAX_SESSION_BATCH_BODY_BYTES, S2_TOKEN_TTL_MS } from "../../shared/limits.ts";
-import { bearerOf } from "../auth/authenticate.ts";
-import { tenantById } from "../auth/key-cache.ts";
-import { unauthorized } from "../auth/public-tokens.ts";
-import { signGrant, verifyGrant } from "../auth/signing.ts";
+import { bearerOf, type Caller } from "../auth/authenticate.ts";
+import { signKeyGrant, verifyKeyGrant } from "../auth/signing.ts";
 import { readBytes, readJson } from "../http/body.ts";
 import { type AppContext, type AppEnv, originOf } from "../http/context.ts";
 import { errorResponse } from "../http/errors.ts";
 import { appendToSession, type SessionAppend } from "./append.ts";
 import { acknowledgement, checkBatch, JsonBatch, keyOfBatch, parseProtobufBatch } from "./batch.ts";
 import { encodeAppendAck } from "./protobuf.ts";
-
-type S2TokenClaims = SessionStream & { environmentId: string };
 
 const ENDPOINT = "/realtime/v1/s2";
 const PURPOSE = "s2-append";
@@ -30,12 +25,11 @@ function nameOf({ channel, direction }: SessionStream): string {
 
 export async function s2Headers(
   c: AppContext,
-  environment: Environment,
+  caller: Caller,
   stream: SessionStream,
 ): Promise<Record<string, string>> {
-  const grant: S2TokenClaims = { ...stream, environmentId: environment.id };
   return {
-    "x-s2-access-token": await signGrant(c, PURPOSE, grant, S2_TOKEN_TTL_MS),
+    "x-s2-access-token": await signKeyGrant(c, caller, PURPOSE, stream, S2_TOKEN_TTL_MS),
     "x-s2-basin": "tideway-sessions",
     "x-s2-stream-name": nameOf(stream),
     "x-s2-endpoint": originOf(c) + ENDPOINT,
@@ -45,9 +39,7 @@ export async function s2Headers(
 
 export const s2Routes = new Hono<AppEnv>()
   .post(`${ENDPOINT}/streams/:name/records`, async (c) => {
-    const { environmentId, ...stream } = await verifyGrant<S2TokenClaims>(c, PURPOSE, bearerOf(c));
-    const environment = (await tenantById(c, environmentId))?.environment;
-    if (!environment) throw unauthorized("The token's environment no longer exists");
+    const { environment, value: stream } = await verifyKeyGrant<SessionStream>(c, PURPOSE, bearerOf(c));
     if (c.req.param("name") !== nameOf(stream)) throw new Failure(403, "The token is for another stream");
     const type = c.req.header("content-type") ?? "";
     if (type.startsWith("s2s/"))

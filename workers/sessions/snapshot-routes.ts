@@ -5,8 +5,8 @@ import { Failure, notFound } from "../../shared/failure.ts";
 import { newId } from "../../shared/ids.ts";
 import { MAX_SNAPSHOT_BYTES, SNAPSHOT_URL_TTL_MS } from "../../shared/limits.ts";
 import { parseWith } from "../../shared/schemas.ts";
-import { authenticate, requireSecretKey } from "../auth/authenticate.ts";
-import { signGrant, verifyGrant } from "../auth/signing.ts";
+import { authenticate, authenticateKey, type Caller } from "../auth/authenticate.ts";
+import { signKeyGrant, verifyKeyGrant } from "../auth/signing.ts";
 import { readBytes } from "../http/body.ts";
 import { type AppContext, type AppEnv, originOf } from "../http/context.ts";
 import { authorizeSession, writerEpochOf } from "./access.ts";
@@ -21,16 +21,18 @@ function purposeOf(c: AppContext): string {
   return c.req.method === "PUT" ? "snapshot-write" : "snapshot-read";
 }
 
-async function ownerBySecretKey(c: AppContext): Promise<Owner> {
-  const caller = requireSecretKey(await authenticate(c));
+async function ownerBySecretKey(c: AppContext): Promise<Owner & { caller: Caller }> {
+  const caller = await authenticateKey(c);
   const ref = await authorizeSession(c, caller, "write");
   const session = await engineFor(c.env, caller.environment).identifySession({ ref });
   if (!session) throw notFound("Session");
-  return { environmentId: caller.environment.id, sessionId: session.id };
+  return { caller, environmentId: caller.environment.id, sessionId: session.id };
 }
 
-function ownerBySignature(c: AppContext): Promise<Owner> {
-  return verifyGrant<Owner>(c, purposeOf(c), c.req.query("signature") ?? "");
+async function ownerBySignature(c: AppContext): Promise<Owner> {
+  const grant = c.req.query("signature") ?? "";
+  const { environment, value } = await verifyKeyGrant<{ sessionId: string }>(c, purposeOf(c), grant);
+  return { environmentId: environment.id, ...value };
 }
 
 async function fetchSnapshot(
@@ -73,7 +75,8 @@ async function upload(c: AppContext, { environmentId, sessionId }: Owner): Promi
 
 export const sessionSnapshotRoutes = new Hono<AppEnv>()
   .on(["GET", "PUT"], "/api/v1/sessions/:session/snapshot-url", async (c) => {
-    const signature = await signGrant(c, purposeOf(c), await ownerBySecretKey(c), SNAPSHOT_URL_TTL_MS);
+    const { caller, sessionId } = await ownerBySecretKey(c);
+    const signature = await signKeyGrant(c, caller, purposeOf(c), { sessionId }, SNAPSHOT_URL_TTL_MS);
     return c.json({ presignedUrl: `${originOf(c)}${SIGNED_PATH}?signature=${signature}` });
   })
   .get(SIGNED_PATH, async (c) => download(c, await ownerBySignature(c)))

@@ -85,7 +85,7 @@ const streamRoutes = new Hono<AppEnv>()
     const caller = requireSecretKey(await authenticate(c));
     const stream = await authorizeStream(c, caller, "write");
     await engineFor(c.env, caller.environment).admitSessionWriter({ ref: stream.key });
-    return c.json({ version: "v2" }, 202, await s2Headers(c, caller.environment, stream));
+    return c.json({ version: "v2" }, 202, await s2Headers(c, caller, stream));
   })
 
   .post("/append", async (c) => {

@@ -13,6 +13,7 @@ import {
   FLUSH_DELAY_MS,
   FLUSH_WAIT_MS,
   MAX_FLUSH_BACKOFF_MS,
+  MAX_FLUSH_WAITERS,
 } from "../../../shared/limits.ts";
 import { errorFields, log } from "../../../shared/log.ts";
 import type { Sql } from "../../support/sql.ts";
@@ -58,6 +59,7 @@ export class Flusher {
       const late = new Failure(503, "Postgres is behind; try again shortly", {
         code: "database_unavailable",
       });
+      if (this.#waiters.size >= MAX_FLUSH_WAITERS) return reject(late);
       const timer = setTimeout(() => waiter.settle(late), FLUSH_WAIT_MS);
       const waiter: Waiter = {
         revision,
@@ -117,7 +119,7 @@ export class Flusher {
     }
   }
 
-  /** Keeps one connection for as long as changes keep coming, within the time for which it is lent. */
+  /** Gives the connection back as soon as it has caught up: an idle one ties up a place in Hyperdrive's pool. */
   async #drain(database: Database): Promise<void> {
     const until = Date.now() + DATABASE_TIMEOUT_MS / 3;
     while (Date.now() < until) {
@@ -127,7 +129,7 @@ export class Flusher {
       for (const page of batch.pages) await this.#publish(database, page);
       acknowledgeOutbox(this.#sql, batch.revision);
       for (const waiter of this.#waiters) if (waiter.revision <= batch.revision) waiter.settle();
-      if (batch.revision === latest) await this.#pause(FLUSH_DELAY_MS);
+      if (batch.revision === latest) return;
     }
   }
 

@@ -2,7 +2,7 @@ import { Failure, tooLarge } from "../../../shared/failure.ts";
 import type { StoredWrite } from "../../../shared/journal.ts";
 import { MAX_METADATA_DEPTH, METADATA_REQUEST_KEY_TTL_MS } from "../../../shared/limits.ts";
 import {
-  applyMetadataOperation,
+  applyMetadataOperations,
   type Metadata,
   type MetadataOperation,
   type MetadataUpdate,
@@ -32,7 +32,7 @@ export function applyMetadataUpdate(tx: Transaction, run: EngineRun, update: Met
     const target = operations?.length ? tx.runs.find(id ?? run.id) : undefined;
     if (!target || !operations) return;
     const draft = drafts.get(target) ?? structuredClone(target.metadata ?? {});
-    drafts.set(target, operations.reduce(applyMetadataOperation, draft));
+    drafts.set(target, applyMetadataOperations(draft, operations));
   };
   apply(run.id, update.operations ?? (update.metadata && [{ type: "update", value: update.metadata }]));
   apply(run.parentId, update.parentOperations);
