@@ -1,14 +1,11 @@
 // Counts the requests and rows that Cloudflare would bill for typical work, for docs/deploy.md.
-import { readFile } from "node:fs/promises";
-import { builtinModules } from "node:module";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
-import { build } from "esbuild";
-import type { ExtraWorker, ServerManifest } from "../cli/dev/worker-options.ts";
-import { packagePath } from "../cli/package.ts";
 import { configure, logger, metadata, runs, streams, task } from "../sdk/index.ts";
+import { UNHINDERED } from "../test/edge/conditions.ts";
+import { startEdgeServer } from "../test/edge/server.ts";
+import type { EdgeControls } from "../test/edge/wrap.ts";
 import { runTasks } from "../test/support/runner.ts";
-import { startServer, type TestServer } from "../test/support/server.ts";
 
 interface Usage {
   workerRequests: number;
@@ -31,24 +28,17 @@ const CHUNKS = 1000;
 const TYPICAL_SECONDS = 10;
 const AT_ONCE = 200;
 
-async function meteredServer(server: TestServer): Promise<ExtraWorker> {
-  const manifest = JSON.parse(
-    await readFile(packagePath("dist/server/manifest.json"), "utf8"),
-  ) as ServerManifest;
-  const { outputFiles } = await build({
-    entryPoints: [packagePath("bench/cost/meter.worker.js")],
-    bundle: true,
-    write: false,
-    format: "esm",
-    external: ["cloudflare:*", "node:*", ...builtinModules],
-  });
-  return {
-    ...manifest.worker,
-    name: "metered",
-    modules: [{ type: "ESModule", path: "metered.js", contents: outputFiles[0]?.text }],
-    hyperdrives: { HYPERDRIVE: server.databaseUrl },
-    bindings: { TIDEWAY_ADMIN_TOKEN: server.adminToken, TIDEWAY_ENCRYPTION_KEY: server.encryptionKey },
-  };
+async function usageOf(edge: EdgeControls): Promise<Usage> {
+  const { workerRequests, objects, rowsWritten } = await edge.report();
+  const usage = { workerRequests, objectRequests: 0, engineRequests: 0, rowsWritten };
+  for (const [className, { requests, messages }] of Object.entries(objects)) {
+    // Twenty incoming WebSocket messages are billed as one request.
+    usage.objectRequests += requests + messages / 20;
+    if (className === "RunEngine") usage.engineRequests = requests + messages;
+    // Each stored row is billed once more when it expires, but a stream goes whole, with deleteAll().
+    if (className !== "StreamLog") usage.rowsWritten += await edge.countRows(className);
+  }
+  return usage;
 }
 
 let remaining = { runs: 0, done: (): void => {} };
@@ -137,16 +127,15 @@ const { only = "" } = parseArgs({ options: { only: { type: "string" } } }).value
 const chosen = WORKLOADS.filter(([name]) => name.includes(only));
 if (chosen.length === 0) throw new Error(`No workload has "${only}" in its name`);
 
-const server = await startServer();
+const server = await startEdgeServer({ conditions: UNHINDERED });
 try {
-  await server.restart({ workers: [await meteredServer(server)] });
-  const apiUrl = server.workerUrls.metered ?? "";
+  const { apiUrl } = server;
   const { secretKey } = server.local.environments.prod;
   configure({ baseURL: apiUrl, accessToken: secretKey });
   const runner = await runTasks({ apiUrl, secretKey }, [work, typical], { concurrency: AT_ONCE });
   const settledUsage = async (): Promise<Usage> => {
     await sleep(SETTLE_MS);
-    return (await (await fetch(`${apiUrl}/meter`)).json()) as Usage;
+    return usageOf(server.edge);
   };
   // The first use of an environment creates its tables.
   await runBatch(2);

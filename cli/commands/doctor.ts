@@ -22,10 +22,13 @@ async function examine(check: Check, client: Client, needed: Promise<Finding> | 
 }
 
 /** Each check starts as soon as the one that it needs has passed, and they are printed in order. */
-async function doctor(url: string | undefined, flags: AdminFlags): Promise<void> {
+async function doctor(url: string | undefined, flags: AdminFlags & { smoke?: boolean }): Promise<void> {
   const client = await adminClient({ ...flags, url: url ?? flags.url });
   const findings = new Map<string | undefined, Promise<Finding>>();
-  for (const check of CHECKS) findings.set(check.name, examine(check, client, findings.get(check.needs)));
+  const smokeChecks = flags.smoke ? (await import("../admin/smoke.ts")).SMOKE_CHECKS : [];
+  for (const check of [...CHECKS, ...smokeChecks]) {
+    findings.set(check.name, examine(check, client, findings.get(check.needs)));
+  }
   const checks: Finding[] = [];
   for (const finding of findings.values()) {
     const { name, status, detail } = await finding;
@@ -42,6 +45,7 @@ export function addDoctorCommand(program: Command): void {
     program
       .command("doctor")
       .description("check a deployment from outside; exits with 1 if any check fails")
-      .argument("[url]", "the same as --url"),
+      .argument("[url]", "the same as --url")
+      .option("--smoke", "also run a task, a batch and a stream, and print their latencies"),
   ).action(doctor);
 }

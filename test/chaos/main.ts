@@ -15,11 +15,14 @@ const JOBS_OF_EACH_KIND = 2;
 /** Work that has not finished this long after a round of faults counts as stuck. */
 const SETTLE_MS = 2 * MINUTE;
 const LONGEST_FAULT_MS = 10 * SECOND;
+/** That any one call or message resets its object, with `--edge`. */
+const RESTART_CHANCE = 0.004;
 const LINES_SHOWN = 30;
 
 const options = new Command("npm run chaos --")
   .description("Breaks a private Tideway under load, and compares what it acknowledged with what it kept.")
   .option("--short", `${SHORT.faults} faults and no outage`)
+  .option("--edge", "run under the stand-in for production, whose objects also restart at random")
   .option("--seed <number>", "repeat an earlier run's faults", wholeNumber(0, 2 ** 31), randomInt(2 ** 31))
   .option("--faults <count>", `default ${FULL.faults}`, wholeNumber(0, 100_000))
   .option(
@@ -28,7 +31,7 @@ const options = new Command("npm run chaos --")
     wholeNumber(0, 86_400),
   )
   .parse()
-  .opts<{ short?: boolean; seed: number; faults?: number; outage?: number }>();
+  .opts<{ short?: boolean; edge?: boolean; seed: number; faults?: number; outage?: number }>();
 const { seed, faults, outage } = { ...(options.short ? SHORT : FULL), ...options };
 
 function printVerdict({ violations, runs, valuesChecked }: Ledger): void {
@@ -42,7 +45,8 @@ function printVerdict({ violations, runs, valuesChecked }: Ledger): void {
 
 console.log(`Seed ${seed}: ${faults} faults${outage > 0 ? `, then ${outage} s without Postgres` : ""}.`);
 const startedAt = Date.now();
-const rig = await startRig({ runnerCount: RUNNERS, isDeployed: true });
+const conditions = options.edge ? { seed, restartChance: RESTART_CHANCE } : undefined;
+const rig = await startRig({ runnerCount: RUNNERS, isDeployed: true, conditions });
 const load = new Load(JOBS_OF_EACH_KIND);
 const inflicted: Record<FaultKind, number> = {
   workerd: 0,
@@ -95,5 +99,7 @@ for (const line of rig.serverErrors.slice(0, LINES_SHOWN)) console.log(`  ${line
 printVerdict(load.ledger);
 const hasFailed = load.ledger.violations.length > 0 || rig.serverErrors.length > 0;
 if (hasFailed)
-  console.log(`To repeat: npm run chaos -- --seed ${seed} --faults ${faults} --outage ${outage}`);
+  console.log(
+    `To repeat: npm run chaos --${options.edge ? " --edge" : ""} --seed ${seed} --faults ${faults} --outage ${outage}`,
+  );
 process.exit(hasFailed ? 1 : 0);

@@ -1,5 +1,7 @@
 import { join } from "node:path";
 import { configure } from "../../sdk/index.ts";
+import type { Conditions } from "../edge/conditions.ts";
+import { startEdgeServer } from "../edge/server.ts";
 import { type ByteAllowance, startProxy, type TcpProxy } from "../support/proxy.ts";
 import { type RunnerProcess, spawnRunner } from "../support/runner.ts";
 import { startServer, type TestEnvironment, type TestServer } from "../support/server.ts";
@@ -27,17 +29,20 @@ interface RigOptions {
   runnerCount: number;
   isDeployed?: boolean;
   vars?: Record<string, string>;
+  /** Runs the server under the stand-in for production. */
+  conditions?: Partial<Conditions>;
 }
 
-export async function startRig({ runnerCount, isDeployed, vars }: RigOptions): Promise<Rig> {
+export async function startRig({ runnerCount, isDeployed, vars, conditions }: RigOptions): Promise<Rig> {
   const serverErrors: string[] = [];
-  const server = await startServer({
-    onLog(line) {
+  const options = {
+    onLog(line: string) {
       if (/^\{"level":"error"|Uncaught/.test(line)) serverErrors.push(line);
     },
     // Dead runners are noticed soon, and finished runs soon have to be read from Postgres.
     vars: { RUNNER_HEARTBEAT_INTERVAL: "500ms", FINISHED_RUN_WINDOW: "10s", ...vars },
-  });
+  };
+  const server = await (conditions ? startEdgeServer({ ...options, conditions }) : startServer(options));
   const limits = {
     batchRateLimitMax: UNLIMITED,
     batchRateLimitRefillRate: UNLIMITED,

@@ -40,6 +40,7 @@ export const UNHINDERED: Partial<Conditions> = {
   connections: Number.MAX_SAFE_INTEGER,
   objectRequestsPerSecond: Number.MAX_SAFE_INTEGER,
   hibernateChance: 0,
+  heapBytes: Number.MAX_SAFE_INTEGER,
 };
 
 /** How often each condition has fired since the Worker started. */

@@ -1,6 +1,6 @@
 import { on, once } from "node:events";
 import { readFile } from "node:fs/promises";
-import { createServer, type ServerResponse } from "node:http";
+import { createServer, request, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -96,6 +96,14 @@ describe("the stand-in for production", () => {
     await sleep(1500);
     expect(server.exceeded).toEqual(["waitUntil"]);
     expect(await probe("finished")).toEqual([1]);
+  });
+
+  it("signals a client's departure, with the date and flags of wrangler.toml", async () => {
+    const hanging = request(url(), { method: "POST", agent: false }).on("error", () => {});
+    hanging.end('{"probe":"hang"}');
+    await expect.poll(() => probe("finished"), { timeout: 20_000 }).toContain("hanging");
+    hanging.socket!.resetAndDestroy();
+    await expect.poll(() => probe("finished"), { timeout: 20_000 }).toContain("client left");
   });
 
   it("serves an object 1,000 requests a second, and refuses a flood as overloaded", async () => {

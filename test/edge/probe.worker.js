@@ -50,6 +50,12 @@ const PROBES = {
   },
   fetches: async ({ url, count }) => (await times(count, async () => (await fetch(url)).text())).length,
   background: ({ ms }, _env, context) => context.waitUntil(sleep(ms).then(() => finished.push(ms))),
+  async hang(_input, _env, context, request) {
+    const left = new Promise((resolve) => request.signal.addEventListener("abort", resolve));
+    context.waitUntil(left.then(() => finished.push("client left")));
+    finished.push("hanging");
+    await sleep(60_000);
+  },
   finished: () => finished,
   allocate: ({ megabytes }) => ballast.push(new Uint8Array(megabytes * 2 ** 20).fill(1)),
 };
@@ -59,7 +65,7 @@ export default {
     if (request.headers.has("upgrade")) return env.COUNTER.getByName("socket").fetch(request);
     const { probe, ...input } = await request.json();
     try {
-      return Response.json((await PROBES[probe](input, env, context)) ?? null);
+      return Response.json((await PROBES[probe](input, env, context, request)) ?? null);
     } catch (error) {
       return Response.json({ wasReset: error.durableObjectReset, message: error.message });
     }

@@ -80,6 +80,8 @@ class Shell {
       socket,
       handled.catch((error) => console.log(`Uncaught in ${name}: ${error?.stack}`)),
     );
+    // workerd forgets a socket's tags once its last event has returned.
+    if (name !== "webSocketMessage") return this.#lastArrivals.get(socket);
   }
 }
 
