@@ -38,6 +38,8 @@ async function doctor(url: string | undefined, flags: AdminFlags & { smoke?: boo
   const ok = checks.every(({ status }) => status === "ok");
   if (flags.json) printJson({ ok, checks });
   if (!ok) process.exitCode = 1;
+  // A runner's socket may take half a minute to close, and a check that timed out may still be retrying.
+  if (flags.smoke) process.stdout.write("", () => process.exit());
 }
 
 export function addDoctorCommand(program: Command): void {

@@ -41,7 +41,8 @@ intercept(WebSocket.prototype, "send", function (send, message) {
 
 intercept(WebSocket.prototype, "close", function (close, ...args) {
   const link = links.get(this);
-  if (!link) return close(...args);
+  // An answer to the other end's close must go before workerd lets the socket go.
+  if (!link || readyState.call(this) !== WebSocket.OPEN) return close(...args);
   link.isClosing = true;
   sendLater(link, () => close(...args));
 });
