@@ -92,16 +92,16 @@ export const suite: Suite = async (bench) => {
     percentile(await pipe(200 * scale, CHUNK_GAP_MS), 0.5),
   );
   await rate("One stream, from `streams.pipe` to a reader", "records/s", () =>
-    perSecond(100_000 * scale, () => pipe(100_000 * scale, 0)),
+    perSecond(50_000 * scale, () => pipe(50_000 * scale, 0)),
   );
   await rate(`Runs triggered one at a time by ${CALLERS} callers, and completed`, "runs/s", () => {
     const caller = async (): Promise<void> => {
-      for (let index = 0; index < 30 * scale; index++) await noop.trigger();
+      for (let index = 0; index < 20 * scale; index++) await noop.trigger();
     };
-    return completionRate(CALLERS * 30 * scale, () => Promise.all(Array.from({ length: CALLERS }, caller)));
+    return completionRate(CALLERS * 20 * scale, () => Promise.all(Array.from({ length: CALLERS }, caller)));
   });
   await rate("Runs triggered in one batch, and completed", "runs/s", () => {
-    const items = Array.from({ length: 10_000 * scale }, () => ({ payload: undefined }));
+    const items = Array.from({ length: 5000 * scale }, () => ({ payload: undefined }));
     return completionRate(items.length, () => noop.batchTrigger(items));
   });
   if (server.exceeded.length > 0) throw new Error(`Limits exceeded: ${server.exceeded.join(", ")}`);

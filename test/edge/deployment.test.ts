@@ -45,13 +45,9 @@ test("the engine keeps no Postgres client between one flush and the next", async
   expect(clients).toHaveLength(4);
 });
 
-test("the smoke test fails when batches are refused", async () => {
-  const { query } = await server.createEnvironment();
-  await query(
-    (sql) => sql`UPDATE organizations SET limits = '{"batchRateLimitMax":1}' WHERE slug = 'tideway-doctor'`,
-  );
-  await server.restart();
+test("the smoke test fails when a stream loses its end", async () => {
+  await server.restart({ vars: { STREAM_MAX_BYTES: "1024" } });
   const { code, stdout } = await runCli(["doctor", "--smoke"], { env: adminVariables(server) });
-  expect(stdout).toMatch(/^ok +task .*\nfailed +batch .*\nskipped +stream/m);
+  expect(stdout).toMatch(/^ok +batch .*\nfailed +stream +\d+ of 40 chunks arrived/m);
   expect(code).toBe(1);
 });
