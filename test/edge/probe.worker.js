@@ -39,7 +39,7 @@ const PROBES = {
   async clock() {
     const read = () => [Date.now(), new Date().getTime(), performance.now()];
     const before = read();
-    for (let round = 0; round < 300_000; round++) await Math.sqrt(round);
+    for (let round = 0; round < 300_000; round++) await Promise.resolve();
     const afterWork = read();
     await sleep(5);
     return { before, afterWork, afterIo: read() };
