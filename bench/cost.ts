@@ -52,8 +52,10 @@ const work = task({
   id: "work",
   run: async ({ chunkGapMs, flushIntervalMs }: { chunkGapMs?: number; flushIntervalMs?: number }) => {
     async function* tokens(): AsyncGenerator<string> {
+      const startedAt = Date.now();
       for (let index = 0; index < CHUNKS; index++) {
-        if (chunkGapMs) await sleep(chunkGapMs);
+        // By the clock, or a busy machine would stretch the stream and so add commits.
+        if (chunkGapMs) await sleep(Math.max(startedAt + index * chunkGapMs - Date.now(), 0));
         yield `token ${index} `;
       }
     }
@@ -119,7 +121,7 @@ const WORKLOADS: [name: string, count: number, run: () => Promise<void>][] = [
   [`A typical run, ${AT_ONCE} at once`, AT_ONCE, () => runTypical(AT_ONCE, 1)],
   ["A typical run with 1,000 viewers", 1, () => runTypical(1, 1000)],
   ["A run that streams 1,000 chunks, 20 ms apart, to one reader", 1, () => runStream(20)],
-  ["The same with `flushIntervalMs: 100`", 1, () => runStream(20, 100)],
+  ["The same with `flushIntervalMs: 0`", 1, () => runStream(20, 0)],
   ["A run that streams 1,000 chunks at once to one reader", 1, () => runStream(0)],
 ];
 

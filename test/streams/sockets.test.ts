@@ -181,6 +181,21 @@ describe.concurrent("a writer's socket", () => {
     expect(await run.finishAndRead()).toEqual([]);
   });
 
+  test("shares its commits with those of other writers", async () => {
+    const run = await openRun(env);
+    const sockets = await Promise.all(
+      range(32).map((n) => rawSocket(run.writePath, { "x-client-id": `${n}` })),
+    );
+    for (const from of range(3)) {
+      await Promise.all(
+        sockets.map((socket) => (socket.send(lines([{ from }, from])), once(socket, "message"))),
+      );
+    }
+    for (const socket of sockets) socket.close();
+    const { records } = await (await run.read()).untilCount(96);
+    expect(new Set(records.map(({ timestamp }) => timestamp)).size).toBeLessThan(48);
+  });
+
   test("needs the secret key of the run's environment", async () => {
     const run = await openRun(env);
     const open = (key: string) => rawSocket(run.writePath, { authorization: `Bearer ${key}` });
