@@ -12,6 +12,8 @@ interface Sent {
  */
 export class Receipts {
   readonly #awaited = new Map<string, Sent[]>();
+  /** Runners that have spoken since their last check. Forgetting one costs it a single miss. */
+  readonly heard = new Set<string>();
   #serial = 0;
 
   nextSerial(): number {

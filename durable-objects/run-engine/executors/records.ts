@@ -46,7 +46,9 @@ export const RUNNER_TIMER = "runner";
 
 export function watchRunner(tx: Transaction, runner: Runner): void {
   if (runner.misses !== undefined) return;
-  runner.misses = 0;
+  // One miss that is already excused, so that a healthy runner's first check writes nothing.
+  runner.misses = runner.isConnected ? 1 : 0;
+  if (runner.isConnected) tx.receipts.heard.add(runner.id);
   tx.documents(RUNNERS).save(runner);
   tx.timers.set(RUNNER_TIMER, runner.id, tx.now + tx.settings.RUNNER_HEARTBEAT_INTERVAL);
 }

@@ -121,6 +121,8 @@ export function reconcileRunner(tx: Transaction, hello: Hello, after = 0): numbe
 export function hearRunner(tx: Transaction, id: string): void {
   const runner = tx.documents(RUNNERS).get(id);
   if (!runner?.misses && !runner?.isUnresponsive) return;
+  // A healthy runner's count would otherwise be written twice in each interval.
+  if (runner.misses === 1 && !runner.isUnresponsive) return void tx.receipts.heard.add(id);
   if (runner.isUnresponsive) tx.wantsDispatch = true;
   tx.documents(RUNNERS).save(Object.assign(runner, { misses: 0, isUnresponsive: undefined }));
 }
@@ -220,6 +222,10 @@ function takeBackUnbegun(tx: Transaction, runner: Runner): void {
   tx.wantsDispatch = true;
 }
 
+function takeMisses(tx: Transaction, { id, misses = 0 }: Runner): number {
+  return tx.receipts.heard.delete(id) && misses === 1 ? 0 : misses;
+}
+
 /** Waiting runs go on waiting, and the others are retried elsewhere. */
 export function dismissRunner(tx: Transaction, id: string): void {
   const runner = tx.documents(RUNNERS).get(id);
@@ -238,7 +244,7 @@ export function dismissRunner(tx: Transaction, id: string): void {
     );
     return tx.timers.set(RUNNER_TIMER, id, tx.now);
   }
-  noteLeft(tx, runner.version, tx.now - (runner.misses ?? 0) * tx.settings.RUNNER_HEARTBEAT_INTERVAL);
+  noteLeft(tx, runner.version, tx.now - takeMisses(tx, runner) * tx.settings.RUNNER_HEARTBEAT_INTERVAL);
   tx.receipts.settle(id);
   tx.lanes.removeOfExecutor(id);
   tx.documents(RUNNERS).delete(id);
@@ -248,10 +254,12 @@ export function dismissRunner(tx: Transaction, id: string): void {
 export function checkRunner(tx: Transaction, id: string): void {
   const runner = tx.documents(RUNNERS).get(id);
   if (!runner) return;
+  const before = JSON.stringify(runner);
+  const misses = takeMisses(tx, runner);
   if (runner.isConnected && tx.receipts.owedMs(id, tx.now) >= RECEIPT_TIMEOUT_MS) takeBackUnbegun(tx, runner);
   const isIdle = runner.isConnected && !runner.isUnresponsive && new Usage(tx).ofExecutor(id) === 0;
-  runner.misses = isIdle ? undefined : (runner.misses ?? 0) + 1;
-  tx.documents(RUNNERS).save(runner);
+  runner.misses = isIdle ? undefined : misses + 1;
+  if (JSON.stringify(runner) !== before) tx.documents(RUNNERS).save(runner);
   if (runner.misses === undefined) return;
   if (runner.misses >= (runner.isConnected ? CONNECTED_RUNNER_MISSES : DISCONNECTED_RUNNER_MISSES)) {
     return dismissRunner(tx, id);
