@@ -79,7 +79,7 @@ export class QueueObject {
   *#deliver(slice) {
     // The real delivery builds the call, and the simulated network carries it.
     let operation;
-    const capture = (name) => (input) => (operation = this.engine.operation(name, input));
+    const capture = (name) => async (input) => void (operation = this.engine.operation(name, input));
     void deliverSlice({ addBatchItems: capture("addBatchItems"), abortBatch: capture("abortBatch") }, slice);
     const answer = yield* this.world.send(operation);
     if (answer?.failure) throw answer.failure;
