@@ -1,11 +1,15 @@
 import type { Run } from "../shared/run.ts";
 import type { Token } from "../shared/waitpoints.ts";
 import type { Database } from "./connect.ts";
+import { hasErrorText, requireGroupedFailures } from "./failures.ts";
 import {
+  allOf,
+  type Condition,
   hasAnyTag,
   hasTags,
   isAnyOf,
   isCreatedIn,
+  isIn,
   type Period,
   type Range,
   type RecordPage,
@@ -25,18 +29,25 @@ export interface RunFilter extends Period {
   anyTag?: string[];
   allTags?: string[];
   isTest?: boolean;
+  errorGroupIds?: string[];
+  /** Part of the error of a run that failed, in any case. */
+  errorText?: string;
+  finished?: Period;
   /** Last changed after the first revision, and no later than the second. */
   revisions?: [after: number, upTo: number];
 }
 
-export function listRuns(
+/** The filter as conditions on the table `runs`. */
+export async function runConditions(
   sql: Database,
   environmentId: string,
   filter: RunFilter,
-  range: Range,
-): Promise<RecordPage<Run>> {
+): Promise<(Condition | undefined)[]> {
   const { allTags, isTest, revisions } = filter;
-  const conditions = [
+  const ofError = [isAnyOf(sql, "group_id", filter.errorGroupIds), hasErrorText(sql, filter.errorText)];
+  const isByError = ofError.some(Boolean);
+  if (isByError) await requireGroupedFailures(sql, environmentId);
+  return [
     isAnyOf(sql, "status", filter.statuses),
     isAnyOf(sql, "task", filter.tasks),
     isAnyOf(sql, "version", filter.versions),
@@ -50,8 +61,33 @@ export function listRuns(
     isTest === undefined ? undefined : sql`is_test = ${isTest}`,
     revisions && sql`revision > ${revisions[0]} AND revision <= ${revisions[1]}`,
     ...isCreatedIn(sql, filter),
+    ...isIn(sql, "completed_at", filter.finished ?? {}),
+    isByError
+      ? sql`id IN (SELECT run_id FROM run_failures WHERE ${allOf(sql, environmentId, ofError)})`
+      : undefined,
   ];
-  return selectPage(sql, "runs", environmentId, conditions, range);
+}
+
+export async function listRuns(
+  sql: Database,
+  environmentId: string,
+  filter: RunFilter,
+  range: Range,
+): Promise<RecordPage<Run>> {
+  return selectPage(sql, "runs", environmentId, await runConditions(sql, environmentId, filter), range);
+}
+
+/** Stops at `limit`, since counting reads every match. */
+export async function countRuns(
+  sql: Database,
+  environmentId: string,
+  filter: RunFilter,
+  limit: number,
+): Promise<number> {
+  const where = allOf(sql, environmentId, await runConditions(sql, environmentId, filter));
+  const [{ count }] = await sql<[{ count: number }]>`
+    SELECT count(*)::int AS count FROM (SELECT FROM runs WHERE ${where} LIMIT ${limit}) AS found`;
+  return count;
 }
 
 export interface TokenFilter extends Period {

@@ -35,11 +35,27 @@ export function hasAnyTag(sql: Database, tags: string[] | undefined): Condition 
   return tags?.map((tag) => hasTags(sql, [tag])).reduce((any, one) => sql`(${any} OR ${one})`);
 }
 
-export function isCreatedIn(sql: Database, { from, to }: Period): (Condition | undefined)[] {
+export function isIn(sql: Database, column: string, { from, to }: Period): (Condition | undefined)[] {
   return [
-    from === undefined ? undefined : sql`created_at >= to_timestamp(${from}::float8 / 1000)`,
-    to === undefined ? undefined : sql`created_at <= to_timestamp(${to}::float8 / 1000)`,
+    from === undefined ? undefined : sql`${sql(column)} >= to_timestamp(${from}::float8 / 1000)`,
+    to === undefined ? undefined : sql`${sql(column)} <= to_timestamp(${to}::float8 / 1000)`,
   ];
+}
+
+export function isCreatedIn(sql: Database, period: Period): (Condition | undefined)[] {
+  return isIn(sql, "created_at", period);
+}
+
+/** For the rows of an environment that meet every condition. */
+export function allOf(
+  sql: Database,
+  environmentId: string,
+  conditions: (Condition | undefined)[],
+): Condition {
+  return conditions.reduce<Condition>(
+    (all, one) => (one ? sql`${all} AND ${one}` : all),
+    sql`environment_id = ${environmentId}`,
+  );
 }
 
 /** The `record` of the rows that meet every condition, bounded in count and in bytes. */
@@ -57,10 +73,7 @@ export async function selectPage<T>(
       : direction === "older"
         ? sql`id < ${beyondId}`
         : sql`id > ${beyondId}`;
-  const where = [...conditions, beyond].reduce<Condition>(
-    (all, one) => (one ? sql`${all} AND ${one}` : all),
-    sql`environment_id = ${environmentId}`,
-  );
+  const where = allOf(sql, environmentId, [...conditions, beyond]);
   // Rows past either bound come back as null, which shows that there are more.
   const rows = await sql<{ record: T | null }[]>`
     SELECT CASE

@@ -1,6 +1,7 @@
 import { storagePathOf } from "../shared/packets.ts";
 import type { Run } from "../shared/run.ts";
 import type { Database } from "./connect.ts";
+import { insertionOfFailures } from "./failures.ts";
 
 function columnsOf(run: Run): object {
   const { id, revision, task, status, queue, version, machine, tags, parentId, batchId, scheduleId, isTest } =
@@ -32,9 +33,12 @@ function columnsOf(run: Run): object {
 
 /** Takes each run's JSON. A copy older than the stored one changes nothing, so a repeat is harmless. */
 export async function upsertRuns(sql: Database, environmentId: string, records: string[]): Promise<void> {
-  const columns = JSON.stringify(records.map((record) => columnsOf(JSON.parse(record) as Run)));
+  const runs = records.map((record) => JSON.parse(record) as Run);
+  const columns = JSON.stringify(runs.map(columnsOf));
+  const failures = insertionOfFailures(sql, environmentId, runs);
   // The records travel beside the columns, one to a line, so that Postgres never has to unescape them.
   await sql`
+    ${failures ? sql`WITH failures AS (${failures})` : sql``}
     INSERT INTO runs (
       environment_id, id, revision, task, status, queue, version, machine, tags, parent_id, batch_id,
       schedule_id, payload_path, output_path, is_test, created_at, due_at, started_at, completed_at,

@@ -3,6 +3,7 @@ export { LONGEST_DURATION_MS } from "./durations.ts";
 export * from "./limits/batches.ts";
 export * from "./limits/dashboard.ts";
 export * from "./limits/engine.ts";
+export * from "./limits/errors.ts";
 export * from "./limits/official-cli.ts";
 export * from "./limits/operations.ts";
 export * from "./limits/requests.ts";

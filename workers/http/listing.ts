@@ -44,10 +44,10 @@ export function refuseOtherFilters(c: AppContext, known: string[]): void {
   }
 }
 
-export function readPeriod(c: AppContext, defaultPeriodMs?: number): Period {
-  const from = queryParameter(c, "filter[createdAt][from]", EpochMs);
-  const to = queryParameter(c, "filter[createdAt][to]", EpochMs);
-  const period = queryParameter(c, "filter[createdAt][period]", Duration);
+export function readPeriod(c: AppContext, defaultPeriodMs?: number, field = "createdAt"): Period {
+  const from = queryParameter(c, `filter[${field}][from]`, EpochMs);
+  const to = queryParameter(c, `filter[${field}][to]`, EpochMs);
+  const period = queryParameter(c, `filter[${field}][period]`, Duration);
   const isUnbounded = from === undefined && to === undefined;
   const periodMs = period ? parseDuration(period) : isUnbounded ? defaultPeriodMs : undefined;
   return { from: periodMs === undefined ? from : Math.max(from ?? 0, Date.now() - periodMs), to };

@@ -5,6 +5,7 @@ import { engineFor } from "../../durable-objects/run-engine/client.ts";
 import type { ListedRun } from "../../shared/api-objects.ts";
 import { Failure } from "../../shared/failure.ts";
 import { DEFAULT_LIST_PERIOD_MS } from "../../shared/limits.ts";
+import { Key } from "../../shared/schemas.ts";
 import { JSON_TYPE } from "../../shared/packets.ts";
 import { PUBLIC_STATUS } from "../../shared/run.ts";
 import {
@@ -44,6 +45,9 @@ const FILTERS = [
   "batch",
   "schedule",
   "isTest",
+  "error",
+  "errorText",
+  "finishedAt",
 ];
 
 function readRunFilter(c: AppContext): RunFilter {
@@ -59,6 +63,9 @@ function readRunFilter(c: AppContext): RunFilter {
     batchIds: list("batch"),
     scheduleIds: list("schedule"),
     isTest: queryParameter(c, "filter[isTest]", Flag),
+    errorGroupIds: list("error"),
+    errorText: queryParameter(c, "filter[errorText]", Key),
+    finished: readPeriod(c, undefined, "finishedAt"),
     ...readPeriod(c, DEFAULT_LIST_PERIOD_MS),
   };
 }
