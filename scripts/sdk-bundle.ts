@@ -6,6 +6,7 @@ export const SDK_ENTRY_POINTS = {
   "sdk/index": "sdk/index.ts",
   "sdk/ai/index": "sdk/ai/index.ts",
   "sdk/chat/index": "sdk/chat/index.ts",
+  "sdk/chat/react": "sdk/chat/react.ts",
   "sdk/chat/transport": "sdk/chat/transport.ts",
   "sdk/react/index": "sdk/react/index.ts",
   "sdk/worker/index": "runner/worker/index.ts",

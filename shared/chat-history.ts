@@ -16,15 +16,25 @@ type Message = { id: string; role: string; parts: Part[] };
  * The payload comes from a browser, so it can add only user messages and answers to open tool calls.
  */
 export function applyRequest<M extends Message>(history: M[], payload: ChatWirePayload): M[] {
-  const { trigger, messageId } = payload;
+  const message = requestedMessage<M>(payload);
+  return message ? applyMessage(history, message) : rewind(history, payload.messageId);
+}
+
+/** The message that a request carries. Only a regeneration may have none. Throws if the request is malformed. */
+export function requestedMessage<M extends Message>(payload: ChatWirePayload): M | undefined {
+  const { trigger } = payload;
   if (trigger !== "submit-message" && trigger !== "regenerate-message") {
     throw new Error(`Tideway's chat.agent does not support the "${trigger}" trigger.`);
   }
   const message = messageIn(payload);
-  if (trigger === "regenerate-message" && message === undefined) return rewind(history, messageId);
+  if (trigger === "regenerate-message" && message === undefined) return undefined;
   if (!isMessage(message))
     throw new Error('A chat message needs an id, a list of parts and the role "user".');
-  return (message.role === "user" ? withUserMessage : withToolAnswers)(history, message as M);
+  return message as M;
+}
+
+export function applyMessage<M extends Message>(history: M[], message: M): M[] {
+  return (message.role === "assistant" ? withToolAnswers : withUserMessage)(history, message);
 }
 
 /** The message that a request carries, not yet checked. */

@@ -20,6 +20,7 @@ import { type CompleteTaskWithOutput, isErrorNamed, TaskPayloadParsedError } fro
 import type { HookName, HookParams, Hooks } from "../../sdk/tasks/hook-types.ts";
 import { registry, type TaskDefinition } from "../../sdk/tasks/registry.ts";
 import { toInternalError, toRunError } from "../../sdk/tasks/run-errors.ts";
+import { loadToolMessages } from "../../sdk/tasks/tool-messages.ts";
 import { runAsRoot } from "./journal/async-stack.ts";
 import { finalHookStorage } from "./journal/final-hooks.ts";
 import {
@@ -64,6 +65,7 @@ export class Lifecycle {
   async execute(): Promise<AttemptOutcome> {
     try {
       this.#payload = await loadPacket(this.#start.payload, { clientConfig: this.#attempt.client });
+      await loadToolMessages();
     } catch (error) {
       return this.retriedFailure(toInternalError("TASK_INPUT_ERROR", error));
     }

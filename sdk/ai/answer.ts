@@ -1,10 +1,8 @@
-import { type UIMessage, type UIMessageChunk, validateUIMessages } from "ai";
-import { applyRequest, messageIn } from "../../shared/chat-history.ts";
+import type { UIMessage, UIMessageChunk } from "ai";
 import { type ChatWirePayload, TURN_START, turnHeaders } from "../../shared/chat-protocol.ts";
-import { MAX_CHAT_MESSAGE_DEPTH } from "../../shared/limits.ts";
-import { isWithinDepth } from "../../shared/schemas.ts";
 import { isChatChunkTooLargeError } from "../sessions/record-writer.ts";
 import { logger } from "../tasks/logger.ts";
+import { accept } from "./accept.ts";
 import { compactIfDue } from "./compaction.ts";
 import { toModelMessages } from "./conversation.ts";
 import type { ChatRequest } from "./inbox.ts";
@@ -15,21 +13,6 @@ import { managedStreamText } from "./stream-text.ts";
 import { type ChatPipeSource, Turn } from "./turn.ts";
 import type { ChatEvent, TurnCompleteEvent } from "./types.ts";
 
-/** Adds a request to the history, or throws and leaves it as it was. Gives the message that it continues. */
-async function accept(chat: LiveChat, payload: ChatWirePayload): Promise<UIMessage | undefined> {
-  await chat.acceptClientData(payload.metadata);
-  const messages = applyRequest(chat.conversation.messages, payload);
-  const sentId = (messageIn(payload) as UIMessage | undefined)?.id;
-  const changed = messages.find(({ id }) => id === sentId);
-  // A message that cannot be saved or given to the model, once kept, would fail every later turn as well.
-  if (!isWithinDepth(changed, MAX_CHAT_MESSAGE_DEPTH))
-    throw new Error(`A chat message must not nest deeper than ${MAX_CHAT_MESSAGE_DEPTH} levels.`);
-  if (changed?.role === "user") await validateUIMessages({ messages: [changed] });
-  if (changed) await toModelMessages([changed], chat.tools);
-  chat.conversation.messages = messages;
-  return changed?.role === "assistant" ? changed : undefined;
-}
-
 /** Puts in the history a turn that clients saw end, though no snapshot has it. */
 export async function restoreTurn(
   chat: LiveChat,
@@ -37,7 +20,7 @@ export async function restoreTurn(
   chunks: UIMessageChunk[],
 ): Promise<void> {
   try {
-    const response = await buildMessage(chunks, await accept(chat, payload));
+    const response = await buildMessage(chunks, (await accept(chat, payload)).continued);
     const isWhole = chunks.some(({ type }) => type === "finish");
     if (response) chat.conversation.put(isWhole ? response : cleanupAbortedParts(response));
   } catch (error) {
@@ -93,7 +76,9 @@ async function generate(
   alreadySent: UIMessageChunk[],
 ): Promise<void> {
   const { response } = turn;
-  response.continued = await accept(chat, payload);
+  const { continued, loaded } = await accept(chat, payload);
+  response.continued = continued;
+  for (const message of loaded) turn.earlierMessages.add(message);
   const resumption = planResumption(alreadySent, response.continued !== undefined);
   if (resumption.mustResetStep) response.write({ type: "reset-step" });
   await turn.mutedIf(resumption.hasBegunRun, () => openTurn(chat, turn));
@@ -129,7 +114,6 @@ async function play(
   request: ChatRequest,
   alreadySent: UIMessageChunk[],
 ): Promise<void> {
-  const before = new Set(chat.conversation.messages);
   /** A failure ends the turn, not the chat. If the run itself is lost, the next run finishes the turn. */
   const attempt = async (work: () => unknown): Promise<void> => {
     try {
@@ -141,7 +125,7 @@ async function play(
   };
   const outcome = async (lastEventId?: string): Promise<Outcome> => {
     const history = await chat.history(turn.number);
-    const newUIMessages = history.uiMessages.filter((message) => !before.has(message));
+    const newUIMessages = history.uiMessages.filter((message) => !turn.earlierMessages.has(message));
     return {
       ...history,
       newUIMessages,

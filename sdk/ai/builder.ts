@@ -63,30 +63,31 @@ const HOOK_NAMES: ChatHookName[] = [
 ];
 
 /** Options of the official `chat.agent` that Tideway lacks. They are refused, or they would seem to work. */
-const UNSUPPORTED_OPTIONS = [
-  "actionSchema",
-  "cacheControl",
-  "channels",
-  "events",
-  "hydrateMessages",
-  "onAction",
-  "onRecoveryBoot",
-  "onValidateMessages",
-  "oomMachine",
-  "pendingMessages",
-  "prepareMessages",
-  "registry",
-  "storage",
-  "systemProviderOptions",
-];
+const UNSUPPORTED_OPTIONS = {
+  actionSchema: "Send a message with clientData, and act on it in onTurnStart.",
+  onAction: "Send a message with clientData, and act on it in onTurnStart.",
+  channels: "Receive the webhook in your own app, and send it with sessions.open(chatId).in.send.",
+  events: "Receive the webhook in your own app, and send it with sessions.open(chatId).in.send.",
+  onRecoveryBoot: "Tideway resumes an unfinished answer itself; use onBoot for your own state.",
+  oomMachine: "Set machine.",
+  pendingMessages: "A message sent mid-turn is answered next; chat.inject adds to a turn.",
+  prepareMessages: "Change messages in run, or in prepareStep.",
+  storage: "Load with hydrateMessages, and save in onTurnComplete.",
+};
+
+/** An agent answers rightly without these, so they only earn a warning. */
+const IGNORED_OPTIONS = {
+  versionSkew: "Call chat.endRun to move a chat to the latest version.",
+  telemetry: "It records no messages in traces; give streamText its own telemetry options.",
+};
 
 function check(options: ChatAgentOptions): void {
   const refuse = (problem: string): never => {
     throw new TypeError(`Chat agent ${options.id}: ${problem}`);
   };
   if (typeof options.run !== "function") refuse("run must be a function");
-  for (const name of UNSUPPORTED_OPTIONS)
-    if (Reflect.get(options, name)) refuse(`Tideway does not support the option "${name}"`);
+  for (const [name, advice] of Object.entries(UNSUPPORTED_OPTIONS))
+    if (Reflect.get(options, name)) refuse(`Tideway does not support the option "${name}". ${advice}`);
   for (const name of ["turnTimeout", "preloadTimeout", "chatAccessTokenTTL"] as const) {
     if (parseDuration(options[name] ?? "1s") === undefined) refuse(`${name} must be a duration such as 30m`);
   }
@@ -98,6 +99,12 @@ function check(options: ChatAgentOptions): void {
   if (!((options.maxTurns ?? 1) >= 1)) refuse("maxTurns must be at least 1");
 }
 
+function warnOfIgnored(options: ChatAgentOptions): void {
+  for (const [name, advice] of Object.entries(IGNORED_OPTIONS))
+    if (Reflect.get(options, name))
+      console.warn(`Chat agent ${options.id}: Tideway ignores "${name}". ${advice}`);
+}
+
 function defineAgent(built: Built, options: ChatAgentOptions): ChatAgent {
   check(options);
   const schema = options.clientDataSchema ?? built.schema;
@@ -107,6 +114,7 @@ function defineAgent(built: Built, options: ChatAgentOptions): ChatAgent {
     uiMessageStreamOptions: { ...built.streamOptions, ...options.uiMessageStreamOptions },
     parseClientData: schema ? parserFor(schema) : (value) => value,
   };
+  warnOfIgnored(options);
   return task({
     ...options,
     triggerSource: "agent",

@@ -1,47 +1,38 @@
 import type { InferUIMessageChunk, ModelMessage, PrepareStepFunction, ToolSet, UIMessage } from "ai";
 import { STORE_CHUNK_TYPE } from "../../shared/chat-protocol.ts";
 import { MAX_NAME_LENGTH } from "../../shared/limits.ts";
-import { openSession, type SessionHandle } from "../sessions/handle.ts";
+import type { SessionHandle } from "../sessions/handle.ts";
+import { type ResolvedPrompt, resolvedPrompt } from "../tasks/prompts.ts";
 import { createBuilder } from "./builder.ts";
+import { chatSession, chatStream, writeChunk } from "./chat-stream.ts";
+import { history } from "./history.ts";
 import { currentTurn, requireChat, requireTurn } from "./live-chat.ts";
 import { cleanupAbortedParts } from "./response-message.ts";
 import { createStartSessionAction } from "./start-session.ts";
-import { injectingStep } from "./stream-text.ts";
+import { modelOptions } from "./stream-text.ts";
 import type { ChatPipeSource } from "./turn.ts";
-import type { ChatUIMessageStreamOptions } from "./types.ts";
+import type { ChatUIMessageStreamOptions, ModelDefaults, SetChatPromptOptions } from "./types.ts";
 
-function allMessages<Message extends UIMessage = UIMessage>(): Message[] {
-  return requireChat("chat.history").conversation.messages as Message[];
+/** The prompt that `chat.prompt.set` has set. */
+function getPrompt(): ResolvedPrompt {
+  const { prompt } = requireChat("chat.prompt").conversation.state;
+  if (!prompt) throw new Error("This chat has no prompt yet: call chat.prompt.set first, as in onChatStart");
+  return resolvedPrompt(prompt);
 }
 
-function setMessages(messages: UIMessage[]): void {
-  requireChat("chat.history").conversation.messages = messages;
+/** Sets the system prompt of the chat's model calls. It is saved with the chat, so later runs have it too. */
+function setPrompt(prompt: string | ResolvedPrompt, { providerOptions }: SetChatPromptOptions = {}): void {
+  const fields = typeof prompt === "string" ? { text: prompt, promptId: "", version: 0, labels: [] } : prompt;
+  if (typeof fields?.text !== "string")
+    throw new TypeError("chat.prompt.set takes a string, or the awaited result of a prompt's resolve()");
+  requireChat("chat.prompt.set").conversation.state.prompt = JSON.parse(
+    JSON.stringify({ ...fields, providerOptions }),
+  );
 }
-
-/** The chat's messages. Changes are saved with it, and reach the model from its next turn or `run` call. */
-const history = {
-  all: allMessages,
-  set: setMessages,
-  slice(start: number, end?: number): void {
-    setMessages(allMessages().slice(start, end));
-  },
-  remove(messageId: string): void {
-    setMessages(allMessages().filter(({ id }) => id !== messageId));
-  },
-  replace(messageId: string, message: UIMessage): void {
-    setMessages(allMessages().map((known) => (known.id === messageId ? message : known)));
-  },
-  /** Drops every message after this one. An unknown id changes nothing. */
-  rollbackTo(messageId: string): void {
-    const index = allMessages().findIndex(({ id }) => id === messageId);
-    if (index !== -1) setMessages(allMessages().slice(0, index + 1));
-  },
-};
 
 const { agent, withUIMessage, withClientData } = createBuilder();
 
-const channel: SessionHandle["channel"] = (name) =>
-  openSession(requireChat("chat.channel").chatId).channel(name);
+const channel: SessionHandle["channel"] = (name) => chatSession("chat.channel").channel(name);
 
 export const chat = {
   /**
@@ -56,15 +47,21 @@ export const chat = {
   createStartSessionAction,
   cleanupAbortedParts,
   history,
+  setMessages: history.set,
+  prompt: Object.assign(getPrompt, { set: setPrompt }),
+  /** Writes to the answer, from the agent or from a task that it runs as a tool. */
+  stream: chatStream,
+  session: (): SessionHandle => chatSession("chat.session"),
+  get sessionId(): string {
+    return requireChat("chat.sessionId").link.claim.sessionId;
+  },
   /** A side channel of this chat's session, for what should stay out of its messages. */
   channel,
 
   response: {
     /** Sends a chunk and, unless it is `transient`, keeps it in the response. Throws if it is too large. */
     write<Message extends UIMessage = UIMessage>(chunk: InferUIMessageChunk<Message>): void {
-      const turn = currentTurn();
-      if (turn) turn.write(chunk);
-      else requireChat("chat.response.write").writeOutsideTurn(chunk);
+      writeChunk(requireChat("chat.response.write"), chunk);
     },
   },
 
@@ -92,18 +89,13 @@ export const chat = {
     requireChat("chat.inject").conversation.state.waiting.push(...messages);
   },
 
-  /** Spread this into your own `streamText` call for the agent's `system` and what `chat.inject` queues. */
+  /** Spread this into your own `streamText` call for the chat's prompt, its tools and what `chat.inject` queues. */
   toStreamTextOptions<Tools extends ToolSet = ToolSet>({
     tools,
-  }: {
-    tools?: Tools;
-  } = {}): { tools: Tools; prepareStep: PrepareStepFunction<Tools> } {
-    const live = requireChat("chat.toStreamTextOptions");
-    const prepareStep = injectingStep(live, requireTurn("chat.toStreamTextOptions"));
-    return {
-      tools: { ...live.tools, ...tools } as Tools,
-      prepareStep: prepareStep as unknown as PrepareStepFunction<Tools>,
-    };
+    ...overrides
+  }: ModelDefaults & { tools?: Tools } = {}): { tools: Tools; prepareStep: PrepareStepFunction<Tools> } {
+    const feature = "chat.toStreamTextOptions";
+    return modelOptions(requireChat(feature), requireTurn(feature), overrides, { tools }) as never;
   },
 
   /** Runs work beside the answer. It is awaited, for up to five seconds, before `onTurnComplete`. */

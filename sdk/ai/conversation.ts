@@ -1,13 +1,14 @@
 import {
   convertToModelMessages,
-  isToolUIPart,
   type LanguageModelUsage,
   type ModelMessage,
   type ToolSet,
   type UIMessage,
 } from "ai";
 import type { ChatSnapshot } from "../../shared/chat-snapshot.ts";
-import type { TokenTotals } from "./types.ts";
+import type { PromptFields } from "../tasks/prompts.ts";
+import { isToolPart } from "./ai-version.ts";
+import type { SetChatPromptOptions, TokenTotals } from "./types.ts";
 
 /** What must outlive the run, apart from the messages. */
 type State = {
@@ -16,6 +17,7 @@ type State = {
   hasStarted: boolean;
   totalUsage: TokenTotals;
   store?: unknown;
+  prompt?: PromptFields & SetChatPromptOptions;
   /** Stands in, for the model, for the first `count` messages. */
   summary?: { count: number; messages: ModelMessage[] } | undefined;
   /** Injected messages that the model has seen, each kept in its place so that prompts stay cacheable. */
@@ -28,14 +30,15 @@ type State = {
   trimPoint?: { seq: number; at: number };
 };
 
-export function toModelMessages(messages: UIMessage[], tools: ToolSet): Promise<ModelMessage[]> {
+/** Async, since version 5 of the AI SDK converts at once. */
+export async function toModelMessages(messages: UIMessage[], tools: ToolSet): Promise<ModelMessage[]> {
   return convertToModelMessages(messages, { tools, ignoreIncompleteToolCalls: true });
 }
 
 /** A call that was approved, and then stopped before its result, would make the AI SDK refuse every later prompt. */
 function withoutUnrunApprovals(message: UIMessage): UIMessage {
   const parts = message.parts.filter(
-    (part) => !(isToolUIPart(part) && part.state === "approval-responded" && part.approval.approved),
+    (part) => !(isToolPart(part) && part.state === "approval-responded" && part.approval.approved),
   );
   return { ...message, parts };
 }

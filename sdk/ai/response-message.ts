@@ -1,22 +1,36 @@
-import { createUIMessageStream, isToolUIPart, type UIMessage, type UIMessageChunk } from "ai";
+import { createUIMessageStream, type UIMessage, type UIMessageChunk } from "ai";
+import { isToolPart } from "./ai-version.ts";
+
+/** Does what each `reset-step` asks, which versions 5 and 6 of the AI SDK would pass over. */
+function withoutResetSteps(chunks: UIMessageChunk[]): UIMessageChunk[] {
+  const kept: UIMessageChunk[] = [];
+  for (const chunk of chunks) {
+    if (chunk.type === "reset-step") {
+      const step = kept.splice(kept.findLastIndex(({ type }) => type === "start-step") + 1);
+      kept.push(...step.filter(({ type }) => type === "start" || type === "message-metadata"));
+    } else kept.push(chunk);
+  }
+  return kept;
+}
 
 /**
  * The assistant message that a client builds from these chunks, on top of `continued` if the turn
  * continues one. Chunks past one that the AI SDK rejects are left out, as they are in the client.
  */
 export async function buildMessage(
-  chunks: UIMessageChunk[],
+  sent: UIMessageChunk[],
   continued: UIMessage | undefined,
 ): Promise<UIMessage | undefined> {
+  const chunks = withoutResetSteps(sent);
   let message: UIMessage | undefined;
   let accepted = 0;
   const stream = createUIMessageStream({
-    originalMessages: continued ? [continued] : [],
+    originalMessages: continued ? [structuredClone(continued)] : [],
     execute: ({ writer }) => {
       // Copied because the AI SDK keeps data chunks as parts and updates them in place.
       for (const chunk of chunks) writer.write({ ...chunk });
     },
-    onEnd: ({ responseMessage }) => {
+    onFinish: ({ responseMessage }) => {
       message = responseMessage;
     },
   });
@@ -28,8 +42,8 @@ export async function buildMessage(
       ? buildMessage(chunks.slice(0, accepted), continued)
       : undefined;
   }
-  // Earlier versions never call `onEnd`, so the history would lose every answer without a sign.
-  if (!message) throw new Error("chat.agent needs version 7 of the AI SDK (the package ai)");
+  // Otherwise the history would lose every answer without a sign.
+  if (!message) throw new Error("chat.agent needs version 5, 6 or 7 of the AI SDK (the package ai)");
   return message.parts.some(({ type }) => type !== "step-start") ? message : undefined;
 }
 
@@ -37,7 +51,7 @@ export async function buildMessage(
 export function cleanupAbortedParts<Message extends UIMessage>(message: Message): Message {
   const parts = message.parts
     .filter(
-      (part) => !isToolUIPart(part) || (part.state !== "input-streaming" && part.state !== "input-available"),
+      (part) => !isToolPart(part) || (part.state !== "input-streaming" && part.state !== "input-available"),
     )
     .map((part) => (part.type === "text" || part.type === "reasoning" ? { ...part, state: "done" } : part));
   return { ...message, parts };
@@ -45,7 +59,7 @@ export function cleanupAbortedParts<Message extends UIMessage>(message: Message)
 
 /** Whether the client still owes this message a tool result or an approval. */
 export function awaitsClient(message: UIMessage | undefined): boolean {
-  const parts = message?.parts.filter(isToolUIPart) ?? [];
+  const parts = message?.parts.filter(isToolPart) ?? [];
   return parts.some(({ state }) => state === "input-available" || state === "approval-requested");
 }
 

@@ -1,24 +1,39 @@
 import { AsyncLocalStorage } from "node:async_hooks";
-import { asSchema, type FlexibleSchema, type JSONSchema7, jsonSchema, type Tool } from "ai";
+import {
+  asSchema,
+  type FlexibleSchema,
+  type JSONSchema7,
+  jsonSchema,
+  type ModelMessage,
+  type Tool,
+} from "ai";
 import { runs } from "../client/runs.ts";
 import { logger } from "../tasks/logger.ts";
 import { metadata } from "../tasks/metadata.ts";
 import { parserFor, type TaskSchema } from "../tasks/schema.ts";
 import type { Task } from "../tasks/task.ts";
+import { toolMessages, toolMessagesMetadata } from "../tasks/tool-messages.ts";
 import { triggerRunAndWait } from "../tasks/trigger.ts";
+import { AI_VERSION, imageContent } from "./ai-version.ts";
 import { chatScope, currentTurn } from "./live-chat.ts";
+import type { InferChatClientData } from "./types.ts";
 
 type ToolTask<Input, Output> = Pick<Task<string, Input, Output>, "id" | "description" | "triggerAndWait"> & {
   schema?: unknown;
 };
 
-/** What a task learns of the tool call that triggered it. The call's messages could outgrow a run's metadata. */
+/** What a task learns of the tool call that triggered it. */
 export interface ToolCallOptions {
   toolCallId: string;
+  /** What the model was sent before it made the call. */
+  messages: ModelMessage[];
   context?: unknown;
-  /** The next three are set when the tool was called in a chat agent. */
+  /** The same, under its name in versions 5 and 6 of the AI SDK. */
+  experimental_context?: unknown;
+  /** The next four are set when the tool was called in a chat agent. */
   chatId?: string;
   turn?: number;
+  continuation?: boolean;
   clientData?: unknown;
 }
 
@@ -36,7 +51,9 @@ export interface TaskToolOptions<Output> {
 
 interface ExecuteOptions {
   toolCallId: string;
+  messages?: ModelMessage[];
   context?: unknown;
+  experimental_context?: unknown;
   abortSignal?: AbortSignal | undefined;
 }
 
@@ -56,13 +73,14 @@ function asJson(value: unknown): unknown {
 function toolExecute<Input, Output>(
   task: ToolTask<Input, Output>,
 ): (input: Input, options: ExecuteOptions) => Promise<Output> {
-  return async (input, { toolCallId, context, abortSignal }) => {
+  return async (input, { toolCallId, messages = [], context, experimental_context, abortSignal }) => {
     const chat = chatScope.getStore()?.chat;
-    const call: ToolCallOptions = {
+    const call: Omit<ToolCallOptions, "messages"> = {
       toolCallId,
-      context: asJson(context),
+      context: asJson(context ?? experimental_context),
       chatId: chat?.chatId,
       turn: currentTurn()?.number,
+      continuation: chat?.isContinuation,
       clientData: asJson(chat?.client?.data),
     };
     abortSignal?.throwIfAborted();
@@ -83,6 +101,7 @@ function toolExecute<Input, Output>(
         payload: input,
         parse,
         options,
+        moreMetadata: () => toolMessagesMetadata(messages),
         onTriggered,
       }).unwrap()) as Output;
     } finally {
@@ -98,7 +117,8 @@ function inputSchemaOf(task: { id: string; schema?: unknown }): FlexibleSchema {
   const standard = schema?.["~standard"];
   if (standard?.vendor === "zod" || standard?.jsonSchema) {
     // The task parses its own payload. Parsing it here as well would apply the schema's transforms twice.
-    return jsonSchema(() => asSchema(schema as FlexibleSchema).jsonSchema);
+    const convert = () => asSchema(schema as FlexibleSchema).jsonSchema;
+    return jsonSchema(AI_VERSION === 5 ? convert() : convert);
   }
   if (schema?.toJsonSchema) return jsonSchema(schema.toJsonSchema());
   throw new TypeError(
@@ -108,9 +128,7 @@ function inputSchemaOf(task: { id: string; schema?: unknown }): FlexibleSchema {
 
 function toModelContent(content: ToolResultContent): { type: "content"; value: object[] } {
   const value = content.map((part) =>
-    part.type === "text"
-      ? part
-      : { type: "file", data: { type: "data", data: part.data }, mediaType: part.mimeType ?? "image/png" },
+    part.type === "text" ? part : imageContent(part.data, part.mimeType ?? "image/png"),
   );
   return { type: "content", value };
 }
@@ -127,18 +145,45 @@ function tool<Input, Output>(
     execute: toolExecute(task),
     toModelOutput:
       options.toModelOutput ??
-      (toContent && (({ output }: { output: Output }) => toModelContent(toContent(output)))),
+      (toContent &&
+        ((given: { output: Output }) =>
+          toModelContent(toContent(AI_VERSION === 5 ? (given as Output) : given.output)))),
   } as unknown as Tool<Input, Output>;
 }
 
 /** Inside a task: the tool call that triggered it, if one did. */
 function currentToolOptions(): ToolCallOptions | undefined {
-  return metadata.current()?.[METADATA_KEY] as ToolCallOptions | undefined;
+  const call = metadata.current()?.[METADATA_KEY] as ToolCallOptions | undefined;
+  const messages = (toolMessages() ?? []) as ModelMessage[];
+  return call && { ...call, experimental_context: call.experimental_context ?? call.context, messages };
+}
+
+type ChatContext<Agent> = {
+  chatId: string;
+  turn: number;
+  continuation: boolean;
+  clientData: InferChatClientData<Agent>;
+};
+
+/** Inside a task: the chat whose tool triggered it, if one did. */
+function chatContext<Agent = unknown>(): ChatContext<Agent> | undefined {
+  const { chatId, turn = 0, continuation = false, clientData } = currentToolOptions() ?? {};
+  return chatId === undefined
+    ? undefined
+    : ({ chatId, turn, continuation, clientData } as ChatContext<Agent>);
+}
+
+function chatContextOrThrow<Agent = unknown>(): ChatContext<Agent> {
+  const context = chatContext<Agent>();
+  if (!context) throw new Error("This run was not triggered by a chat agent's tool");
+  return context;
 }
 
 export const ai = {
   tool,
   toolExecute,
   currentToolOptions,
+  chatContext,
+  chatContextOrThrow,
   toolCallId: (): string | undefined => currentToolOptions()?.toolCallId,
 };

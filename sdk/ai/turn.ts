@@ -1,4 +1,10 @@
-import { generateId, type LanguageModelUsage, type ModelMessage, type UIMessageChunk } from "ai";
+import {
+  generateId,
+  type LanguageModelUsage,
+  type ModelMessage,
+  type UIMessage,
+  type UIMessageChunk,
+} from "ai";
 import { messageOf } from "../../shared/failure.ts";
 import { MAX_ERROR_TEXT_LENGTH } from "../../shared/limits.ts";
 import { iteratorOf, type StreamSource } from "../streams/iterable-stream.ts";
@@ -32,6 +38,8 @@ export class Turn {
   streamOptions: ChatUIMessageStreamOptions;
   /** Injected system messages, once a model call has taken them. */
   readonly instructions: ModelMessage[] = [];
+  /** The messages that this turn neither added nor changed. */
+  readonly earlierMessages: Set<UIMessage>;
   usage: LanguageModelUsage | undefined;
   failure: { error: unknown } | undefined;
   readonly #chat: TurnOwner;
@@ -44,6 +52,7 @@ export class Turn {
   constructor(chat: TurnOwner, alreadySent: UIMessageChunk[]) {
     this.#chat = chat;
     this.number = chat.conversation.state.turns;
+    this.earlierMessages = new Set(chat.conversation.messages);
     this.streamOptions = { ...chat.agent.uiMessageStreamOptions };
     this.signal = this.#halt.signal;
     this.response = new TurnResponse({
@@ -99,9 +108,12 @@ export class Turn {
 
   /** Sends a source to the client. It never rejects: a source that breaks fails the turn. */
   pipe(source: ChatPipeSource): Promise<void> {
-    const piping = this.#copy(source)
-      .catch((error: unknown) => this.fail(error))
-      .finally(() => this.#pipes.delete(piping));
+    return this.include(this.#copy(source));
+  }
+
+  /** Makes the turn wait for work that writes to it, and fail if that does. */
+  include(work: Promise<void>): Promise<void> {
+    const piping = work.catch((error: unknown) => this.fail(error)).finally(() => this.#pipes.delete(piping));
     this.#pipes.add(piping);
     return piping;
   }

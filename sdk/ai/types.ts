@@ -2,9 +2,10 @@ import type {
   FinishReason,
   InferUIMessageChunk,
   InferUITools,
-  Instructions,
+  LanguageModel,
   LanguageModelUsage,
   ModelMessage,
+  SystemModelMessage,
   streamText,
   ToolSet,
   UIDataTypes,
@@ -17,9 +18,26 @@ import type { Task } from "../tasks/task.ts";
 
 type Awaitable<Value> = Value | Promise<Value>;
 
-/** Either the AI SDK's own signature, or the same with the prompt left to the agent. */
+/** Either the AI SDK's own signature, or the same with the prompt and the model left to the agent. */
 export type ChatStreamText = typeof streamText &
-  ((options: Omit<Parameters<typeof streamText>[0], "prompt" | "messages">) => ReturnType<typeof streamText>);
+  ((
+    options?: Partial<Omit<Parameters<typeof streamText>[0], "prompt" | "messages">>,
+  ) => ReturnType<typeof streamText>);
+
+export type Instructions = string | SystemModelMessage | SystemModelMessage[];
+
+export type SetChatPromptOptions = { providerOptions?: SystemModelMessage["providerOptions"] };
+
+/** What an agent, or a call of `chat.toStreamTextOptions`, gives to the model call. */
+export type ModelDefaults = {
+  /** Used unless `chat.prompt.set` has set one. */
+  system?: Instructions;
+  /** Looks up the `model` of the chat's prompt. */
+  registry?: { languageModel(id: never): LanguageModel };
+  systemProviderOptions?: SystemModelMessage["providerOptions"];
+  /** Short for `systemProviderOptions: { anthropic: { cacheControl } }`. */
+  cacheControl?: { type: "ephemeral"; ttl?: "5m" | "1h" };
+};
 
 /** The agent sets message ids and captures the response itself, so those options are left out. */
 export type ChatUIMessageStreamOptions<Message extends UIMessage = UIMessage> = Omit<
@@ -123,6 +141,29 @@ export type CompactionOptions<Message extends UIMessage = UIMessage, ClientData 
   compactModelMessages?(event: SummaryEvent<Message, ClientData>): Awaitable<ModelMessage[]>;
 };
 
+type RequestEvent<ClientData> = ChatEvent<ClientData> & {
+  turn: number;
+  trigger: "submit-message" | "regenerate-message";
+};
+
+export type ValidateMessagesEvent<
+  Message extends UIMessage = UIMessage,
+  ClientData = unknown,
+> = RequestEvent<ClientData> & {
+  /** What the client sent. An assistant message holds only its answers to tool calls. */
+  messages: Message[];
+};
+
+export type HydrateMessagesEvent<
+  ClientData = unknown,
+  Message extends UIMessage = UIMessage,
+> = RequestEvent<ClientData> & {
+  /** What `onValidateMessages` let through. Empty for a regeneration. */
+  incomingMessages: Message[];
+  /** The agent's own history before this turn. */
+  previousMessages: Message[];
+};
+
 export type ChatHookEvents<Message extends UIMessage = UIMessage, ClientData = unknown> = {
   onBoot: ChatEvent<ClientData>;
   onPreload: PreloadEvent<Message, ClientData>;
@@ -165,26 +206,30 @@ export type ChatBehavior<
   Message extends UIMessage = UIMessage,
   ClientData = unknown,
   Tools extends ToolSet = ToolSet,
-> = Partial<ChatHooks<Message, ClientData>> & {
-  /** Answers one turn. A `streamText` result or a stream of chunks that it returns is sent to the client. */
-  run(event: ChatRunEvent<Message, ClientData, Tools>): unknown;
-  system?: Instructions;
-  tools?: Tools | ((event: ChatEvent<ClientData> & { turn: number }) => Awaitable<Tools>);
-  compaction?: CompactionOptions<Message, ClientData>;
-  uiMessageStreamOptions?: ChatUIMessageStreamOptions<Message>;
-  /** Turns after which the run ends and the next message starts a new one. Default 100. */
-  maxTurns?: number;
-  /** How long to stay awake after a turn before suspending. Default 30. */
-  idleTimeoutInSeconds?: number;
-  /** How long to stay suspended before the run ends. Default "1h". */
-  turnTimeout?: string;
-  preloadIdleTimeoutInSeconds?: number;
-  preloadTimeout?: string;
-  /** End a preloaded run that gets no message instead of suspending it. */
-  exitAfterPreloadIdle?: boolean;
-  /** Default "1h". */
-  chatAccessTokenTTL?: string;
-};
+> = Partial<ChatHooks<Message, ClientData>> &
+  ModelDefaults & {
+    /** Answers one turn. A `streamText` result or a stream of chunks that it returns is sent to the client. */
+    run(event: ChatRunEvent<Message, ClientData, Tools>): unknown;
+    /** Gives the messages to accept in place of those sent. Throwing fails the turn, and keeps them out. */
+    onValidateMessages?: (event: ValidateMessagesEvent<Message, ClientData>) => Awaitable<Message[]>;
+    /** Gives the whole history for this turn, its new message included, from your own storage. */
+    hydrateMessages?: (event: HydrateMessagesEvent<ClientData, Message>) => Awaitable<Message[]>;
+    tools?: Tools | ((event: ChatEvent<ClientData> & { turn: number }) => Awaitable<Tools>);
+    compaction?: CompactionOptions<Message, ClientData>;
+    uiMessageStreamOptions?: ChatUIMessageStreamOptions<Message>;
+    /** Turns after which the run ends and the next message starts a new one. Default 100. */
+    maxTurns?: number;
+    /** How long to stay awake after a turn before suspending. Default 30. */
+    idleTimeoutInSeconds?: number;
+    /** How long to stay suspended before the run ends. Default "1h". */
+    turnTimeout?: string;
+    preloadIdleTimeoutInSeconds?: number;
+    preloadTimeout?: string;
+    /** End a preloaded run that gets no message instead of suspending it. */
+    exitAfterPreloadIdle?: boolean;
+    /** Default "1h". */
+    chatAccessTokenTTL?: string;
+  };
 
 declare const chatTypes: unique symbol;
 

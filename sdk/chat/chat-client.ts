@@ -92,8 +92,11 @@ export class ChatClient {
   /** Nothing for a chat that has no session yet. */
   async transcript(): Promise<Transcript | undefined> {
     try {
-      return await this.#call<Transcript>("out", "GET", `${sessionPath(this.chatId)}/transcript`);
+      // A browser logs each 404 as an error, though a new chat is none.
+      const path = `${sessionPath(this.chatId)}/transcript?ifMissing=null`;
+      return (await this.#call<Transcript | null>("out", "GET", path)) ?? undefined;
     } catch (error) {
+      // A server of 0.1.0 does not know `ifMissing`.
       if (hasStatus(error, 404)) return undefined;
       throw error;
     }

@@ -13,6 +13,7 @@ import {
 } from "../../shared/chat-protocol.ts";
 import type { ReadRecord } from "../streams/reader.ts";
 import type { ChatClient } from "./chat-client.ts";
+import { addsToParts, canResetStep } from "./reset-step.ts";
 import { TurnFilter, type TurnFilterOptions } from "./turn-filter.ts";
 import type { TriggerChatHeadersInput } from "./types.ts";
 
@@ -35,6 +36,8 @@ function observeControl(client: ChatClient, record: ReadRecord, answeredSeq: num
   client.publishState();
 }
 
+const RESTARTED = "The agent had to restart its answer: load the chat's messages again";
+
 async function* chunksOf(
   client: ChatClient,
   read: AnswerRead,
@@ -44,6 +47,9 @@ async function* chunksOf(
   let lastSeq = read.afterSeq ?? -1;
   let isSettled = false;
   let failure: UIMessageChunk | undefined;
+  let hasStepParts = false;
+  /** The page shows text that the agent has taken back, so more would only repeat it. */
+  let isStale = false;
   // A read that knows its message must not peek: the agent may not have begun that turn yet.
   const onSettled = read.inputSeq === undefined ? () => (isSettled = true) : undefined;
   for await (const record of client.follow(read.afterSeq, signal, read.headers, onSettled)) {
@@ -69,10 +75,13 @@ async function* chunksOf(
       // `useChat` stops reading at an error, so it waits here until we have seen the turn end.
       failure = chunk;
     } else if (chunk && verdict === "deliver") {
-      yield chunk;
+      if (chunk.type === "reset-step") isStale ||= hasStepParts && !(await canResetStep());
+      else hasStepParts = chunk.type !== "start-step" && (hasStepParts || addsToParts(chunk));
+      if (!isStale) yield chunk;
     }
     if (verdict === "done" || controlOf(record) === SESSION_CLOSED) {
       if (failure) yield failure;
+      else if (isStale) throw new Error(RESTARTED);
       return;
     }
     if (controlOf(record) === TURN_COMPLETE) failure = undefined;

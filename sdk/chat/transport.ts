@@ -22,20 +22,41 @@ import type {
 import { payloadOf } from "./wire-message.ts";
 
 export type { InferChatClientData, InferChatUIMessage } from "../ai/types.ts";
+export { RunChatTransport } from "./run-transport.ts";
+export type * from "./run-types.ts";
+export { AnswerWithdrawnError } from "./shown-answer.ts";
 export type * from "./types.ts";
 
+const USE_RUN_TRANSPORT = "To trigger a task for each message, use RunChatTransport.";
+
 const SUPERSEDED_OPTIONS = {
-  payloadMapper: "Send extra data as clientData.",
-  triggerOptions: "Give triggerConfig to chat.createStartSessionAction.",
-  runStore: "Use sessions and onSessionChange.",
-  onTriggeredRun: "startSession's result has the run id.",
-  stream: "Answers travel on the session's output.",
+  payloadMapper: USE_RUN_TRANSPORT,
+  triggerOptions: USE_RUN_TRANSPORT,
+  runStore: USE_RUN_TRANSPORT,
+  onTriggeredRun: USE_RUN_TRANSPORT,
+  stream: USE_RUN_TRANSPORT,
   streamBaseURL: "Give baseURL a function.",
   headStart: "Call preload to have the run ready.",
   multiTab: "Each tab reads the answers to its own messages.",
   watch: "Read sessions.open(chatId).out instead.",
   onEvent: "Use onError and onSessionChange.",
 };
+
+/** Methods of the official transport that this one lacks. */
+const SUPERSEDED_METHODS: [names: string[], advice: string][] = [
+  [["start"], "Call preload."],
+  [["sendAction", "sendPendingMessage"], "Send a message: one sent mid-turn is answered next."],
+  [["seedResumeCursor"], "Call loadMessages."],
+  [["sessionStatus", "sessionClosedReason"], "Call getSession."],
+  [
+    ["setClientData", "setAccessToken", "setStartSession", "setFetch", "setOnSessionChange", "setOnEvent"],
+    "Call setOptions.",
+  ],
+  [
+    ["isReadOnly", "hasClaim", "broadcastMessages", "addReadOnlyListener", "addMessagesListener"],
+    SUPERSEDED_OPTIONS.multiTab,
+  ],
+];
 
 function check(options: TriggerChatTransportOptions): TriggerChatTransportOptions {
   for (const [name, advice] of Object.entries(SUPERSEDED_OPTIONS)) {
@@ -155,6 +176,8 @@ export class TriggerChatTransport<Agent extends AnyTask = AnyTask, Store = unkno
     for (const { state } of this.#clients.values()) for (const read of state.reads) read.abort();
   };
 
+  dispose = this.close;
+
   async #stop(client: ChatClient, throughSeq: number | undefined): Promise<boolean> {
     const { state } = client;
     state.stoppedThroughSeq = Math.max(state.stoppedThroughSeq, throughSeq ?? -1);
@@ -176,4 +199,18 @@ export class TriggerChatTransport<Agent extends AnyTask = AnyTask, Store = unkno
     this.#clients.set(chatId, client);
     return client;
   }
+}
+
+for (const [names, advice] of SUPERSEDED_METHODS) {
+  for (const name of names) {
+    Reflect.set(TriggerChatTransport.prototype, name, () => {
+      throw new Error(`Tideway's chat transport does not support "${name}". ${advice}`);
+    });
+  }
+}
+
+export function createChatTransport<Agent extends AnyTask = AnyTask, Store = unknown>(
+  options: TriggerChatTransportOptions<Agent, Store>,
+): TriggerChatTransport<Agent, Store> {
+  return new TriggerChatTransport(options);
 }

@@ -31,6 +31,8 @@ export interface TriggerCall<Options = TriggerOptions> {
   parse?: (payload: unknown) => unknown;
   options?: Options;
   requestOptions?: RequestOptions;
+  /** Made only if a run is created, and no part of what identifies the call in a replay. */
+  moreMetadata?: () => Promise<Record<string, unknown>>;
   /** Told of the child run before the wait for it begins. */
   onTriggered?: (runId: string) => void;
 }
@@ -53,8 +55,10 @@ async function createRun(
   const { task, requestOptions } = call;
   const payload = await checkedPayload(call.payload, call.parse);
   const packet = await offloadPacket(toPacket(payload), requestOptions);
+  const more = await call.moreMetadata?.();
+  const given = more ? { ...call.options, metadata: { ...call.options?.metadata, ...more } } : call.options;
   const options = {
-    ...(await wireOptions(call.options, blocksParent)),
+    ...(await wireOptions(given, blocksParent)),
     payloadType: packet.type,
     parentRunId: parent?.id,
     resumeParentOnCompletion: blocksParent || undefined,

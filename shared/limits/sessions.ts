@@ -37,6 +37,8 @@ export const MAX_SESSION_WRITER_BYTES = 4_194_304;
 export const TURN_TRIM_DELAY_MS = 60_000;
 /** One turn's chunks as JSON. An endless answer would otherwise fill the runner's memory, and `.out` for good. */
 export const MAX_ANSWER_LENGTH = 33_554_432;
+/** A tool call's messages travel in its run's metadata up to this size, and above it as a stored packet. */
+export const MAX_INLINE_TOOL_MESSAGES_BYTES = 4096;
 export const DEFERRED_WORK_TIMEOUT_MS = 5000;
 /** Idle timeouts in a row after which the transport stops waiting for an answer. */
 export const MAX_SILENT_READS = 5;

@@ -90,6 +90,16 @@ test("a reload mid-answer continues with no gap or repeat", async () => {
   expect(await settledMessages(page)).toEqual(["count", "1 2 3"]);
 });
 
+test("a new chat logs no error in the console", async () => {
+  const nextCall = await servePacedAgent();
+  const page = await openPage();
+  await send(page, "one");
+  (await nextCall()).say("done").finish();
+  await answerShows(page, 0, "done");
+  const errors = (await page.consoleMessages()).filter((message) => message.type() === "error");
+  expect(errors.map((message) => message.text())).toEqual([]);
+});
+
 test("Stop works after a reload", async () => {
   const nextCall = await servePacedAgent();
   const page = await openPage();

@@ -285,8 +285,8 @@ describe("limits", () => {
   });
 
   test("refuses options that it lacks or cannot use", () => {
-    expect(() => agentOf(null, { hydrateMessages() {} })).toThrow(
-      'does not support the option "hydrateMessages"',
+    expect(() => agentOf(null, { storage: {} })).toThrow(
+      'does not support the option "storage". Load with hydrateMessages',
     );
     expect(() => agentOf(null, { turnTimeout: "soon" })).toThrow("turnTimeout must be a duration");
     expect(() => agentOf(null, { idleTimeoutInSeconds: 3601 })).toThrow("must be from 0 to 3600");

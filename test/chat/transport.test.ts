@@ -283,7 +283,8 @@ it("tells onError of each failure once, with its phase", async (env) => {
 test("names what replaces a run-based option, and checks its address at once", () => {
   const create = (options: object) => () =>
     new TriggerChatTransport({ task: "agent", accessToken: "token", ...options });
-  expect(create({ runStore: {} })).toThrow('does not support "runStore". Use sessions and onSessionChange.');
+  expect(create({ runStore: {} })).toThrow('does not support "runStore". To trigger a task');
+  expect(() => (create({})() as any).sendAction()).toThrow('does not support "sendAction". Send a message');
   expect(create({ baseURL: "ws://127.0.0.1" })).toThrow("baseURL has to start with http:// or https://");
 });
 

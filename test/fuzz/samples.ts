@@ -174,7 +174,7 @@ const SAMPLES: [RegExp, Sample][] = [
   [/^GET .*\/sessions$/, list("type", "tags", "status", "externalId")],
   [/^PATCH .*\{session\}$/, { json: { tags: ["tag"], metadata } }],
   [/\/(close|end-and-continue)$/, { json: { reason: "done", callingRunId: "{runId}" } }],
-  [/\/transcript$/, { query: absent("limit", "before") }],
+  [/\/transcript$/, { query: absent("limit", "before", "ifMissing") }],
   [
     /^PUT .*snapshots?$/,
     {

@@ -18,7 +18,7 @@ const manifest = JSON.parse(await readFile(packagePath("package.json"), "utf8"))
 const FULL_IMPORTS = Object.keys(manifest.exports)
   .filter((subpath) => subpath !== "./package.json")
   .map((subpath) => `tideway${subpath.slice(1)}`);
-const SDK_IMPORTS = ["", "/ai", "/chat", "/chat/transport", "/react", "/worker"].map(
+const SDK_IMPORTS = ["", "/ai", "/chat", "/chat/react", "/chat/transport", "/react", "/worker"].map(
   (subpath) => `@tideway/sdk${subpath}`,
 );
 const FILES_FROM_INIT = ["tasks/hello.ts", "tideway.config.ts"];

@@ -92,4 +92,8 @@ export const Digits = z
   .regex(/^\d{1,15}$/, "must be a whole number")
   .transform(Number);
 
-export const TranscriptQuery = z.object({ limit: Digits.optional(), before: z.string().optional() });
+export const TranscriptQuery = z.object({
+  limit: Digits.optional(),
+  before: z.string().optional(),
+  ifMissing: z.literal("null").optional(),
+});

@@ -87,7 +87,9 @@ export const sessionSnapshotRoutes = new Hono<AppEnv>()
   .get("/api/v1/sessions/:session/transcript", async (c) => {
     const caller = await authenticate(c);
     const ref = await authorizeSession(c, caller, "read");
-    const page = parseWith(TranscriptQuery, c.req.query(), "query");
+    const { ifMissing, ...page } = parseWith(TranscriptQuery, c.req.query(), "query");
+    if (ifMissing && !(await engineFor(c.env, caller.environment).identifySession({ ref })))
+      return c.json(null, 200, { "cache-control": "no-store" });
     const object = await fetchSnapshot(c, caller.environment.id, ref);
     const snapshot = object ? parseSnapshot(await object.text()) : { messages: [], state: {} };
     if (!snapshot) throw new Failure(422, "The session's snapshot is not a chat transcript");
