@@ -67,7 +67,7 @@ export const history = {
     const known = new Set(getResolvedToolCalls().map(({ toolCallId }) => toolCallId));
     return toolCallsIn(message, RESOLVED_STATES)
       .filter(({ toolCallId }) => !known.has(toolCallId))
-      .map(({ messageId: _, ...result }) => result);
+      .map(({ toolCallId, toolName, output, errorText }) => ({ toolCallId, toolName, output, errorText }));
   },
   slice(start: number, end?: number): void {
     set(all().slice(start, end));

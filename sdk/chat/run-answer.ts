@@ -29,7 +29,10 @@ function chunkOf(data: unknown, streamKey: string): UIMessageChunk {
 export async function* runAnswer(read: RunRead): AsyncGenerator<UIMessageChunk, void> {
   const { tracker, clientConfig, timeoutInSeconds, signal } = read;
   const { runId, streamKey } = tracker.state;
-  const shown = new ShownAnswer(read.continuedId);
+  const shown = new ShownAnswer(
+    read.continuedId,
+    (proposed) => (tracker.state.messageId ??= proposed || runId),
+  );
   let isEmpty = true;
   const records = readRecords({
     path: streamPath(runId, streamKey),

@@ -30,6 +30,8 @@ export interface TriggerChatRunState {
   /** The last chunk read. */
   lastEventId: string | undefined;
   isActive: boolean;
+  /** The id that the page shows the answer under, which a retry and a reload must keep. */
+  messageId?: string;
 }
 
 export interface TriggerChatRunStore {

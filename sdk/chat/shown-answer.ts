@@ -24,24 +24,28 @@ export class ShownAnswer {
   /** The open step's own `start-step` was withdrawn, so it serves for the next. */
   #isStepSpare = false;
   #hasStarted = false;
-  #messageId: string | undefined;
+  readonly #idOf: (proposed?: string) => string;
   /** The assistant message that the answer adds to, after a client's tool result. */
   readonly #continuedId: string | undefined;
 
-  constructor(continuedId: string | undefined) {
+  constructor(continuedId: string | undefined, idOf: (proposed?: string) => string) {
+    this.#idOf = idOf;
     this.#continuedId = continuedId;
   }
 
+  /** Every `start` has the same id, and one comes first, or `useChat` would show a second message. */
   add(seq: number, chunk: UIMessageChunk): UIMessageChunk[] {
+    const isStart = chunk.type === "start";
+    if (this.#hasStarted && !isStart) return this.#note(seq, chunk);
+    this.#hasStarted = true;
+    const messageId = this.#continuedId ?? this.#idOf(isStart ? chunk.messageId : undefined);
+    return isStart ? [{ ...chunk, messageId }] : [{ type: "start", messageId }, ...this.#note(seq, chunk)];
+  }
+
+  #note(seq: number, chunk: UIMessageChunk): UIMessageChunk[] {
     if (chunk.type === "error") {
       this.failure ??= { seq, chunk };
       return [];
-    }
-    if (chunk.type === "start") {
-      // Under another id, `useChat` would show a second message.
-      if (!this.#hasStarted) this.#messageId = this.#continuedId ?? chunk.messageId;
-      this.#hasStarted = true;
-      return [{ ...chunk, messageId: this.#messageId }];
     }
     if (chunk.type === "start-step") {
       const isReused = this.#isStepSpare && this.#step.length === 0;

@@ -1,4 +1,5 @@
 import { existsSync, readFileSync } from "node:fs";
+import { createRequire } from "node:module";
 import { join } from "node:path";
 import { parse } from "es-module-lexer";
 import type { Plugin } from "esbuild";
@@ -9,8 +10,14 @@ export const SDK_IMPORT = /^(?:tideway|@tideway\/sdk|@trigger\.dev\/sdk)(?:\/(.*
 const ROOT_NAMES = ["", "sdk", "v3"];
 const REQUIRED = "sdk";
 const COPIED = "sdk-copy";
-/** The SDK's optional peers, by the entry point that imports each. */
-const PEERS: Record<string, string> = { "ai/index.js": "ai", "react/index.js": "react" };
+/** The SDK's optional peers, by the entry point that imports them. */
+const PEERS: Record<string, string[]> = {
+  "ai/index.js": ["ai"],
+  "chat/index.js": ["ai", "react"],
+  "chat/react.js": ["ai", "react"],
+  "chat/transport.js": ["ai"],
+  "react/index.js": ["react"],
+};
 
 const ALTERNATIVES: [names: RegExp, advice: string][] = [
   [/^envvars$/, "read process.env, and store variables with `tideway admin vars set`"],
@@ -29,6 +36,20 @@ export interface SdkOptions {
   isPortable: boolean;
 }
 
+function packageFrom(folder: string, name: string): string | undefined {
+  try {
+    return createRequire(join(folder, "index.js")).resolve(`${name}/package.json`);
+  } catch {
+    return undefined;
+  }
+}
+
+/** The runner's SDK would find another version of this peer than the project does, or none. */
+function isProjectsOwn(peer: string, root: string, distDir: string): boolean {
+  const own = packageFrom(root, peer);
+  return own !== undefined && own !== packageFrom(distDir, peer);
+}
+
 /** Points `tideway/*`, `@tideway/sdk` and `@trigger.dev/sdk` at the runner's own SDK, which need not be installed. */
 export function sdkImports(
   { distDir, root, isPortable }: SdkOptions,
@@ -39,11 +60,13 @@ export function sdkImports(
     setup(build) {
       build.onResolve({ filter: SDK_IMPORT }, ({ path, kind, importer }) => {
         if (path.startsWith("@trigger.dev/")) officialImporters.add(importer);
-        const name = SDK_IMPORT.exec(path)?.[1] ?? "";
+        // The official entry point of that name needs no React.
+        const name = path === "@trigger.dev/sdk/chat" ? "chat/transport" : (SDK_IMPORT.exec(path)?.[1] ?? "");
         const candidates = ROOT_NAMES.includes(name) ? ["index.js"] : [`${name}/index.js`, `${name}.js`];
         const file = candidates.find((candidate) => existsSync(join(distDir, "sdk", candidate)));
         if (!file) return { errors: [{ text: `Tideway has no counterpart of ${path}` }] };
-        if (isPortable && file in PEERS) return { path: file, namespace: COPIED };
+        const needsCopy = (peer: string): boolean => isPortable || isProjectsOwn(peer, root, distDir);
+        if (PEERS[file]?.some(needsCopy)) return { path: file, namespace: COPIED };
         // Early releases of Node 20 cannot require an ES module, so its import is moved to the top.
         if (kind === "require-call") return { path: file, namespace: REQUIRED };
         return { path: placeholder("url", "sdk", file), external: true };
@@ -55,7 +78,7 @@ export function sdkImports(
       build.onLoad({ filter: /./, namespace: COPIED }, async ({ path }) => {
         const { outputFiles } = await build.esbuild.build({
           entryPoints: [join(distDir, "sdk", path)],
-          external: Object.values(PEERS),
+          external: PEERS[path],
           bundle: true,
           format: "esm",
           platform: "node",
