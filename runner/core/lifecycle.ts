@@ -172,7 +172,7 @@ export class Lifecycle {
   async #succeed(output: unknown): Promise<AttemptOutcome> {
     let packet: Packet;
     try {
-      packet = await offloadPacket(toPacket(output), { clientConfig: this.#attempt.client });
+      packet = await offloadPacket(toPacket(output, "output"), { clientConfig: this.#attempt.client });
     } catch (error) {
       return failed(toInternalError("TASK_OUTPUT_ERROR", error));
     }

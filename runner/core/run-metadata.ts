@@ -16,6 +16,7 @@ import {
 import { isWithinDepth } from "../../shared/schemas.ts";
 import { utf8Length } from "../../shared/text.ts";
 import { ApiError, request } from "../../sdk/core/http.ts";
+import { forJson } from "../../sdk/core/values.ts";
 import type { AttemptMetadata, MetadataTarget } from "../../sdk/tasks/current-attempt.ts";
 import type { Assignment } from "./execution.ts";
 import type { JournalWriter, MetadataCarrier } from "./journal/writer.ts";
@@ -101,7 +102,9 @@ export class RunMetadata implements AttemptMetadata {
   change(target: MetadataTarget, given: MetadataOperation): void {
     if (this.#isClosed) return;
     // The round trip copies the value, and makes it what the server will store: a Date becomes text.
-    const text = JSON.stringify(given);
+    const subject = given.type === "update" ? "metadata" : `metadata.${given.key}`;
+    const isChecked = "value" in given && given.type !== "increment";
+    const text = JSON.stringify(isChecked ? { ...given, value: forJson(given.value, subject) } : given);
     const operation = JSON.parse(text) as MetadataOperation;
     const bytes = utf8Length(text);
     checkOperation(operation);

@@ -61,7 +61,8 @@ export async function serializeItems<Item>(
   const lines: string[] = [];
   const tasks = new Set<string>();
   const serialize = async (call: ItemCall, index: number): Promise<string> => {
-    let packet = toPacket(call.parse ? await checkedPayload(call.payload, call.parse) : call.payload);
+    const payload = call.parse ? await checkedPayload(call.payload, call.parse) : call.payload;
+    let packet = toPacket(payload, `items[${index}].payload`);
     if (needsOffloading(packet)) {
       packet = await offloadPacket(packet, requestOptions).catch((cause: unknown) => {
         throw new BatchTriggerError({ phase: "offload", itemCount: index + 1, cause });

@@ -1,11 +1,11 @@
-import type { SuperJSONResult } from "superjson";
 import type { ListedRun, ListedStep, RunDetails } from "../../shared/api-objects.ts";
 import type { MachineName } from "../../shared/machines.ts";
 import type { PublicRunStatus } from "../../shared/run.ts";
 import { SKIPPABLE_COLUMNS, type SkippableColumn } from "../../shared/run-row.ts";
 import { callingRun, resolveClient } from "../core/config.ts";
 import type { RequestOptions } from "../core/http.ts";
-import { fromPacket, restoreTypes, toPacket, transferPacket } from "../core/packets.ts";
+import { fromPacket, toPacket, transferPacket } from "../core/packets.ts";
+import { restoreTypes, type TypedJson } from "../core/typed-json.ts";
 import { recordedRequest } from "../core/run-context.ts";
 import type { AnyTask, TriggerOptions } from "../core/task-types.ts";
 import type { AsyncIterableStream } from "../streams/iterable-stream.ts";
@@ -52,11 +52,11 @@ export interface SubscribeOptions {
 }
 
 /** The API gives plain JSON, and beside it the notes that restore Dates, Maps and BigInts. */
-type WireRun = RunDetails & Partial<Record<"payloadMeta" | "outputMeta", SuperJSONResult["meta"]>>;
+type WireRun = RunDetails & Partial<Record<"payloadMeta" | "outputMeta", TypedJson["meta"]>>;
 
-async function restore(json: unknown, meta: SuperJSONResult["meta"], url?: string): Promise<unknown> {
+async function restore(json: unknown, meta: TypedJson["meta"], url?: string): Promise<unknown> {
   if (url) return fromPacket(await transferPacket(url));
-  return meta ? restoreTypes({ json, meta } as SuperJSONResult) : json;
+  return meta ? restoreTypes({ json, meta }) : json;
 }
 
 async function runOf({ payloadMeta, outputMeta, ...run }: WireRun): Promise<RunDetails> {

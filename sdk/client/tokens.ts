@@ -4,6 +4,7 @@ import { callingRun } from "../core/config.ts";
 import { type RequestOptions, request } from "../core/http.ts";
 import { loadPacket } from "../core/packets.ts";
 import { recordedRequest } from "../core/run-context.ts";
+import { describeTypes } from "../core/typed-json.ts";
 import { WaitpointTimeoutError } from "../tasks/errors.ts";
 import { callApi, idSegment } from "./call.ts";
 import { type CursorOptions, type CursorPages, cursorPages } from "./pages.ts";
@@ -48,12 +49,14 @@ export async function createToken(
 }
 
 /** Resumes the runs that wait on the token. Only the first completion counts. */
-export function completeToken<Output>(
+export async function completeToken<Output>(
   token: string | { id: string },
   data: Output,
   options?: RequestOptions,
 ): Promise<{ success: true }> {
-  return callApi("POST", `${PATH}/${idSegment(token)}/complete`, { ...options, json: { data } });
+  const { json, meta } = data === undefined ? { json: undefined } : describeTypes(data, "data");
+  const path = `${PATH}/${idSegment(token)}/complete`;
+  return callApi("POST", path, { ...options, json: { data: json, dataMeta: meta } });
 }
 
 export async function retrieveToken<Output = unknown>(

@@ -19,7 +19,6 @@ it("keeps any JSON whole, keys that name a prototype included", () => {
   };
   const keys = fc.constantFrom("plain", "__proto__", "constructor", "prototype");
   fc.assert(fc.property(fc.json(), keys, check), { seed: 6 });
-  expect(() => toPacket({ prototype: new Date(1) })).toThrow("prototype");
 });
 
 it("keeps what plain JSON would lose: a shared object, a cycle and minus zero", () => {

@@ -1,5 +1,6 @@
 import { useCallback } from "react";
 import { request } from "../core/http.ts";
+import { forJson } from "../core/values.ts";
 import { streamPath } from "../streams/paths.ts";
 import type { ConnectionOptions } from "./context.ts";
 import { useCalls } from "./use-calls.ts";
@@ -24,7 +25,10 @@ export function useInputStreamSend<Data = unknown>(
     (data: Data): void =>
       start(async (clientConfig) => {
         if (!runId) throw new Error("There is no run to send to yet");
-        await request("POST", streamPath(runId, "input", streamId), { json: { data }, clientConfig });
+        await request("POST", streamPath(runId, "input", streamId), {
+          json: { data: forJson(data, "data") },
+          clientConfig,
+        });
       }),
     [start, runId, streamId],
   );

@@ -4,6 +4,7 @@ import { MAX_CHANNEL_NAME_LENGTH } from "../../shared/limits.ts";
 import { CHANNEL_NAME } from "../../shared/session.ts";
 import { resolveClient } from "../core/config.ts";
 import { type RequestOptions, request } from "../core/http.ts";
+import { forJson } from "../core/values.ts";
 import type { InputHandler } from "../streams/inbox.ts";
 import {
   type InputStreamIdleWaitOptions,
@@ -154,7 +155,11 @@ function openInput<T>(session: string, channel: string | undefined): SessionInpu
     ...(receiver as Omit<SessionInput<T>, "send">),
     async send(value, requestOptions) {
       const headers = { "x-part-id": randomText(24) };
-      await request("POST", `${path}/append`, { ...requestOptions, headers, body: JSON.stringify(value) });
+      await request("POST", `${path}/append`, {
+        ...requestOptions,
+        headers,
+        body: JSON.stringify(forJson(value, "value")),
+      });
     },
   };
 }

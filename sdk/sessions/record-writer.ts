@@ -10,6 +10,7 @@ import { meteredBytes } from "../../shared/stream-record.ts";
 import { utf8Length } from "../../shared/text.ts";
 import { matchAcrossCopies } from "../core/copies.ts";
 import { type RequestOptions, request } from "../core/http.ts";
+import { forJson } from "../core/values.ts";
 import { Wakeup } from "../streams/buffer.ts";
 import { Pace } from "../streams/pace.ts";
 
@@ -47,7 +48,7 @@ export type RecordWriterOptions = RequestOptions & { epoch?: number; onFailure?(
 
 /** Throws `ChatChunkTooLargeError` if the value does not fit in a record. */
 function envelopeOf(data: unknown): string {
-  const body = JSON.stringify({ data, id: randomText(12) });
+  const body = JSON.stringify({ data: forJson(data, "chunk"), id: randomText(12) });
   const size = utf8Length(body);
   if (size <= MAX_CHAT_CHUNK_BYTES) return body;
   const type = isObject(data) && typeof data.type === "string" ? data.type : undefined;

@@ -2,6 +2,7 @@ import type { Session, SessionStatus, SessionTriggerConfig } from "../../shared/
 import { callApi } from "../client/call.ts";
 import { type CursorOptions, type CursorPages, cursorPages } from "../client/pages.ts";
 import type { RequestOptions } from "../core/http.ts";
+import { forJson } from "../core/values.ts";
 import { defineChannel, openSession } from "./handle.ts";
 import { sessionPath } from "./routes.ts";
 
@@ -45,7 +46,7 @@ export interface ListSessionsOptions extends CursorOptions {
 export const sessions = {
   /** Creates a session, or finds it by its external id, and makes sure that it has a run. */
   start(options: StartSessionOptions, requestOptions?: RequestOptions): Promise<StartedSession> {
-    return callApi("POST", "/api/v1/sessions", { ...requestOptions, json: options });
+    return callApi("POST", "/api/v1/sessions", { ...requestOptions, json: forJson(options, "options") });
   },
 
   retrieve(session: string, requestOptions?: RequestOptions): Promise<SessionObject> {
@@ -57,7 +58,7 @@ export const sessions = {
     changes: Partial<Pick<Session, "tags" | "metadata">>,
     requestOptions?: RequestOptions,
   ): Promise<SessionObject> {
-    return callApi("PATCH", sessionPath(session), { ...requestOptions, json: changes });
+    return callApi("PATCH", sessionPath(session), { ...requestOptions, json: forJson(changes, "changes") });
   },
 
   /** For good: the session takes no more input, and its external id cannot be used again. */

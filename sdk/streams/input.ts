@@ -2,6 +2,7 @@ import { SECOND } from "../../shared/durations.ts";
 import { matchAcrossCopies } from "../core/copies.ts";
 import { type RequestOptions, request } from "../core/http.ts";
 import { type ActiveRun, activeRun, recordedRequest, requireActiveRun } from "../core/run-context.ts";
+import { forJson } from "../core/values.ts";
 import { type Unwrappable, unwrappable } from "../tasks/results.ts";
 import { awaitToken, type TokenResult } from "../tasks/wait.ts";
 import { InputInbox, type InputHandler } from "./inbox.ts";
@@ -204,7 +205,10 @@ export function defineInputStream<T>({ id }: { id: string }): RealtimeDefinedInp
     id,
     ...inputReceiver<T>({ id, path, createWait, isReplayed: true }),
     async send(runId, data, options) {
-      await request("POST", path(runId), { ...options?.requestOptions, json: { data } });
+      await request("POST", path(runId), {
+        ...options?.requestOptions,
+        json: { data: forJson(data, "data") },
+      });
     },
   };
 }

@@ -32,6 +32,7 @@ import type { Client } from "../core/client-options.ts";
 import { resolveClient } from "../core/config.ts";
 import { ApiError, type RequestOptions, request, retryWaitMs } from "../core/http.ts";
 import type { ActiveRun, ChunkOrder } from "../core/run-context.ts";
+import { forJson } from "../core/values.ts";
 import { Ring, Wakeup } from "./buffer.ts";
 import { Pace } from "./pace.ts";
 import { WriterSocket } from "./writer-socket.ts";
@@ -77,7 +78,7 @@ const MESSAGE_BYTES = 256 * 1024;
 
 /** A value as one line. Throws what the server would answer if it is over the record cap. */
 function lineOf(value: unknown): { line: string; bytes: number } {
-  const json: string | undefined = JSON.stringify(value);
+  const json: string | undefined = JSON.stringify(forJson(value, "chunk"));
   const line = json ?? "null";
   const bytes = utf8Length(line);
   if (bytes + VALUE_OVERHEAD_BYTES <= MAX_RECORD_BYTES) return { line, bytes };

@@ -1,6 +1,7 @@
 import { environmentVariable } from "../core/config.ts";
 import { toPacket } from "../core/packets.ts";
 import type { TriggerOptions } from "../core/task-types.ts";
+import { forJson } from "../core/values.ts";
 import { currentAttempt } from "./current-attempt.ts";
 import { resolveIdempotencyKey } from "./idempotency-keys.ts";
 
@@ -12,6 +13,7 @@ export async function wireOptions(
   const { idempotencyKey, queue, version, ...rest } = options;
   return {
     ...rest,
+    metadata: rest.metadata && forJson(rest.metadata, "metadata"),
     ...(await resolveIdempotencyKey(idempotencyKey)),
     queue: typeof queue === "string" ? { name: queue } : queue,
     // An awaited child stays on its parent's version.

@@ -4,7 +4,9 @@ import { listTokens } from "../../database/listings.ts";
 import { engineFor } from "../../durable-objects/run-engine/client.ts";
 import { parseTime } from "../../shared/durations.ts";
 import { MAX_JSON_BODY_BYTES, WAITPOINT_TOKEN_LIFE_MS } from "../../shared/limits.ts";
+import { SUPERJSON_TYPE } from "../../shared/packets.ts";
 import { Duration, DurationOrDate, Key, Tags } from "../../shared/schemas.ts";
+import { payloadPacket } from "../../shared/trigger.ts";
 import { authenticate, authenticateKey, requireScope, tokenHeaders } from "../auth/authenticate.ts";
 import { readBytes, readJson } from "../http/body.ts";
 import { type AppContext, type AppEnv, query, requestIdentity } from "../http/context.ts";
@@ -21,7 +23,7 @@ import { callbackUrl, completeToken, findToken, TOKENS_PATH, tokenItem, verifyCa
 
 const Idempotency = z.object({ idempotencyKey: Key.optional(), idempotencyKeyTTL: Duration.optional() });
 const CreateBody = Idempotency.extend({ timeout: DurationOrDate.optional(), tags: Tags.optional() });
-const CompleteBody = z.object({ data: z.unknown().optional() });
+const CompleteBody = z.object({ data: z.unknown().optional(), dataMeta: z.looseObject({}).optional() });
 const WaitBody = Idempotency.extend({ date: DurationOrDate });
 const Statuses = commaList(z.enum(["WAITING", "COMPLETED", "TIMED_OUT"]));
 
@@ -86,14 +88,17 @@ export const waitpointRoutes = new Hono<AppEnv>()
     const caller = await authenticate(c);
     const tokenId = c.req.param("tokenId");
     requireScope(caller, "write", [["waitpoints", tokenId]]);
-    await completeToken(c, caller.environment, tokenId, (await readJson(c, CompleteBody)).data);
+    const { data, dataMeta } = await readJson(c, CompleteBody);
+    const typed = dataMeta && payloadPacket({ json: data, meta: dataMeta });
+    const packet = typed ? { ...typed, type: SUPERJSON_TYPE } : payloadPacket(data);
+    await completeToken(c, caller.environment, tokenId, packet);
     return c.json({ success: true });
   })
 
   .post(`${TOKENS_PATH}/:tokenId/callback/:hash`, async (c) => {
     const { tokenId, hash } = c.req.param();
     const id = await verifyCallback(c, tokenId, hash);
-    await completeToken(c, { id }, tokenId, await callbackData(c));
+    await completeToken(c, { id }, tokenId, payloadPacket(await callbackData(c)));
     return c.json({ success: true });
   })
 

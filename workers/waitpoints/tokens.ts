@@ -3,8 +3,8 @@ import { offloadPacket } from "../../database/packet-store.ts";
 import { engineFor } from "../../durable-objects/run-engine/client.ts";
 import type { TokenItem } from "../../shared/api-objects.ts";
 import { notFound } from "../../shared/failure.ts";
+import type { Packet } from "../../shared/packets.ts";
 import { isSameSecret, signature } from "../../shared/secrets.ts";
-import { payloadPacket } from "../../shared/trigger.ts";
 import type { Token } from "../../shared/waitpoints.ts";
 import type { Caller } from "../auth/authenticate.ts";
 import { unauthorized } from "../auth/public-tokens.ts";
@@ -59,9 +59,9 @@ export async function completeToken(
   c: AppContext,
   environment: Address,
   tokenId: string,
-  data: unknown,
+  data: Packet,
 ): Promise<void> {
-  const output = await offloadPacket(c.env.STORAGE, environment.id, payloadPacket(data));
+  const output = await offloadPacket(c.env.STORAGE, environment.id, data);
   try {
     await engineFor(c.env, environment).completeToken({ tokenId, output });
   } catch (error) {

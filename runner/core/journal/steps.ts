@@ -304,7 +304,7 @@ export class Steps {
 
 function packetOf(label: string, value: unknown): Packet {
   try {
-    return toPacket(value);
+    return toPacket(value, "result");
   } catch (cause) {
     throw new AbortTaskRunError(`The result of ${label} cannot be stored: ${messageOf(cause)}`, { cause });
   }
