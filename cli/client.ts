@@ -1,15 +1,12 @@
-import { existsSync } from "node:fs";
 import type { Client } from "../sdk/core/client-options.ts";
 import { messageOf } from "../shared/failure.ts";
+import { loadEnvFiles } from "./env-files.ts";
 import { CommandFailure } from "./failure.ts";
 import { readLocalFile } from "./local-file.ts";
 
-/** Strongest first: loading a file never replaces a variable that is set. */
-const ENV_FILES = [".env.local", ".env"];
-
 /** The server and key that the environment names, or else the `dev` environment of `tideway dev`. */
 export async function clientFromEnvironment(): Promise<Client> {
-  for (const file of ENV_FILES) if (existsSync(file)) process.loadEnvFile(file);
+  await loadEnvFiles();
   const { env } = process;
   const givenUrl = env.TIDEWAY_API_URL || env.TRIGGER_API_URL;
   const givenKey = env.TIDEWAY_SECRET_KEY || env.TRIGGER_SECRET_KEY;

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { parsePayloads } from "./payloads.ts";
-import { decodeText } from "./text-file.ts";
+import { decodeText } from "../text-file.ts";
 
 const TEXT = '{"name":"Zoë"}\n{"id":12345678901234567890}\n';
 const PAYLOADS = ['{"name":"Zoë"}', '{"id":12345678901234567890}'];

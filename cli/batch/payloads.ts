@@ -1,14 +1,14 @@
 import { messageOf } from "../../shared/failure.ts";
-import { splitLines } from "./text-file.ts";
+import { splitLines } from "../text-file.ts";
 
-export const PAYLOAD_FORMATS = ["auto", "lines", "array"] as const;
-export type PayloadFormat = (typeof PAYLOAD_FORMATS)[number];
+export const JSON_FORMATS = ["auto", "lines", "array"] as const;
+type JsonFormat = (typeof JSON_FORMATS)[number];
 
 /**
  * The JSON text of each payload in a file of JSON lines, or of one JSON array.
  * The whole file is checked first, so that a mistake in it sends nothing.
  */
-export function parsePayloads(text: string, format: PayloadFormat = "auto"): string[] {
+export function parsePayloads(text: string, format: JsonFormat = "auto"): string[] {
   if (format === "lines") return jsonLines(text);
   const document = parseJson(text);
   if ("value" in document && Array.isArray(document.value)) {

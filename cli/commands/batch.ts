@@ -6,14 +6,17 @@ import { errorOfResponse, type RequestOptions } from "../../sdk/core/http.ts";
 import { offloadPacket } from "../../sdk/core/packets.ts";
 import { messageOf } from "../../shared/failure.ts";
 import { JSON_TYPE } from "../../shared/packets.ts";
-import { PAYLOAD_FORMATS, type PayloadFormat, parsePayloads } from "../batch/payloads.ts";
+import { FILE_FORMATS, type FileFormat, type PayloadFile, parsePayloadFile } from "../batch/payload-file.ts";
 import { followBatch, ProgressBar } from "../batch/progress-bar.ts";
-import { readTextFile } from "../batch/text-file.ts";
+import { readTextFile } from "../text-file.ts";
+import { unknownTaskWarning } from "../batch/unknown-task.ts";
 import { clientFromEnvironment } from "../client.ts";
 import { CommandFailure } from "../failure.ts";
+import { printable } from "../output.ts";
 
 interface BatchFlags {
-  format: PayloadFormat;
+  format: FileFormat;
+  delimiter?: string;
   encoding?: string;
   idempotencyKey?: string;
   tag?: string[];
@@ -28,15 +31,16 @@ interface Job {
   requestOptions: RequestOptions;
 }
 
-async function readPayloads(file: string, { encoding, format }: BatchFlags): Promise<string[]> {
-  let payloads: string[];
+async function readPayloads(file: string, flags: BatchFlags): Promise<string[]> {
+  let parsed: PayloadFile;
   try {
-    payloads = parsePayloads(await readTextFile(file, encoding), format);
+    parsed = await parsePayloadFile(file, await readTextFile(file, flags.encoding), flags);
   } catch (error) {
     throw new CommandFailure(`${file}: ${messageOf(error)}`);
   }
-  if (payloads.length === 0) throw new CommandFailure(`${file}: There are no payloads in it`);
-  return payloads;
+  if (parsed.payloads.length === 0) throw new CommandFailure(`${file}: There are no payloads in it`);
+  for (const note of parsed.notes) console.error(printable(note));
+  return parsed.payloads;
 }
 
 /** The file's own text is sent, so a number keeps every digit that it was written with. */
@@ -115,6 +119,8 @@ async function sendFile(task: string, file: string, flags: BatchFlags): Promise<
     return;
   }
   const requestOptions = { clientConfig: await clientFromEnvironment() };
+  const warning = await unknownTaskWarning(task, requestOptions);
+  if (warning) console.error(printable(warning));
   const job: Job = { flags, bar: new ProgressBar(), requestOptions };
   try {
     await report(await send(task, payloads, job), job);
@@ -129,7 +135,7 @@ export function addBatchCommand(program: Command): void {
     .command("batch")
     .description("trigger a task once for each payload in a file, and print the batch's id")
     .argument("<task>", "the task's id")
-    .argument("<file>", "JSON lines or one JSON array; - for standard input")
+    .argument("<file>", "CSV, TSV, JSON lines or one JSON array; - for standard input")
     .option("--wait", "wait until the runs have finished, and exit with 1 if any failed")
     .option(
       "--idempotency-key <key>",
@@ -140,9 +146,12 @@ export function addBatchCommand(program: Command): void {
       tag,
     ])
     .addOption(
-      new Option("--format <format>", "lines: read a lone array as one payload")
-        .choices(PAYLOAD_FORMATS)
+      new Option("--format <format>", "what the file holds; lines reads a lone array as one payload")
+        .choices(FILE_FORMATS)
         .default("auto"),
+    )
+    .option("--delimiter <character>", "what separates a table's cells, or tab", (given: string) =>
+      given === "tab" || given === "\\t" ? "\t" : given,
     )
     .option("--encoding <name>", "the file's encoding, if it is not Unicode, such as windows-1252")
     .option("--dry-run", "print the payloads, and send nothing")

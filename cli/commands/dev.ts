@@ -13,6 +13,7 @@ import { openStorage, type StorageOptions } from "../dev/storage.ts";
 import { welcome } from "../dev/welcome.ts";
 import { CommandFailure } from "../failure.ts";
 import { DEFAULT_DATA_DIR, type LocalFile } from "../local-file.ts";
+import { connectNextApp, isNextApp } from "../nextjs/app.ts";
 import { wholeNumber } from "../options.ts";
 
 interface DevFlags {
@@ -61,6 +62,7 @@ async function serve(options: StorageOptions, tasksDir: string | undefined): Pro
   const runner = tasksDir === undefined ? undefined : startRunnerProcess(tasksDir, stack.local);
   try {
     console.log(await welcome(stack.storage, options.dataDir, tasksDir));
+    if (await isNextApp()) console.log(await connectNextApp(stack.local));
     if (options.vars?.RUN_RETENTION) pruneHourly(stack.local);
     const crashed = await Promise.race([stopping, stack.worker.exited.then(() => true)]);
     if (crashed) throw new CommandFailure("The Workers runtime stopped unexpectedly.");

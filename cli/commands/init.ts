@@ -1,12 +1,15 @@
 import { existsSync } from "node:fs";
-import { appendFile, mkdir, readFile, writeFile } from "node:fs/promises";
+import { mkdir, readFile, writeFile } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import type { Command } from "commander";
 import { findConfigFile } from "../../runner/node/bundling/find-files.ts";
 import { readIfPresent } from "../dev/files.ts";
 import { DEFAULT_TASKS_DIR } from "../dev/runner-process.ts";
 import { CommandFailure } from "../failure.ts";
+import { ignoreInGit } from "../gitignore.ts";
 import { DEFAULT_DATA_DIR } from "../local-file.ts";
+import { isNextApp } from "../nextjs/app.ts";
+import { firstPage } from "../nextjs/first-page.ts";
 import { packagePath } from "../package.ts";
 
 const firstTask = (sdk: string): string => `import { logger, streams, task } from "${sdk}";
@@ -39,17 +42,6 @@ async function create(path: string, text: string): Promise<void> {
   console.log(`Wrote ${path}`);
 }
 
-/** The data folder holds keys, which must not be committed. */
-async function ignoreDataFolder(): Promise<void> {
-  const ignored = (await readIfPresent(".gitignore")) ?? "";
-  if (ignored.split(/\r?\n/).some((line) => line.replaceAll("/", "") === DEFAULT_DATA_DIR)) return;
-  await appendFile(
-    ".gitignore",
-    `${ignored === "" || ignored.endsWith("\n") ? "" : "\n"}${DEFAULT_DATA_DIR}\n`,
-  );
-  console.log(`Added ${DEFAULT_DATA_DIR} to .gitignore`);
-}
-
 /** An app that has the light package may leave `tideway` out of production, so its tasks must not import that. */
 async function sdkName(): Promise<string> {
   const project = (await readIfPresent("package.json")) ?? "";
@@ -69,8 +61,12 @@ async function init({ wrangler }: { wrangler?: boolean }): Promise<void> {
   const sdk = await sdkName();
   await create(join(DEFAULT_TASKS_DIR, "hello.ts"), firstTask(sdk));
   if (!findConfigFile(resolve())) await create("tideway.config.ts", firstConfig(sdk));
-  await ignoreDataFolder();
+  // The data folder holds keys, which must not be committed.
+  await ignoreInGit(DEFAULT_DATA_DIR);
+  const page = (await isNextApp()) ? firstPage(sdk, `${DEFAULT_TASKS_DIR}/hello`) : [];
+  for (const [path, text] of page) await create(path, text);
   console.log("\nNext: npx tideway dev");
+  if (page.length > 0) console.log("Then, in another terminal, start Next.js and open its page /tideway");
 }
 
 export function addInitCommand(program: Command): void {

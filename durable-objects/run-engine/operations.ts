@@ -8,7 +8,7 @@ import { getJournal, recordCall } from "./journal/entries.ts";
 import { listSteps } from "./journal/steps.ts";
 import { officialCliOperations } from "./official-cli/index.ts";
 import { getCounts, getOverview } from "./overview.ts";
-import { registerBuild } from "./queues/builds.ts";
+import { listTaskIds, registerBuild } from "./queues/builds.ts";
 import { changeLimit, getLimit, listLimits } from "./queues/controls.ts";
 import { changeKeyLimit, getKeyLimit } from "./queues/key-limits.ts";
 import { cancelRun } from "./runs/cancel.ts";
@@ -69,6 +69,7 @@ export const OPERATIONS = {
   getOpenWaits,
 
   registerBuild,
+  listTaskIds,
   listLimits,
   getLimit,
   changeLimit,

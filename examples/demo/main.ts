@@ -2,7 +2,7 @@
 import { resolve } from "node:path";
 import { parseArgs, stripVTControlCharacters } from "node:util";
 import { configure } from "tideway/sdk";
-import { readTextFile, splitLines } from "../../cli/batch/text-file.ts";
+import { readTextFile, splitLines } from "../../cli/text-file.ts";
 import { packagePath } from "../../cli/package.ts";
 import { messageOf } from "../../shared/failure.ts";
 import { readFileAloud } from "./read-file-aloud.ts";

@@ -41,6 +41,24 @@ describe.concurrent("tideway batch", () => {
   );
 
   it(
+    "sends a table's rows, and warns of a task that no version declares",
+    inEnvironment(async (scene) => {
+      await scene.serve(
+        task({ id: "items", run: async () => {} }),
+        task({ id: "other", run: async () => {} }),
+      );
+      const send = (id: string) =>
+        execute(scene, "dist/cli/main.js", ["batch", id, "-"], "zip;n\r\n007;1,5\r\n");
+      const [known, mistyped] = await Promise.all([send("items"), send("item")]);
+      expect(known.stderr).not.toContain("warning");
+      expect(mistyped.stderr).toMatch(/No version declares the task "item".*Did you mean "items"\?/);
+      expect(await batchApi(scene).storedRuns(mistyped.stdout.trim())).toMatchObject([
+        { payload: { data: '{"zip":"007","n":"1,5"}' } },
+      ]);
+    }),
+  );
+
+  it(
     "waits for the runs, and fails if one does",
     inEnvironment(async (scene) => {
       await scene.serve(task({ id: "item", run: async (payload: any) => payload.name.length }));

@@ -9,11 +9,21 @@ import { readLocalFile } from "../../cli/local-file.ts";
 import { packagePath, packageRoot } from "../../cli/package.ts";
 import { endpoints } from "../../runner/worker/index.ts";
 import { runs, tasks } from "../../sdk/index.ts";
+import { launchBrowser } from "../support/browser.ts";
 import { spawnProgram } from "../support/cli.ts";
+import { expectFirstPageToWork, expectReportToSurvive } from "./nextjs-pages.ts";
 import { ACTING_AS_ONE, writeMixedProject } from "./mixed-names.ts";
 
 const OLDEST_NODE = "20.20.2";
-const NOT_IN_A_CLONE = ["node_modules", "dist", ".git", ".tideway", ".wrangler", "assets.generated.ts"];
+const NOT_IN_A_CLONE = [
+  "node_modules",
+  "dist",
+  ".git",
+  ".tideway",
+  ".wrangler",
+  ".next",
+  "assets.generated.ts",
+];
 const manifest = JSON.parse(await readFile(packagePath("package.json"), "utf8"));
 const FULL_IMPORTS = Object.keys(manifest.exports)
   .filter((subpath) => subpath !== "./package.json")
@@ -34,6 +44,9 @@ function shellIn(cwd: string, nodePath: string) {
     PATH: [dirname(nodePath), ...others].join(delimiter),
     XDG_CACHE_HOME: join(root, "cache"),
     WRANGLER_SEND_METRICS: "false",
+    NEXT_TELEMETRY_DISABLED: "1",
+    // Vitest's value would make Next.js read other .env files.
+    NODE_ENV: undefined,
     WRANGLER_HIDE_BANNER: "true",
     WRANGLER_SEND_ERROR_REPORTS: "false",
     CLOUDFLARE_CF_FETCH_ENABLED: "false",
@@ -265,4 +278,29 @@ test("a copy from a git URL installs under Node 20, and runs under a newer Node 
   expect(await expectDevToWork(context, project, process.execPath)).not.toContain("too old");
   await expectImportsToWork(project, process.execPath, FULL_IMPORTS, ...FILES_FROM_INIT);
   await expectServerToBundle(project);
+});
+
+test("the Next.js example, and the page that init adds to it, build and work in Chromium", async (context) => {
+  const project = join(root, "nextjs");
+  await cp(join(clone, "examples/nextjs"), project, { recursive: true });
+  for (const tarball of Object.values(await tarballs())) await cp(tarball, join(project, basename(tarball)));
+  const shell = shellIn(project, process.execPath);
+  await shell.run("npm", "install", "--ignore-scripts");
+  expect(await shell.run("npx", "tideway", "init")).toContain("app/tideway/page.tsx");
+  await shell.start(context, /Ready for runs/, "npx", "tideway", "dev", "--port", "0");
+  const browser = await launchBrowser();
+  context.onTestFinished(() => browser.close());
+  const serve = async (command: string) => {
+    const address = /(http:\/\/127\.0\.0\.1:\d+)[^]*Ready in/;
+    // `next dev` would ask the registry for its newest version.
+    const preload = ["--require", packagePath("test/support/loopback-only.cjs")];
+    const next = ["node_modules/next/dist/bin/next", command, "-H", "127.0.0.1", "-p", "0"];
+    const { output } = await shell.start(context, address, "node", ...preload, ...next);
+    return browser.newPage({ baseURL: address.exec(output)![1] });
+  };
+
+  await shell.run("npm", "run", "build");
+  await expectFirstPageToWork(await serve("dev"));
+  await cp(join(project, ".env.development.local"), join(project, ".env.production.local"));
+  await expectReportToSurvive(await serve("start"));
 });

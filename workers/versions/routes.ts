@@ -72,6 +72,10 @@ export const versionRoutes = new Hono<AppEnv>()
     if (!object) throw new Failure(422, "No archive has that hash. Upload it first.", { code: "not_found" });
     return c.json(await engineFor(c.env, environment).deployVersion({ ...version, sizeBytes: object.size }));
   })
+  .get("/api/v1/tasks", async (c) => {
+    const ids = await engineFor(c.env, await environmentOfCaller(c)).listTaskIds();
+    return c.json({ data: ids.map((id) => ({ id })) });
+  })
   .get(VERSIONS_PATH, async (c) => {
     const engine = engineFor(c.env, await environmentOfCaller(c));
     return c.json({ data: await engine.listVersions() });

@@ -33,6 +33,11 @@ export function listTasks(tx: Transaction): (TaskManifest & { version: string })
   return rows.map(({ manifest, version }) => ({ ...(JSON.parse(manifest) as TaskManifest), version }));
 }
 
+/** Every task that any version declares. */
+export function listTaskIds(tx: Transaction): string[] {
+  return tx.sql.all<{ id: string }>("SELECT DISTINCT id FROM tasks ORDER BY id").map(({ id }) => id);
+}
+
 export function findVersion(tx: Transaction, contentHash: string): string | undefined {
   return tx.sql.first<{ version: string }>("SELECT version FROM builds WHERE hash = ?", contentHash)?.version;
 }

@@ -1,13 +1,18 @@
 import { readFile } from "node:fs/promises";
 import { buffer } from "node:stream/consumers";
-import { errorCode } from "../failure.ts";
+import { errorCode } from "./failure.ts";
 
 const LINE_BREAK = /\r\n|\n|\r/;
 const REPLACEMENT_CHARACTER = "\uFFFD";
+/** Those of .xlsx and .ods, which are ZIP files, and of .xls. */
+const WORKBOOK_STARTS = ["504b0304", "d0cf11e0"];
 
 /** Reads a text file, or standard input for `-`. Bytes that are not text are an error. */
 export async function readTextFile(path: string, encoding?: string): Promise<string> {
   const bytes = path === "-" ? await buffer(process.stdin) : await readFile(path).catch(explainReadFailure);
+  if (WORKBOOK_STARTS.includes(bytes.toString("hex", 0, 4))) {
+    throw new Error("It is a workbook or an archive, not text. Save the sheet as CSV.");
+  }
   return decodeText(bytes, encoding);
 }
 
@@ -54,7 +59,7 @@ function markedEncoding([a, b, c, d]: Uint8Array): string | undefined {
   return undefined;
 }
 
-/** JSON starts with an ASCII character, so a zero byte beside it shows that the file is UTF-16. */
+/** These files start with an ASCII character as a rule, so a zero byte beside it shows that the file is UTF-16. */
 function unmarkedEncoding([a, b]: Uint8Array): string {
   if (a === 0) return "utf-16be";
   return b === 0 ? "utf-16le" : "utf-8";

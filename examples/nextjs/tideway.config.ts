@@ -1,0 +1,3 @@
+import { defineConfig } from "@tideway/sdk";
+
+export default defineConfig({ dirs: ["./tasks"] });
