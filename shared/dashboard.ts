@@ -1,6 +1,7 @@
 /** What the dashboard's own routes send to its page. They ship together, so this is not a public API. */
 import type { BatchSummary } from "./batches.ts";
 import type { EnvironmentType } from "./environment.ts";
+import type { Role } from "./members.ts";
 import type { Run } from "./run.ts";
 import type { TaskManifest } from "./tasks.ts";
 import type { Token } from "./waitpoints.ts";
@@ -12,6 +13,10 @@ export interface EnvironmentChoice {
   project: string;
   projectRef: string;
   organization: string;
+  organizationSlug: string;
+  /** Of whoever is signed in. */
+  role: Role;
+  memberName?: string;
 }
 
 /** What can execute runs at this moment, and how busy it is. */
@@ -41,6 +46,9 @@ export interface RunView {
   /** The first of the runs, batches and tokens that it is waiting for. */
   waits: { target: string; token?: Pick<Token, "kind" | "timeoutAt"> }[];
 }
+
+/** For each token, the first of the runs that are waiting on it. */
+export type WaitingRuns = { tokenId: string; runIds: string[]; hasMore: boolean }[];
 
 export interface BatchList {
   batches: BatchSummary[];

@@ -10,7 +10,7 @@ export const client: Client = { baseURL: `${location.origin}${BASE_PATH}/api`, a
 export const signedOut = new Store(false);
 
 /** Few attempts, since whoever clicked is waiting and polling tries again by itself. */
-const ATTEMPTS = { GET: 1, POST: 3, DELETE: 3 };
+const ATTEMPTS = { GET: 1, POST: 3, PUT: 3, PATCH: 3, DELETE: 3 };
 
 export async function send<Data>(
   method: keyof typeof ATTEMPTS,

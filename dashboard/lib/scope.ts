@@ -32,3 +32,8 @@ export function useScope(): Scope {
 export function path(literals: TemplateStringsArray, ...values: string[]): string {
   return String.raw(literals, ...values.map((value) => encodeURIComponent(value.toWellFormed())));
 }
+
+/** Whether the person signed in may only look. The server enforces it; pages use it to say so beforehand. */
+export function useIsViewer(): boolean {
+  return useContext(ScopeContext)?.environment.role === "viewer";
+}

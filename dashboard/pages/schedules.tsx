@@ -46,6 +46,12 @@ export function SchedulesPage(): VNode {
       from: "wide",
       cell: ({ timezone }) => <span class="soft">{timezone}</span>,
     },
+    {
+      title: "Set in",
+      width: 70,
+      from: "wide",
+      cell: ({ type }) => (type === "DECLARATIVE" ? "Code" : "API"),
+    },
     { title: "External id", width: 150, from: "wide", cell: ({ externalId }) => externalId },
     {
       title: "Next run",
@@ -58,18 +64,15 @@ export function SchedulesPage(): VNode {
       title: "Actions",
       width: 124,
       numeric: true,
-      cell: ({ id, type, task, active }) =>
-        type === "DECLARATIVE" ? (
-          <span class="faint">Set in code</span>
-        ) : (
-          <span class="row">
-            <PauseButton
-              name={`the schedule of ${task}`}
-              paused={!active}
-              send={(action) => setActive(id, action === "resume")}
-            />
-          </span>
-        ),
+      cell: ({ id, task, active }) => (
+        <span class="row">
+          <PauseButton
+            name={`the schedule of ${task}`}
+            paused={!active}
+            send={(action) => setActive(id, action === "resume")}
+          />
+        </span>
+      ),
     },
   ];
   return (

@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { TokenItem } from "../../shared/api-objects.ts";
+import type { WaitingRuns } from "../../shared/dashboard.ts";
 import { post, type Wire } from "../lib/http.ts";
 import { useSearch } from "../lib/router.ts";
 import { path, useScope } from "../lib/scope.ts";
@@ -9,7 +10,7 @@ import { Button } from "../ui/button.tsx";
 import { FormDialog } from "../ui/dialog.tsx";
 import { JsonField, parseJsonField } from "../ui/fields.tsx";
 import { type CursorPage, Filters, pageParameters, SelectFilter, TextFilter } from "../ui/filters.tsx";
-import { Id } from "../ui/id-link.tsx";
+import { Id, IdLink } from "../ui/id-link.tsx";
 import { ListPanel } from "../ui/list-panel.tsx";
 import { Page } from "../ui/page.tsx";
 import { Command, Empty, Freshness } from "../ui/states.tsx";
@@ -72,9 +73,25 @@ export function TokensPage(): VNode {
       "filter[tags]": search.tag,
     }),
   );
+  const open = query.data?.data.filter(({ status }) => status === "WAITING").map(({ id }) => id);
+  const waiting = useQuery<WaitingRuns>(route("/waiting-runs", { tokens: open?.join() })).data;
   const columns: Column<TokenRow>[] = [
     { title: "Token", cell: ({ id }) => <Id id={id} /> },
-    { title: "Status", width: 116, cell: ({ status }) => <Status look={LOOKS[status]} /> },
+    {
+      title: "Waiting run",
+      cell: ({ id }) => {
+        const { runIds = [], hasMore } = waiting?.find(({ tokenId }) => tokenId === id) ?? {};
+        return runIds.length === 0 ? null : (
+          <span class="row wrap">
+            {runIds.map((runId) => (
+              <IdLink key={runId} section="runs" id={runId} />
+            ))}
+            {hasMore && <span class="faint">and more</span>}
+          </span>
+        );
+      },
+    },
+    { title: "Status", width: 116, from: "medium", cell: ({ status }) => <Status look={LOOKS[status]} /> },
     { title: "Tags", from: "wide", cell: ({ tags }) => tagList(tags, (tag) => href(["tokens"], { tag })) },
     {
       title: "Times out",
@@ -95,17 +112,19 @@ export function TokensPage(): VNode {
       width: 112,
       numeric: true,
       cell: ({ id, status }) =>
-        status === "WAITING" && (
-          <Button small onClick={() => setCompleting(id)}>
+        status === "WAITING" ? (
+          <Button small changes onClick={() => setCompleting(id)}>
             Complete
           </Button>
+        ) : (
+          <span class="faint narrow-only">{LOOKS[status][0]}</span>
         ),
     },
   ];
   return (
     <Page
-      title="Tokens"
-      description="What runs wait on until a person or a webhook answers."
+      title="Waitpoints"
+      description="The tokens that runs wait on until a person or a webhook answers."
       actions={<Freshness query={query} />}
     >
       <Filters>
@@ -120,13 +139,15 @@ export function TokensPage(): VNode {
         <TextFilter name="tag" label="Tag" />
       </Filters>
       <ListPanel
-        noun="tokens"
+        noun="waitpoints"
         query={query}
-        table={(tokens) => <Table label="Tokens" columns={columns} rows={tokens} keyOf={({ id }) => id} />}
+        table={(tokens) => (
+          <Table label="Waitpoints" columns={columns} rows={tokens} keyOf={({ id }) => id} />
+        )}
         empty={
           <Empty
             icon="tokens"
-            title="No tokens yet"
+            title="No waitpoints yet"
             action={<Command text="await wait.forToken(await wait.createToken())" />}
           >
             A task can stop at a token until it is completed, for an approval or a callback. Add this to one:

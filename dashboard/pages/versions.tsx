@@ -76,7 +76,7 @@ function Versions({ versions, onChange }: { versions: DeployedVersion[]; onChang
     numeric: true,
     cell: (row) =>
       row.isCurrent && !row.previous ? null : (
-        <Button small onClick={() => setChosen(row)}>
+        <Button small changes onClick={() => setChosen(row)}>
           {row.isCurrent ? "Roll back" : "Promote"}
         </Button>
       ),

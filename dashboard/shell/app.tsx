@@ -8,25 +8,32 @@ import { BASE_PATH, hrefOf, navigate, useSegments } from "../lib/router.ts";
 import { useStore } from "../lib/store.ts";
 import { useQuery } from "../lib/use-query.ts";
 import { Command, Empty, Pending } from "../ui/states.tsx";
+import { Invitation } from "./invitation.tsx";
 import { Shell } from "./shell.tsx";
 import { SignIn } from "./sign-in.tsx";
 
 const ENVIRONMENTS_REFRESH_MS = 30_000;
 
-/** Takes a sign-in link's ticket out of the address, so that it stays out of copied links and the history. */
-function takeTicket(): string | null {
-  const ticket = new URLSearchParams(location.hash.slice(1)).get("sign-in");
-  if (ticket !== null) history.replaceState(null, "", location.pathname + location.search);
-  return ticket;
+/** Takes a link's secret out of the address, so that it stays out of copied links and the history. */
+function takeSecret(name: "sign-in" | "invitation"): string | null {
+  const secret = new URLSearchParams(location.hash.slice(1)).get(name);
+  if (secret !== null) history.replaceState(null, "", location.pathname + location.search);
+  return secret;
 }
 
 export function App(): VNode | null {
-  const [ticket, setTicket] = useState(takeTicket);
+  const [ticket, setTicket] = useState(() => takeSecret("sign-in"));
+  const [invitation, setInvitation] = useState(() => takeSecret("invitation"));
   const [refusal, setRefusal] = useState<string>();
   const isSignedOut = useStore(signedOut);
 
   // Pasting the link into a tab that is already here changes only the fragment.
-  useEffect(() => addEventListener("hashchange", () => setTicket(takeTicket())), []);
+  useEffect(() => {
+    addEventListener("hashchange", () => {
+      setTicket(takeSecret("sign-in"));
+      setInvitation(takeSecret("invitation"));
+    });
+  }, []);
   useEffect(() => {
     if (ticket === null) return;
     // A refused link leaves an earlier session, if there is one, in force.
@@ -39,6 +46,13 @@ export function App(): VNode | null {
   }, [ticket]);
 
   if (ticket !== null) return null;
+  if (invitation !== null) {
+    const enter = (): void => {
+      signedOut.set(false);
+      setInvitation(null);
+    };
+    return <Invitation key={invitation} invitation={invitation} onDone={enter} />;
+  }
   return isSignedOut ? <SignIn refusal={refusal} /> : <Environments />;
 }
 
@@ -88,7 +102,7 @@ function Environments(): VNode | null {
             </a>
           }
         >
-          This link names an environment that this server does not have.
+          This link names an environment that this server does not have, or that is not your organization's.
         </Empty>
       ) : (
         <Empty

@@ -1,9 +1,9 @@
 import type { VNode } from "preact";
 import { useLayoutEffect } from "preact/hooks";
 import { navigate } from "../lib/router.ts";
-import type { Scope } from "../lib/scope.ts";
+import { type Scope, useScope } from "../lib/scope.ts";
 import { Dialog } from "../ui/dialog.tsx";
-import { SECTIONS } from "./sections.ts";
+import { sectionsFor } from "./sections.ts";
 
 export type Overlay = "environments" | "jump" | "shortcuts";
 
@@ -25,7 +25,8 @@ export function useShortcuts(scope: Scope, open: (overlay: Overlay) => void): vo
       if (document.querySelector("dialog[open]")) return false;
       const isTyping = target instanceof Element && target.matches("input, textarea, select");
       const section =
-        timeStamp - goPressedAtMs < SEQUENCE_MS && SECTIONS.find((candidate) => candidate.key === key);
+        timeStamp - goPressedAtMs < SEQUENCE_MS &&
+        sectionsFor(scope.environment).find((candidate) => candidate.key === key);
       goPressedAtMs = Number.NEGATIVE_INFINITY;
       if (key === "k" && (ctrlKey || metaKey)) open("jump");
       else if (isTyping || ctrlKey || metaKey || altKey) return false;
@@ -53,7 +54,7 @@ export function ShortcutsDialog({ onClose }: { onClose: () => void }): VNode {
     ["Next and previous row", "J", "K"],
     ["Open the row", "Enter"],
     ["Filter the list", "/"],
-    ...SECTIONS.map(({ title, key }) => [title, "G", key.toUpperCase()]),
+    ...sectionsFor(useScope().environment).map(({ title, key }) => [title, "G", key.toUpperCase()]),
     ["Show this list", "?"],
   ];
   return (

@@ -5,7 +5,7 @@ import { useScope } from "../lib/scope.ts";
 import { useQuery } from "../lib/use-query.ts";
 import { Icon } from "../ui/icon.tsx";
 import { type Destination, matching, Picker } from "../ui/picker.tsx";
-import { SECTIONS } from "./sections.ts";
+import { SECTIONS, sectionsFor } from "./sections.ts";
 
 const TONES = { DEVELOPMENT: "violet", PREVIEW: "active", STAGING: "warning", PRODUCTION: "success" };
 
@@ -38,14 +38,14 @@ export function EnvironmentPicker({ environments, section, onClose }: Environmen
 }
 
 export function JumpPicker({ onClose }: { onClose: () => void }): VNode {
-  const { href, route } = useScope();
+  const { environment, href, route } = useScope();
   const tasks = useQuery<Workforce>(route("/workforce"), null).data?.tasks ?? [];
   const find = (typed: string): Destination[] => {
     const owner = SECTIONS.find(({ idPrefix }) => idPrefix && typed.startsWith(idPrefix));
     const byId = owner
       ? [{ href: href([owner.name, typed]), mark: <Icon name={owner.name} />, text: typed, detail: "Open" }]
       : [];
-    const pages = SECTIONS.map(({ name, title }) => ({
+    const pages = sectionsFor(environment).map(({ name, title }) => ({
       href: href([name]),
       mark: <Icon name={name} />,
       text: title,

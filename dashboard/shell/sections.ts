@@ -1,4 +1,5 @@
 import type { ComponentType } from "preact";
+import { hasRole, type Role } from "../../shared/members.ts";
 import { BatchPage } from "../pages/batches/batch.tsx";
 import { BatchesPage } from "../pages/batches/batches.tsx";
 import { OverviewPage } from "../pages/overview/overview.tsx";
@@ -9,6 +10,9 @@ import { RunsPage } from "../pages/runs/runs.tsx";
 import { SchedulesPage } from "../pages/schedules.tsx";
 import { SessionPage } from "../pages/sessions/session.tsx";
 import { SessionsPage } from "../pages/sessions/sessions.tsx";
+import { KeysPage } from "../pages/settings/keys.tsx";
+import { MembersPage } from "../pages/settings/members.tsx";
+import { VariablesPage } from "../pages/settings/variables.tsx";
 import { TaskPage } from "../pages/tasks/task.tsx";
 import { TasksPage } from "../pages/tasks/tasks.tsx";
 import { TokensPage } from "../pages/tokens.tsx";
@@ -27,6 +31,8 @@ export interface Section {
   item?: ComponentType<{ id: string }>;
   /** How the ids of its items begin. */
   idPrefix?: string;
+  /** The least role that can open it, if a viewer cannot. */
+  needs?: Role;
 }
 
 export const SECTIONS: Section[] = [
@@ -49,10 +55,17 @@ export const SECTIONS: Section[] = [
     item: SessionPage,
     idPrefix: "session_",
   },
-  { name: "tokens", title: "Tokens", key: "w", list: TokensPage },
+  { name: "tokens", title: "Waitpoints", key: "w", list: TokensPage },
   { name: "tasks", title: "Tasks", key: "t", heading: "Execution", list: TasksPage, item: TaskPage },
   { name: "schedules", title: "Schedules", key: "c", list: SchedulesPage },
   { name: "queues", title: "Queues", key: "q", list: QueuesPage },
   { name: "versions", title: "Versions", key: "v", list: VersionsPage },
   { name: "runners", title: "Runners", key: "n", list: RunnersPage },
+  { name: "keys", title: "API keys", key: "k", heading: "Settings", list: KeysPage, needs: "operator" },
+  { name: "variables", title: "Variables", key: "i", list: VariablesPage, needs: "operator" },
+  { name: "members", title: "Members", key: "m", list: MembersPage, needs: "admin" },
 ];
+
+export function sectionsFor({ role }: { role: Role }): Section[] {
+  return SECTIONS.filter(({ needs = "viewer" }) => hasRole(role, needs));
+}

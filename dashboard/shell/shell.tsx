@@ -2,6 +2,7 @@ import type { VNode } from "preact";
 import { useEffect, useErrorBoundary, useMemo, useRef, useState } from "preact/hooks";
 import type { EnvironmentChoice } from "../../shared/dashboard.ts";
 import { messageOf } from "../../shared/failure.ts";
+import { hasRole } from "../../shared/members.ts";
 import { remember } from "../lib/preferences.ts";
 import { ScopeContext, scopeOf, useScope } from "../lib/scope.ts";
 import { Button } from "../ui/button.tsx";
@@ -20,7 +21,7 @@ interface ShellProps {
 }
 
 function Content({ segments: [name = "overview", id, ...rest] }: { segments: string[] }): VNode {
-  const { href } = useScope();
+  const { environment, href } = useScope();
   const [error] = useErrorBoundary();
   if (error) {
     return (
@@ -34,6 +35,13 @@ function Content({ segments: [name = "overview", id, ...rest] }: { segments: str
     );
   }
   const section = SECTIONS.find((candidate) => candidate.name === name);
+  if (section?.needs && !hasRole(environment.role, section.needs)) {
+    return (
+      <Empty icon="stopped" title={`Only an ${section.needs} can open this page`}>
+        Your role is {environment.role}.
+      </Empty>
+    );
+  }
   if (section && id === undefined) return <section.list />;
   if (section?.item && id !== undefined && rest.length === 0) return <section.item id={id} />;
   return (

@@ -8,7 +8,7 @@ import { ActionButton, Button } from "../ui/button.tsx";
 import { Icon, Logo } from "../ui/icon.tsx";
 import { JUMP_KEYS, type Overlay } from "./keyboard.tsx";
 import { EnvironmentDot } from "./pickers.tsx";
-import { SECTIONS } from "./sections.ts";
+import { sectionsFor } from "./sections.ts";
 
 async function signOut(): Promise<void> {
   await send("DELETE", "/session");
@@ -17,6 +17,8 @@ async function signOut(): Promise<void> {
 
 export function Sidebar({ current, onOpen }: { current: string; onOpen: (overlay: Overlay) => void }): VNode {
   const { environment, href } = useScope();
+  const { memberName, role } = environment;
+  const signedInAs = memberName ? `${memberName} · ${role}` : "Admin";
   const isDark = useStore(theme) === "dark";
   useEffect(() => {
     // On a narrow screen the links are a strip that scrolls.
@@ -52,7 +54,7 @@ export function Sidebar({ current, onOpen }: { current: string; onOpen: (overlay
             <Icon name="search" />
             Go to<kbd class="push">{JUMP_KEYS}</kbd>
           </button>
-          {SECTIONS.flatMap(({ name, title, heading }) => [
+          {sectionsFor(environment).flatMap(({ name, title, heading }) => [
             heading && (
               <span key={heading} class="nav-group">
                 {heading}
@@ -84,7 +86,10 @@ export function Sidebar({ current, onOpen }: { current: string; onOpen: (overlay
               onClick={() => onOpen("shortcuts")}
             />
           </span>
-          <span class="row push">
+          <small class="signed-in-as push faint truncate wide-only" title={signedInAs}>
+            {signedInAs}
+          </small>
+          <span class="row">
             <ActionButton kind="quiet" icon="leave" label="Sign out" action={signOut} />
           </span>
         </div>

@@ -31,7 +31,10 @@ export function SignIn({ refusal }: { refusal: string | undefined }): VNode {
         <form class="panel stack" onSubmit={submit}>
           <div>
             <h1>Sign in</h1>
-            <p class="faint">The admin token opens every environment.</p>
+            <p class="faint">
+              A member signs in by an invitation link: ask your admin for a new one. The admin token opens
+              every environment.
+            </p>
           </div>
           <TextField
             label="Admin token"

@@ -1,5 +1,6 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
+import { useIsViewer } from "../lib/scope.ts";
 import { useAction } from "../lib/use-action.ts";
 import { Icon, type IconName } from "./icon.tsx";
 import { toastError } from "./toasts.tsx";
@@ -14,6 +15,8 @@ interface ButtonProps {
   label?: string;
   busy?: boolean;
   disabled?: boolean;
+  /** It changes something, so it is disabled for a viewer. */
+  changes?: boolean;
   submit?: boolean;
   onClick?: () => void;
   children?: ComponentChildren;
@@ -26,10 +29,12 @@ export function Button({
   label,
   busy,
   disabled,
+  changes,
   submit,
   onClick,
   children,
 }: ButtonProps): VNode {
+  const isForbidden = useIsViewer() && changes;
   const shownIcon = busy ? "spinner" : icon;
   return (
     <button
@@ -37,8 +42,8 @@ export function Button({
       class={`button ${kind}${small ? " small" : ""}${children ? "" : " square"}`}
       aria-label={label}
       aria-busy={busy}
-      title={label}
-      disabled={disabled}
+      title={isForbidden ? "A viewer cannot change anything" : label}
+      disabled={isForbidden || disabled}
       onClick={onClick}
     >
       {shownIcon && <Icon name={shownIcon} size={children || small ? 14 : 16} />}

@@ -72,7 +72,7 @@ export function FormDialog({
         </div>
         <div class="dialog-foot">
           <Button onClick={onClose}>Close</Button>
-          <Button submit kind={destructive ? "danger" : "primary"} busy={busy}>
+          <Button submit changes kind={destructive ? "danger" : "primary"} busy={busy}>
             {submitText}
           </Button>
         </div>

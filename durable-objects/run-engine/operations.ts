@@ -29,6 +29,7 @@ import {
   completeToken,
   createToken,
   getOpenWaits,
+  getWaitingRuns,
   getToken,
   waitForToken,
   waitUntil,
@@ -66,6 +67,7 @@ export const OPERATIONS = {
   waitUntil,
   getWaitResults,
   getEndedWaits,
+  getWaitingRuns,
   getOpenWaits,
 
   registerBuild,

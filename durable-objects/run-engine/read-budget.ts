@@ -11,6 +11,7 @@ const SHEDDABLE_CALLS: ReadonlySet<string> = new Set([
   "getChildren",
   "listSteps",
   "getOpenWaits",
+  "getWaitingRuns",
   "getBatchProgress",
   "getOverview",
   "listLimits",

@@ -6,6 +6,7 @@ import { prune } from "../operations/retention.ts";
 import { diagnosticRoutes } from "./diagnostics.ts";
 import { environmentRoutes } from "./environments.ts";
 import { keyRoutes } from "./keys.ts";
+import { memberRoutes } from "./members.ts";
 import { organizationRoutes } from "./organizations.ts";
 import { projectRoutes } from "./projects.ts";
 import { variableRoutes } from "./variables.ts";
@@ -13,6 +14,7 @@ import { variableRoutes } from "./variables.ts";
 export const adminRoutes = new Hono<AppEnv>()
   .use(requireAdminToken)
   .route("/organizations", organizationRoutes)
+  .route("/organizations/:organization/members", memberRoutes)
   .route("/projects", projectRoutes)
   .route("/environments", environmentRoutes)
   .route("/environments/:environment/keys", keyRoutes)

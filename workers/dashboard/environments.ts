@@ -9,33 +9,29 @@ import {
   type BatchList,
   type EnvironmentChoice,
   type RunView,
+  type WaitingRuns,
   type Workforce,
 } from "../../shared/dashboard.ts";
-import { notFound } from "../../shared/failure.ts";
 import { DASHBOARD_PAGE_SIZE, MAX_WAITS_SHOWN } from "../../shared/limits.ts";
 import { Name, parseWith } from "../../shared/schemas.ts";
-import { type Tenant, tenantById } from "../auth/key-cache.ts";
 import { listBatches } from "../batches/find.ts";
-import { type AppContext, type AppEnv, query } from "../http/context.ts";
+import { type AppEnv, query } from "../http/context.ts";
 import { findRun } from "../runs/find.ts";
+import { roleOf, tenantOf } from "./access.ts";
 import { forwardTo } from "./forward.ts";
-import { requireSession, sameOriginOnly } from "./session.ts";
 
+const TokenIds = z.array(Name).max(DASHBOARD_PAGE_SIZE);
 const Period = z.enum(Object.keys(ACTIVITY_PERIODS) as ActivityPeriod[]);
-
-async function tenantOf(c: AppContext): Promise<Tenant> {
-  const tenant = await tenantById(c, parseWith(Name, c.req.param("environmentId"), "environment id"));
-  if (!tenant) throw notFound("Environment");
-  return tenant;
-}
 
 /** Only what the public API does not tell. Everything else is forwarded to it. */
 export function environmentRoutes(publicApi: Hono<AppEnv>): Hono<AppEnv> {
   const forward = forwardTo(publicApi);
   return new Hono<AppEnv>()
-    .use(sameOriginOnly, (c, next) => requireSession(c).then(next))
     .get("/", async (c) => {
-      const environments = await query(c, listEnvironments);
+      const { member } = c.var;
+      const environments = await query(c, (sql) =>
+        listEnvironments(sql, { organizationId: member?.organizationId }),
+      );
       return c.json(
         environments.map(
           ({ id, slug, type, project, organization }): EnvironmentChoice => ({
@@ -45,6 +41,9 @@ export function environmentRoutes(publicApi: Hono<AppEnv>): Hono<AppEnv> {
             project: project.name,
             projectRef: project.ref,
             organization: organization.name,
+            organizationSlug: organization.slug,
+            role: roleOf(c),
+            memberName: member?.name,
           }),
         ),
       );
@@ -70,6 +69,11 @@ export function environmentRoutes(publicApi: Hono<AppEnv>): Hono<AppEnv> {
         ? await engineFor(c.env, environment).getOpenWaits({ runId: run.id, limit: MAX_WAITS_SHOWN })
         : [];
       return Response.json({ run, waits } satisfies RunView);
+    })
+    .get("/:environmentId/waiting-runs", async (c) => {
+      const { environment } = await tenantOf(c);
+      const tokenIds = parseWith(TokenIds, c.req.query("tokens")?.split(",") ?? [], "tokens");
+      return c.json<WaitingRuns>(await engineFor(c.env, environment).getWaitingRuns({ tokenIds }));
     })
     .get("/:environmentId/batches", async (c) => {
       const { environment } = await tenantOf(c);

@@ -4,6 +4,7 @@ import { liveSecrets, type Tenant } from "../auth/key-cache.ts";
 import type { AppContext, AppEnv } from "../http/context.ts";
 import { errorResponse } from "../http/errors.ts";
 import { prepare } from "../http/middleware.ts";
+import { requireRole } from "./access.ts";
 
 const REQUEST_ID_HEADER = "x-request-id";
 const MOUNT = /^\/dashboard\/api\/environments\/[^/]+/;
@@ -33,9 +34,14 @@ export function forwardTo(publicApi: Hono<AppEnv>): (c: AppContext, tenant: Tena
     const url = new URL(c.req.url);
     url.pathname = url.pathname.replace(MOUNT, "");
     if (!FORWARDED[c.req.method]?.test(url.pathname)) throw notFound("Dashboard route");
+    // A signed URL would be read without the checks that a session gets.
+    if (url.pathname.endsWith("/snapshot-url")) requireRole(c, "operator");
     const [secretKey] = liveSecrets(tenant);
     if (!secretKey) {
-      throw new Failure(422, "Every key of this environment is revoked. Make one with tideway admin keys.");
+      throw new Failure(
+        422,
+        "Every key of this environment is revoked. An operator can make one under API keys.",
+      );
     }
     const request = new Request(url, c.req.raw);
     request.headers.set("authorization", `Bearer ${secretKey}`);

@@ -6,11 +6,25 @@ import { requireAdminToken } from "../auth/authenticate.ts";
 import { unauthorized } from "../auth/public-tokens.ts";
 import { readJson } from "../http/body.ts";
 import { type AppEnv, originOf } from "../http/context.ts";
-import { endSession, issueTicket, requireTicket, sameOriginOnly, startSession } from "./session.ts";
+import {
+  endSession,
+  issueTicket,
+  requireTicket,
+  sameOriginOnly,
+  startAdminSession,
+  startMemberSession,
+} from "./session.ts";
 
-const SignInBody = z.union([z.object({ adminToken: z.string() }), z.object({ ticket: z.string() })], {
-  error: "must have an adminToken or a ticket",
-});
+const SignInBody = z.union(
+  [
+    z.object({ adminToken: z.string() }),
+    z.object({ ticket: z.string() }),
+    z.object({ invitation: z.string() }),
+  ],
+  {
+    error: "must have an adminToken, a ticket or an invitation",
+  },
+);
 
 export const signInRoutes = new Hono<AppEnv>()
   .post("/sign-in-link", requireAdminToken, async (c) =>
@@ -22,11 +36,15 @@ export const signInRoutes = new Hono<AppEnv>()
   )
   .post("/session", sameOriginOnly, async (c) => {
     const body = await readJson(c, SignInBody, MAX_SIGN_IN_BODY_BYTES);
+    if ("invitation" in body) {
+      await startMemberSession(c, body.invitation);
+      return c.body(null, 204);
+    }
     if ("ticket" in body) await requireTicket(c, body.ticket);
     else if (!isSameSecret(body.adminToken, c.env.TIDEWAY_ADMIN_TOKEN)) {
       throw unauthorized("That is not this server's admin token.");
     }
-    await startSession(c);
+    await startAdminSession(c);
     return c.body(null, 204);
   })
   .delete("/session", sameOriginOnly, (c) => {

@@ -1,5 +1,6 @@
 import type { Context } from "hono";
 import { type Database, withDatabase } from "../../database/connect.ts";
+import type { Membership } from "../../database/members.ts";
 import { Failure } from "../../shared/failure.ts";
 import type { Lease } from "../../shared/memory-budget.ts";
 import {
@@ -15,7 +16,13 @@ import type { Bindings } from "../bindings.ts";
 
 export interface AppEnv {
   Bindings: Bindings;
-  Variables: { settings: Settings; requestId: string; bodyLease?: Lease };
+  Variables: {
+    settings: Settings;
+    requestId: string;
+    bodyLease?: Lease;
+    /** Who is signed in to the dashboard, unless it is the admin. */
+    member?: Membership;
+  };
 }
 
 export type AppContext = Context<AppEnv>;

@@ -51,7 +51,7 @@ export function ItemErrors({ batch }: { batch: BatchSummary }): VNode {
       title="Item errors"
       note="Items that could not be triggered"
       actions={
-        <Button small icon="replay" onClick={() => setConfirming(true)}>
+        <Button small changes icon="replay" onClick={() => setConfirming(true)}>
           Send again
         </Button>
       }

@@ -45,6 +45,7 @@ export function Demos({ runners }: Pick<Workforce, "runners">): VNode | null {
             <p>{text}</p>
           </div>
           <ActionButton
+            changes
             icon="play"
             action={async () => navigate(scope.href(page(await triggerTest(scope, task))))}
           >

@@ -74,6 +74,7 @@ export function PauseButton({ name, paused, send }: PauseButtonProps): VNode {
   };
   return (
     <ActionButton
+      changes
       small
       kind={paused ? "primary" : "plain"}
       icon={paused ? "play" : "pause"}

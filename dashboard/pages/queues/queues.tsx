@@ -93,6 +93,7 @@ function QueueTable({ queues, change }: { queues: QueueItem[]; change: Change })
             send={(action) => change(queue, "pause", { action })}
           />
           <Button
+            changes
             small
             icon="sliders"
             label={`Set the limit of ${fullName(queue)}`}

@@ -61,20 +61,20 @@ export function RunActions({ run, onChange }: { run: Run; onChange: () => void }
   return (
     <>
       {isUnfinished && (
-        <Button icon="send" onClick={() => setDialog("input")}>
+        <Button changes icon="send" onClick={() => setDialog("input")}>
           Send input
         </Button>
       )}
       {hasStepsLeft && (
-        <Button icon="replay" onClick={() => setDialog("replay-steps")}>
+        <Button changes icon="replay" onClick={() => setDialog("replay-steps")}>
           Replay from failed step
         </Button>
       )}
-      <Button icon="replay" onClick={() => setDialog("replay")}>
+      <Button changes icon="replay" onClick={() => setDialog("replay")}>
         Replay
       </Button>
       {isUnfinished && (
-        <Button kind="danger" icon="stopped" onClick={() => setDialog("cancel")}>
+        <Button changes kind="danger" icon="stopped" onClick={() => setDialog("cancel")}>
           Cancel
         </Button>
       )}

@@ -58,7 +58,11 @@ function WaitNotice({
         tone="violet"
         icon="tokens"
         title="Waiting for a token"
-        action={<Button onClick={() => setCompleting(true)}>Complete token</Button>}
+        action={
+          <Button changes onClick={() => setCompleting(true)}>
+            Complete token
+          </Button>
+        }
       >
         <p>
           It resumes when <Id id={target} /> is completed{deadline && <>, or times out {deadline}</>}.

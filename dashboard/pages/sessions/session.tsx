@@ -52,7 +52,7 @@ export function SessionPage({ id }: { id: string }): VNode {
       badge={<Status pill look={sessionLook(session)} />}
       actions={
         !session.closedAt && (
-          <Button kind="danger" icon="stopped" onClick={() => setClosing(true)}>
+          <Button changes kind="danger" icon="stopped" onClick={() => setClosing(true)}>
             Close session
           </Button>
         )

@@ -69,7 +69,7 @@ export function TestForm({ task }: { task: string }): VNode {
         <footer class="panel-foot">
           <span>Starts a real run in {scope.environment.slug}, marked as a test.</span>
           <span class="row push">
-            <Button submit kind="primary" icon="play" busy={busy}>
+            <Button submit changes kind="primary" icon="play" busy={busy}>
               Run test
             </Button>
           </span>

@@ -48,6 +48,23 @@ describe("declared schedules", () => {
     expect(() => register(scheduled("a", "often"))).toThrow(/Task "a": Invalid cron/);
   });
 
+  test("stay paused through a deploy, even one that changes the pattern", () => {
+    const { runner, call, advance, list } = rig([scheduled("report", "0 * * * *")]);
+    const scheduleId = list()[0].id;
+    call.setScheduleActive({ scheduleId, isActive: false });
+    for (const cron of ["0 * * * *", "30 * * * *"]) {
+      call.registerBuild({ contentHash: `new ${cron}`, tasks: [scheduled("report", cron)] });
+      advance(HOUR);
+    }
+    expect(list()).toMatchObject([
+      { id: scheduleId, active: false, generator: { expression: "30 * * * *" } },
+    ]);
+    expect(ticks(runner)).toEqual([]);
+    expect(call.setScheduleActive({ scheduleId, isActive: true }).nextRun).toEqual(
+      new Date("2030-01-01T02:30Z"),
+    );
+  });
+
   test("survive another project's runner joining the environment", () => {
     const { runner, connect, advance } = rig([scheduled("report", "0 * * * *")]);
     connect([{ id: "unrelated" }]);

@@ -1,9 +1,11 @@
+import type { WaitingRuns } from "../../../shared/dashboard.ts";
 import { parseTime } from "../../../shared/durations.ts";
 import { notFound } from "../../../shared/failure.ts";
 import { newId } from "../../../shared/ids.ts";
 import {
   COMPLETED_TOKEN_TTL_MS,
   DEFAULT_TOKEN_TIMEOUT_MS,
+  MAX_WAITING_RUNS_SHOWN,
   TIDY_INTERVAL_MS,
 } from "../../../shared/limits.ts";
 import { jsonPacket, type Packet } from "../../../shared/packets.ts";
@@ -72,6 +74,19 @@ export function getOpenWaits(
   return run
     ? openTargets(tx, run, limit).map((target) => ({ target, token: getToken(tx, { tokenId: target }) }))
     : [];
+}
+
+export function getWaitingRuns(tx: Transaction, { tokenIds }: { tokenIds: string[] }): WaitingRuns {
+  const query = "SELECT run FROM run_waits WHERE target = ? AND (result IS NULL) = 1 LIMIT ?";
+  return tokenIds.map((tokenId) => {
+    const waits = tx.sql.all<{ run: number }>(query, tokenId, MAX_WAITING_RUNS_SHOWN + 1);
+    const runIds = waits
+      .slice(0, MAX_WAITING_RUNS_SHOWN)
+      .flatMap(({ run }) => tx.runs.byNumber(run) ?? [])
+      .filter((run) => run.completedAt === undefined)
+      .map(({ id }) => id);
+    return { tokenId, runIds, hasMore: waits.length > MAX_WAITING_RUNS_SHOWN };
+  });
 }
 
 function close(tx: Transaction, token: Token, status: Token["status"], output?: Packet): void {

@@ -81,7 +81,7 @@ test(
       Runs: "Test a task",
       Batches: "tideway batch",
       Sessions: "chat.agent",
-      Tokens: "createToken",
+      Waitpoints: "createToken",
       Tasks: "tideway init",
       Schedules: "schedules.task",
       Queues: "tideway run",
