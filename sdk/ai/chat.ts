@@ -1,11 +1,13 @@
 import type { InferUIMessageChunk, ModelMessage, PrepareStepFunction, ToolSet, UIMessage } from "ai";
 import { STORE_CHUNK_TYPE } from "../../shared/chat-protocol.ts";
 import { MAX_NAME_LENGTH } from "../../shared/limits.ts";
+import { withRefusals } from "../core/refusals.ts";
 import type { SessionHandle } from "../sessions/handle.ts";
 import { type ResolvedPrompt, resolvedPrompt } from "../tasks/prompts.ts";
 import { createBuilder } from "./builder.ts";
 import { chatSession, chatStream, writeChunk } from "./chat-stream.ts";
 import { history } from "./history.ts";
+import { LACKING_CHAT_MEMBERS } from "./lacking.ts";
 import { currentTurn, requireChat, requireTurn } from "./live-chat.ts";
 import { cleanupAbortedParts } from "./response-message.ts";
 import { createStartSessionAction } from "./start-session.ts";
@@ -126,3 +128,5 @@ export const chat = {
     };
   },
 };
+
+withRefusals("chat", chat, LACKING_CHAT_MEMBERS);

@@ -8,6 +8,7 @@
 import type { ChatTransport, UIMessage, UIMessageChunk } from "ai";
 import { randomText } from "../../shared/ids.ts";
 import type { InferChatUIMessage } from "../ai/types.ts";
+import { type Refusals, withRefusals } from "../core/refusals.ts";
 import type { AnyTask } from "../core/task-types.ts";
 import { normalizeBaseURL } from "./base-url.ts";
 import { ChatClient } from "./chat-client.ts";
@@ -43,9 +44,10 @@ const SUPERSEDED_OPTIONS = {
 };
 
 /** Methods of the official transport that this one lacks. */
-const SUPERSEDED_METHODS: [names: string[], advice: string][] = [
+const SUPERSEDED_METHODS: Refusals = [
   [["start"], "Call preload."],
   [["sendAction", "sendPendingMessage"], "Send a message: one sent mid-turn is answered next."],
+  [["clearSupersedeGate"], "Call stopGeneration."],
   [["seedResumeCursor"], "Call loadMessages."],
   [["sessionStatus", "sessionClosedReason"], "Call getSession."],
   [
@@ -53,7 +55,15 @@ const SUPERSEDED_METHODS: [names: string[], advice: string][] = [
     "Call setOptions.",
   ],
   [
-    ["isReadOnly", "hasClaim", "broadcastMessages", "addReadOnlyListener", "addMessagesListener"],
+    [
+      "isReadOnly",
+      "hasClaim",
+      "broadcastMessages",
+      "addReadOnlyListener",
+      "removeReadOnlyListener",
+      "addMessagesListener",
+      "removeMessagesListener",
+    ],
     SUPERSEDED_OPTIONS.multiTab,
   ],
 ];
@@ -201,13 +211,7 @@ export class TriggerChatTransport<Agent extends AnyTask = AnyTask, Store = unkno
   }
 }
 
-for (const [names, advice] of SUPERSEDED_METHODS) {
-  for (const name of names) {
-    Reflect.set(TriggerChatTransport.prototype, name, () => {
-      throw new Error(`Tideway's chat transport does not support "${name}". ${advice}`);
-    });
-  }
-}
+withRefusals("transport", TriggerChatTransport.prototype, SUPERSEDED_METHODS);
 
 export function createChatTransport<Agent extends AnyTask = AnyTask, Store = unknown>(
   options: TriggerChatTransportOptions<Agent, Store>,

@@ -1,4 +1,5 @@
 /** Prompt templates. They live in the code, so they change with its version and the server stores none. */
+import { withRefusals } from "../core/refusals.ts";
 import { parserFor, type SchemaInput, type TaskSchema } from "./schema.ts";
 
 type Variables<Schema> = Schema extends TaskSchema ? SchemaInput<Schema> : Record<string, unknown>;
@@ -85,4 +86,18 @@ function define<Id extends string, Schema extends TaskSchema | undefined = undef
   };
 }
 
-export const prompts = { define };
+export const prompts = withRefusals("prompts", { define }, [
+  [["resolve"], "Call resolve on what prompts.define returns."],
+  [
+    [
+      "list",
+      "versions",
+      "promote",
+      "createOverride",
+      "updateOverride",
+      "removeOverride",
+      "reactivateOverride",
+    ],
+    "Prompts live in your code: edit and deploy it.",
+  ],
+]);

@@ -27,6 +27,14 @@ test("a prompt fills its template in one pass, and has only its own version", as
   );
 });
 
+test("what the official SDK has beyond this is refused with advice", () => {
+  const lacking = chat as any;
+  expect(() => lacking.local({ id: "user" })).toThrow("does not support chat.local. Use chat.store");
+  expect(() => lacking.skills.set([])).toThrow("does not support chat.skills.set. Use chat.prompt.set");
+  expect(() => new lacking.MessageAccumulator()).toThrow("Use chat.agent");
+  expect(() => (prompts as any).list()).toThrow("does not support prompts.list");
+});
+
 it("a prompt gives the model, its options and its text", async (env) => {
   const { model, calls } = echoModel();
   const prompt = prompts.define({

@@ -284,7 +284,9 @@ test("names what replaces a run-based option, and checks its address at once", (
   const create = (options: object) => () =>
     new TriggerChatTransport({ task: "agent", accessToken: "token", ...options });
   expect(create({ runStore: {} })).toThrow('does not support "runStore". To trigger a task');
-  expect(() => (create({})() as any).sendAction()).toThrow('does not support "sendAction". Send a message');
+  expect(() => (create({})() as any).sendAction()).toThrow(
+    "does not support transport.sendAction. Send a message",
+  );
   expect(create({ baseURL: "ws://127.0.0.1" })).toThrow("baseURL has to start with http:// or https://");
 });
 
