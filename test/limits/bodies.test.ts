@@ -20,7 +20,7 @@ const LIMITS: [RegExp, number][] = [
   [/snapshots?$/, limits.MAX_SNAPSHOT_BYTES],
   [/\/(endpoints|variables|versions)$/, limits.MAX_RUNNER_MESSAGE_BYTES],
   [/\/(background-workers|attempts\/complete)$|\/otel\//, limits.MAX_CLI_BODY_BYTES],
-  [/\/dashboard\//, limits.MAX_SIGN_IN_BODY_BYTES],
+  [/\/dashboard\/api\/session$/, limits.MAX_SIGN_IN_BODY_BYTES],
   [/./, limits.MAX_JSON_BODY_BYTES],
 ];
 /** These are read a line at a time, so only a line has a limit. */

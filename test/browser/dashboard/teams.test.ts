@@ -138,7 +138,7 @@ test(
         );
       for (const path of [`/runs/${id}`, "", "/runs", "/tasks", "/queues"]) {
         await open(path);
-        await page.locator("main").getByText(failing.id).first().waitFor();
+        await page.locator("main").getByText(failing.id).filter({ visible: true }).first().waitFor();
         expect.soft([path, await cutOff()]).toEqual([path, []]);
       }
     },
