@@ -84,6 +84,32 @@ export interface RelatedRun extends RunSummary {
 
 export interface ListedRun extends RunSummary {
   env: { id: string; name: string };
+  /** Why it failed, with the start of the message. `runs.retrieve` gives the whole error. */
+  error?: { name: string; message: string; groupId: string };
+}
+
+export interface RunCount {
+  count: number;
+  /** False if counting stopped at its limit, and there are more. */
+  isExact: boolean;
+}
+
+/** Failures with the same type, message pattern and top stack frames. */
+export interface ErrorGroupItem {
+  id: string;
+  type: string;
+  /** The message, with `*` for each part that varies from run to run. */
+  pattern: string;
+  /** The count, tasks and trend are of the runs that match the filter. */
+  count: number;
+  /** Those with the most failures first. */
+  taskIdentifiers: string[];
+  trend: { fromMs: number; bucketMs: number; counts: number[] };
+  /** First and last are over all of the group's stored runs. */
+  firstSeenAt: Date;
+  firstVersion?: string;
+  lastSeenAt: Date;
+  lastVersion?: string;
 }
 
 export interface RunDetails<Payload = unknown, Output = unknown> extends RelatedRun {

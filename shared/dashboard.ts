@@ -19,6 +19,13 @@ export interface EnvironmentChoice {
   memberName?: string;
 }
 
+/** Runs that count as queued, and wait for a runner to declare their task, queue or named limit. */
+export interface UndeclaredWork {
+  task: string;
+  queue: string;
+  queued: number;
+}
+
 /** What can execute runs at this moment, and how busy it is. */
 export interface Workforce {
   running: number;
@@ -26,6 +33,7 @@ export interface Workforce {
   concurrencyLimit: number;
   longestWaitMs: number;
   tasks: (TaskManifest & { version: string })[];
+  undeclared: UndeclaredWork[];
   runners: {
     id: string;
     name: string;

@@ -8,6 +8,7 @@ import { dashboardRoutes } from "./dashboard/routes.ts";
 import type { AppEnv } from "./http/context.ts";
 import { errorResponse } from "./http/errors.ts";
 import { cors, prepare, trace } from "./http/middleware.ts";
+import { errorRoutes } from "./errors/routes.ts";
 import { logRoutes } from "./logs/routes.ts";
 import { officialCliRoutes } from "./official-cli/routes.ts";
 import { operationRoutes } from "./operations/routes.ts";
@@ -27,6 +28,7 @@ import { waitpointRoutes } from "./waitpoints/routes.ts";
 const publicApi = new Hono<AppEnv>()
   .route("/", streamRoutes)
   .route("/", logRoutes)
+  .route("/", errorRoutes)
   .route("/", authRoutes)
   .route("/", runRoutes)
   .route("/", subscriptionRoutes)

@@ -77,8 +77,8 @@ async function follow(
   }
 }
 
-/** A stream from its first chunk on, live for as long as it is written. */
-export function useStream(path: string): StreamView {
+/** A stream from its first chunk on, live for as long as it is written. A new `keeps` reads it again. */
+export function useStream(path: string, keeps?: (value: unknown) => boolean): StreamView {
   const [view, setView] = useState(emptyView);
   useEffect(() => {
     const stop = new AbortController();
@@ -102,7 +102,7 @@ export function useStream(path: string): StreamView {
         if (!withdrawal) return;
         current.buffer.append(pending.splice(0));
         current.buffer.withdraw(withdrawal.ranges, withdrawal.positions.length);
-      } else {
+      } else if (!keeps || keeps(record.data)) {
         given.add(record.seq);
         pending.push(chunkOf(record));
       }
@@ -113,6 +113,6 @@ export function useStream(path: string): StreamView {
       (error: unknown) => update({ state: "failed", error: messageOf(error) }),
     );
     return () => stop.abort();
-  }, [path]);
+  }, [path, keeps]);
   return view;
 }

@@ -2,6 +2,8 @@ import type { ComponentType } from "preact";
 import { hasRole, type Role } from "../../shared/members.ts";
 import { BatchPage } from "../pages/batches/batch.tsx";
 import { BatchesPage } from "../pages/batches/batches.tsx";
+import { ErrorGroupPage } from "../pages/errors/error-group.tsx";
+import { ErrorsPage } from "../pages/errors/errors.tsx";
 import { OverviewPage } from "../pages/overview/overview.tsx";
 import { QueuesPage } from "../pages/queues/queues.tsx";
 import { RunnersPage } from "../pages/runners.tsx";
@@ -46,6 +48,7 @@ export const SECTIONS: Section[] = [
     item: RunPage,
     idPrefix: "run_",
   },
+  { name: "errors", title: "Errors", key: "x", list: ErrorsPage, item: ErrorGroupPage, idPrefix: "error_" },
   { name: "batches", title: "Batches", key: "b", list: BatchesPage, item: BatchPage, idPrefix: "batch_" },
   {
     name: "sessions",

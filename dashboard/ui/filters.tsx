@@ -10,7 +10,7 @@ import { Empty } from "./states.tsx";
 import { Pager } from "./table.tsx";
 
 /** A cursor belongs to the filters that it was made under. */
-const FIRST_PAGE = { after: undefined, before: undefined };
+export const FIRST_PAGE = { after: undefined, before: undefined, page: undefined };
 
 interface FilterProps {
   /** The address's query parameter. */
@@ -98,12 +98,12 @@ export function pageParameters({ after, before }: SearchValues): SearchValues {
   return { "page[size]": String(DASHBOARD_PAGE_SIZE), "page[after]": after, "page[before]": before };
 }
 
-export function CursorPager({ page }: { page: CursorPage<unknown> }): VNode {
+export function CursorPager({ page, total }: { page: CursorPage<unknown>; total?: string }): VNode {
   const [, change] = useSearch();
   const { next, previous } = page.pagination;
   return (
     <Pager
-      summary={`${plural(page.data.length, "row")}, newest first`}
+      summary={`${plural(page.data.length, "row")}${total ? ` of ${total}` : ""}, newest first`}
       onPrevious={previous ? () => change({ ...FIRST_PAGE, before: previous }) : undefined}
       onNext={next ? () => change({ ...FIRST_PAGE, after: next }) : undefined}
     />

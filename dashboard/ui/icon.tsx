@@ -6,6 +6,8 @@ const RING = "M8 1.9a6.1 6.1 0 1 0 0 12.2A6.1 6.1 0 0 0 8 1.9Z";
 const PATHS = {
   overview: "M2.5 13.5h11M4 11V8M8 11V3M12 11V6",
   runs: "M2.5 3 6 5.25 2.5 7.5ZM9 5.25h4.5M2.5 10.25h11M2.5 13.25h11",
+  errors: `${RING}M8 5v3.5M8 10.9v.01`,
+  download: "M8 2.5v8M4.75 7.25 8 10.5l3.25-3.25M3 13.5h10",
   batches: "M8 2 14 5 8 8 2 5ZM2 8l6 3 6-3M2 11l6 3 6-3",
   tasks: "M5 4.5 1.75 8 5 11.5M11 4.5 14.25 8 11 11.5M9 3 7 13",
   schedules:

@@ -10,10 +10,12 @@ interface ListPanelProps<Item> {
   query: Query<CursorPage<Item>>;
   table: (items: Item[]) => VNode;
   empty: VNode;
+  /** How many there are on all pages. */
+  total?: string;
 }
 
 /** One page of a list from the public API, in whichever state it is. */
-export function ListPanel<Item>({ noun, query, table, empty }: ListPanelProps<Item>): VNode {
+export function ListPanel<Item>({ noun, query, table, empty, total }: ListPanelProps<Item>): VNode {
   const page = query.data;
   if (!page)
     return (
@@ -30,7 +32,7 @@ export function ListPanel<Item>({ noun, query, table, empty }: ListPanelProps<It
   return (
     <Panel>
       {table(page.data)}
-      <CursorPager page={page} />
+      <CursorPager page={page} total={total} />
     </Panel>
   );
 }

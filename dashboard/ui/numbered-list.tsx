@@ -2,7 +2,7 @@ import type { VNode } from "preact";
 import type { NumberedPagination } from "../../shared/api-objects.ts";
 import { DASHBOARD_PAGE_SIZE } from "../../shared/limits.ts";
 import { plural } from "../lib/format.ts";
-import { useSearch } from "../lib/router.ts";
+import { type SearchValues, useSearch } from "../lib/router.ts";
 import { useScope } from "../lib/scope.ts";
 import { type Query, useQuery } from "../lib/use-query.ts";
 import { Pending } from "./states.tsx";
@@ -15,9 +15,17 @@ interface NumberedQuery<Item> extends Query<{ data: Item[]; pagination: Numbered
 }
 
 /** A list that the public API serves by page number. The address keeps the number under `parameter`. */
-export function useNumberedList<Item>(path: string, parameter = "page"): NumberedQuery<Item> {
+export function useNumberedList<Item>(
+  path: string,
+  parameter = "page",
+  filters: SearchValues = {},
+): NumberedQuery<Item> {
   const [search, change] = useSearch();
-  const route = useScope().route(path, { page: search[parameter], perPage: String(DASHBOARD_PAGE_SIZE) });
+  const route = useScope().route(path, {
+    ...filters,
+    page: search[parameter],
+    perPage: String(DASHBOARD_PAGE_SIZE),
+  });
   return { ...useQuery(route, REFRESH_MS), turnTo: (page) => change({ [parameter]: String(page) }) };
 }
 

@@ -1,3 +1,5 @@
+import type { UndeclaredWork } from "../../shared/dashboard.ts";
+import { MAX_UNDECLARED_SHOWN } from "../../shared/limits.ts";
 import type { TaskManifest } from "../../shared/tasks.ts";
 import { listEndpoints } from "./executors/endpoints.ts";
 import { RUNNERS, type Runner } from "./executors/records.ts";
@@ -24,6 +26,7 @@ export interface EngineCounts {
 export interface EngineOverview extends EngineCounts {
   queues: LimitView[];
   tasks: (TaskManifest & { version: string })[];
+  undeclared: UndeclaredWork[];
   runners: (Runner & { running: number; tasks: string[] })[];
   endpoints: ReturnType<typeof listEndpoints>;
   runningOnOfficialCli: number;
@@ -58,6 +61,7 @@ export function getOverview(tx: Transaction): EngineOverview {
     ...getCounts(tx),
     queues: viewsOf(tx, limitsOfKind(tx, "queue")),
     tasks: listTasks(tx),
+    undeclared: tx.lanes.unroutedDepths(MAX_UNDECLARED_SHOWN),
     runners: runners.map((runner) => ({
       ...runner,
       running: usage.ofExecutor(runner.id),

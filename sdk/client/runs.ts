@@ -30,6 +30,10 @@ export interface ListRunsOptions extends CursorOptions {
   batch?: string;
   schedule?: string;
   isTest?: boolean;
+  /** Failed runs in any of these error groups. A listed run's `error.groupId` names its group. */
+  error?: OneOrMore<string>;
+  /** Failed runs whose error contains this text, in any case. */
+  errorText?: string;
 }
 
 export interface ReplayOptions extends Omit<TriggerOptions, "queue" | "debounce" | "concurrency"> {

@@ -10,6 +10,7 @@ export const MAX_VIEWED_CHARACTERS = 32_000_000;
 
 export const DASHBOARD_PAGE_SIZE = 25;
 export const MAX_ACTIVITY_TASKS = 6;
+export const MAX_UNDECLARED_SHOWN = 100;
 export const MAX_WAITS_SHOWN = 5;
 
 export const MAX_MEMBERS = 500;

@@ -5,7 +5,8 @@ export const MAX_ERROR_PATTERN_LENGTH = 300;
 export const MAX_SEARCHED_ERROR_LENGTH = 2000;
 export const MAX_LISTED_ERROR_LENGTH = 500;
 export const MAX_COUNTED_RUNS = 100_000;
-export const ERROR_TREND_BUCKETS = 48;
+export const MAX_ERROR_TREND_BUCKETS = 64;
+export const MAX_ERROR_GROUP_TASKS = 10;
 
 /** How often a reader of groups looks for failures that were stored without one. Ten minutes. */
 export const FAILURE_SWEEP_INTERVAL_MS = 600_000;

@@ -21,6 +21,7 @@ const OWNED = /\{(runId|batchId|tokenId|scheduleId|session|queue|limit|idempoten
 const INERT = [/logs\/debug$/, /\/heartbeat$/];
 /** Here even the owner finds nothing, since the run is neither executing nor finished, nor the session saved. */
 const NOTHING_YET = [
+  /\/errors\/\{errorId\}$/,
   /\/result$/,
   /\/results$/,
   /GET .*\/snapshot$/,

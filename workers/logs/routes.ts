@@ -8,6 +8,7 @@ import { authorizeRunReader, runFacts } from "../streams/run-access.ts";
 import { logStream } from "../streams/run-streams.ts";
 import { serveStream } from "../streams/sse.ts";
 import { acceptWriterSocket, receiveChunks, reportLastChunk } from "../streams/upload.ts";
+import { downloadLog } from "./download.ts";
 
 const PATH = "/api/v1/runs/:runId/logs";
 
@@ -20,6 +21,11 @@ async function writtenLog(c: AppContext, runId: string): Promise<StreamLogClient
 export const logRoutes = new Hono<AppEnv>()
   .get(writerSocketPath(PATH), async (c) => acceptWriterSocket(c, await writtenLog(c, c.req.param("runId"))))
   .post(PATH, async (c) => receiveChunks(c, await writtenLog(c, c.req.param("runId"))))
+  .get(`${PATH}/download`, async (c) => {
+    const runId = c.req.param("runId");
+    const { environment } = await authorizeRunReader(c, runId);
+    return downloadLog(logStream(c.env, environment, runId), runId);
+  })
   .get(PATH, async (c) => {
     const runId = c.req.param("runId");
     if (c.req.method === "HEAD" && c.req.header(CLIENT_ID_HEADER) !== undefined) {

@@ -1,10 +1,10 @@
 import { Hono } from "hono";
 import { z } from "zod";
-import { listRuns, type RunFilter } from "../../database/listings.ts";
+import { countRuns, listRuns, type RunFilter } from "../../database/listings.ts";
 import { engineFor } from "../../durable-objects/run-engine/client.ts";
-import type { ListedRun } from "../../shared/api-objects.ts";
+import type { RunCount } from "../../shared/api-objects.ts";
 import { Failure } from "../../shared/failure.ts";
-import { DEFAULT_LIST_PERIOD_MS } from "../../shared/limits.ts";
+import { DEFAULT_LIST_PERIOD_MS, MAX_COUNTED_RUNS } from "../../shared/limits.ts";
 import { Key } from "../../shared/schemas.ts";
 import { JSON_TYPE } from "../../shared/packets.ts";
 import { PUBLIC_STATUS } from "../../shared/run.ts";
@@ -29,7 +29,7 @@ import {
   TextList,
 } from "../http/listing.ts";
 import { findRunFor, runDetails } from "./run-details.ts";
-import { runSummary } from "./run-objects.ts";
+import { listedRun } from "./run-objects.ts";
 
 const StoredStatuses = commaList(z.enum(Object.values(PUBLIC_STATUS))).transform((wanted) =>
   Object.entries(PUBLIC_STATUS).flatMap(([stored, shown]) => (wanted.includes(shown) ? [stored] : [])),
@@ -53,6 +53,7 @@ const FILTERS = [
 function readRunFilter(c: AppContext): RunFilter {
   refuseOtherFilters(c, FILTERS);
   const list = (name: string): string[] | undefined => queryParameter(c, `filter[${name}]`, TextList);
+  const finished = readPeriod(c, undefined, "finishedAt");
   return {
     statuses: queryParameter(c, "filter[status]", StoredStatuses),
     tasks: list("taskIdentifier"),
@@ -65,8 +66,8 @@ function readRunFilter(c: AppContext): RunFilter {
     isTest: queryParameter(c, "filter[isTest]", Flag),
     errorGroupIds: list("error"),
     errorText: queryParameter(c, "filter[errorText]", Key),
-    finished: readPeriod(c, undefined, "finishedAt"),
-    ...readPeriod(c, DEFAULT_LIST_PERIOD_MS),
+    finished,
+    ...readPeriod(c, (finished.from ?? finished.to) === undefined ? DEFAULT_LIST_PERIOD_MS : undefined),
   };
 }
 
@@ -97,7 +98,17 @@ export const runReadRoutes = new Hono<AppEnv>()
     const page = await query(c, (sql) => listRuns(sql, environment.id, filter, range));
     const { records, pagination } = cursorPage(page, range);
     const env = { id: environment.id, name: environment.slug };
-    return c.json({ data: records.map((run): ListedRun => ({ ...runSummary(run), env })), pagination });
+    return c.json({ data: records.map((run) => listedRun(run, env)), pagination });
+  })
+
+  .get("/api/v1/runs/count", async (c) => {
+    const caller = await authenticate(c);
+    const { environment } = caller;
+    const filter = readRunFilter(c);
+    requireListAccess(caller, filter);
+    await engineFor(c.env, environment).flushed();
+    const found = await query(c, (sql) => countRuns(sql, environment.id, filter, MAX_COUNTED_RUNS + 1));
+    return c.json<RunCount>({ count: Math.min(found, MAX_COUNTED_RUNS), isExact: found <= MAX_COUNTED_RUNS });
   })
 
   .get("/api/v1/runs/:runId/result", async (c) => {

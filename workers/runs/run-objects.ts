@@ -1,6 +1,13 @@
 /** A stored run, in the shapes that the API gives it. */
-import { type RelatedRun, type RunSummary, runState } from "../../shared/api-objects.ts";
-import { MAX_SHOWN_PACKET_DEPTH } from "../../shared/limits.ts";
+import {
+  type ListedRun,
+  type RelatedRun,
+  type RunSummary,
+  runState,
+  summarizeError,
+} from "../../shared/api-objects.ts";
+import { errorGroupOf, failureOf } from "../../shared/error-group.ts";
+import { MAX_LISTED_ERROR_LENGTH, MAX_SHOWN_PACKET_DEPTH } from "../../shared/limits.ts";
 import { JSON_TYPE, type Packet, SUPERJSON_TYPE } from "../../shared/packets.ts";
 import type { Run } from "../../shared/run.ts";
 import { isWithinDepth } from "../../shared/schemas.ts";
@@ -30,6 +37,14 @@ export function runSummary(run: Run): RunSummary {
     costInCents: 0,
     baseCostInCents: 0,
   };
+}
+
+export function listedRun(run: Run, env: ListedRun["env"]): ListedRun {
+  const failure = failureOf(run);
+  if (!failure) return { ...runSummary(run), env };
+  const { id: groupId, type: name } = errorGroupOf(failure);
+  const message = summarizeError(failure).message.slice(0, MAX_LISTED_ERROR_LENGTH).toWellFormed();
+  return { ...runSummary(run), env, error: { name, message, groupId } };
 }
 
 export function relatedRun(run: Run): RelatedRun {

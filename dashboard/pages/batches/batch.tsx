@@ -10,6 +10,7 @@ import { Legend } from "../../ui/progress.tsx";
 import { Freshness } from "../../ui/states.tsx";
 import { Status, tagList } from "../../ui/status.tsx";
 import { Timestamp } from "../../ui/time.tsx";
+import { BatchErrors } from "../errors/errors.tsx";
 import { LatestRuns } from "../runs/runs.tsx";
 import { ItemErrors } from "./item-errors.tsx";
 import { BatchProgress, batchDuration, batchLook, isSettled, sharesOf } from "./standing.tsx";
@@ -61,6 +62,7 @@ export function BatchPage({ id }: { id: string }): VNode {
       <div class="with-aside">
         <div class="stack">
           {counts.itemErrors > 0 && <ItemErrors batch={batch} />}
+          {counts.failed > 0 && <BatchErrors batchId={id} />}
           {counts.failed > 0 && (
             <LatestRuns
               title="Failed runs"

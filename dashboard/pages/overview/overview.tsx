@@ -7,7 +7,7 @@ import {
   type Workforce,
 } from "../../../shared/dashboard.ts";
 import { formatCount, formatDuration, formatPercent, plural } from "../../lib/format.ts";
-import { useSearch } from "../../lib/router.ts";
+import { type SearchValues, useSearch } from "../../lib/router.ts";
 import { useScope } from "../../lib/scope.ts";
 import { useQuery } from "../../lib/use-query.ts";
 import { Chart } from "../../ui/chart.tsx";
@@ -29,6 +29,11 @@ function sum(counts: number[] = []): number {
   return counts.reduce((total, count) => total + count, 0);
 }
 
+/** The filters under which the list of runs has exactly the runs that the figures count. */
+function finishedIn({ fromMs }: Activity): SearchValues {
+  return { by: "finished", from: String(fromMs) };
+}
+
 function Figures({
   activity,
   workforce,
@@ -38,6 +43,7 @@ function Figures({
   workforce?: Workforce;
   period: ActivityPeriod;
 }): VNode {
+  const { href } = useScope();
   const completed = sum(activity?.completed);
   const failed = sum(activity?.failed);
   const connected = workforce?.runners.filter(({ isConnected }) => isConnected).length ?? 0;
@@ -52,7 +58,14 @@ function Figures({
         {
           label: "Success rate",
           value: completed + failed > 0 ? formatPercent(completed, completed + failed) : UNKNOWN,
-          note: failed > 0 ? `${formatCount(failed)} failed` : "No failures",
+          note:
+            activity && failed > 0 ? (
+              <a class="link" href={href(["runs"], { ...finishedIn(activity), status: "failed" })}>
+                {formatCount(failed)} failed
+              </a>
+            ) : (
+              "No failures"
+            ),
         },
         {
           label: "Executing now",
@@ -113,7 +126,8 @@ function Charts({ activity }: { activity: Activity }): VNode {
   );
 }
 
-function BusiestTasks({ tasks, period }: { tasks: TaskActivity[]; period: ActivityPeriod }): VNode {
+function BusiestTasks({ activity }: { activity: Activity }): VNode {
+  const { tasks } = activity;
   const { href } = useScope();
   const columns: Column<TaskActivity>[] = [
     { title: "Task", cell: ({ task }) => task },
@@ -129,7 +143,7 @@ function BusiestTasks({ tasks, period }: { tasks: TaskActivity[]; period: Activi
           <a
             class="toned strong"
             data-tone="danger"
-            href={href(["runs"], { task, period, status: "failed" })}
+            href={href(["runs"], { ...finishedIn(activity), task, status: "failed" })}
           >
             {formatCount(failed)}
           </a>
@@ -152,7 +166,7 @@ function BusiestTasks({ tasks, period }: { tasks: TaskActivity[]; period: Activi
           columns={columns}
           rows={tasks}
           keyOf={({ task }) => task}
-          hrefOf={({ task }) => href(["runs"], { task, period })}
+          hrefOf={({ task }) => href(["runs"], { ...finishedIn(activity), task })}
         />
       )}
     </Panel>
@@ -203,7 +217,7 @@ export function OverviewPage(): VNode {
       )}
       {activity && (
         <div class="columns">
-          <BusiestTasks tasks={activity.tasks} period={period} />
+          <BusiestTasks activity={activity} />
           <LatestRuns title="Latest runs" filters={{}} size={6} blank="Nothing has been triggered yet." />
         </div>
       )}

@@ -14,6 +14,7 @@ import { type Column, Table } from "../../ui/table.tsx";
 import { StartRunner } from "../runners.tsx";
 import { Limit, loadColumns, PauseButton } from "./load.tsx";
 import { NamedLimits } from "./named-limits.tsx";
+import { Undeclared } from "./undeclared.tsx";
 
 type Change = (queue: QueueItem, action: string, fields?: object) => Promise<void>;
 
@@ -142,6 +143,7 @@ export function QueuesPage(): VNode {
           }
         />
       </Panel>
+      <Undeclared />
       <NamedLimits />
     </Page>
   );

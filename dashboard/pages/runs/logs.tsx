@@ -1,10 +1,16 @@
 import type { VNode } from "preact";
+import { useMemo } from "preact/hooks";
 import type { LogLine } from "../../../shared/log-line.ts";
 import type { Chunk } from "../../lib/chunk-buffer.ts";
 import { moments } from "../../lib/format.ts";
+import { client } from "../../lib/http.ts";
+import { logFilter } from "../../lib/log-filter.ts";
+import { useSearch } from "../../lib/router.ts";
 import { path, useScope } from "../../lib/scope.ts";
 import { useStream } from "../../lib/use-stream.ts";
+import { SelectFilter, TextFilter } from "../../ui/filters.tsx";
 import { VirtualList } from "../../ui/follow.tsx";
+import { Icon } from "../../ui/icon.tsx";
 import { Json } from "../../ui/json.tsx";
 import { Panel } from "../../ui/panel.tsx";
 import { LINE_CHARACTERS, StreamBody } from "../../ui/stream-viewer.tsx";
@@ -14,6 +20,13 @@ const TONES = new Map([
   ["warn", "warning"],
   ["error", "danger"],
 ]);
+
+const LEVEL_OPTIONS = [
+  ["", "Any level"],
+  ["info", "Info and above"],
+  ["warn", "Warnings and errors"],
+  ["error", "Errors"],
+] as const;
 
 function lineText(value: unknown): string {
   return (typeof value === "string" ? value : (JSON.stringify(value) ?? ""))
@@ -44,16 +57,34 @@ function logRow({ timeMs, value }: Chunk): VNode {
 }
 
 export function Logs({ runId }: { runId: string }): VNode {
-  const stream = useStream(useScope().route(path`/api/v1/runs/${runId}/logs`));
+  const [{ log: text, level }] = useSearch();
+  // Lines are filtered as they are read, so a search covers even a log that is too long to keep.
+  const keeps = useMemo(() => logFilter(text, level), [text, level]);
+  const route = useScope().route(path`/api/v1/runs/${runId}/logs`);
+  const stream = useStream(route, keeps);
+  const actions = (keeps !== undefined || stream.buffer.chunks.length > 0) && (
+    <search class="filters">
+      <TextFilter name="log" label="Search the log" />
+      <SelectFilter name="level" label="Level" options={LEVEL_OPTIONS} />
+      <a class="button" href={`${client.baseURL}${route}/download`} download>
+        <Icon name="download" size={14} />
+        Download
+      </a>
+    </search>
+  );
   return (
-    <Panel title="Logs">
+    <Panel title="Logs" actions={actions}>
       <StreamBody
         stream={stream}
-        noun="line"
+        noun={keeps ? "matching line" : "line"}
         blank={
-          <>
-            Nothing logged. Lines from <code>logger</code> and <code>console</code> appear here.
-          </>
+          keeps ? (
+            "No line matches."
+          ) : (
+            <>
+              Nothing logged. Lines from <code>logger</code> and <code>console</code> appear here.
+            </>
+          )
         }
       >
         <VirtualList

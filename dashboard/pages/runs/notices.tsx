@@ -2,6 +2,7 @@ import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { type ErrorSummary, summarizeError } from "../../../shared/api-objects.ts";
 import type { RunView } from "../../../shared/dashboard.ts";
+import { errorGroupOf, failureOf } from "../../../shared/error-group.ts";
 import { useScope } from "../../lib/scope.ts";
 import { Button } from "../../ui/button.tsx";
 import { Id, IdLink } from "../../ui/id-link.tsx";
@@ -9,7 +10,7 @@ import { Callout } from "../../ui/panel.tsx";
 import { Ago } from "../../ui/time.tsx";
 import { CompleteTokenDialog } from "../tokens.tsx";
 
-export function ErrorNotice({ error }: { error: ErrorSummary }): VNode {
+export function ErrorNotice({ error, action }: { error: ErrorSummary; action?: VNode }): VNode {
   const { name, message, stackTrace, causes = [] } = error;
   const title = name ? `${name}: ${message}` : message;
   const frames = stackTrace?.startsWith(`${title}\n`) ? stackTrace.slice(title.length + 1) : stackTrace;
@@ -17,7 +18,7 @@ export function ErrorNotice({ error }: { error: ErrorSummary }): VNode {
     .filter(Boolean)
     .join("\n");
   return (
-    <Callout tone="danger" icon="failed" title={title}>
+    <Callout tone="danger" icon="failed" title={title} action={action}>
       {trace && <pre class="code">{trace}</pre>}
     </Callout>
   );
@@ -78,9 +79,19 @@ function WaitNotice({
 /** Why the run failed, or why it is not moving. */
 export function Notices({ view: { run, waits }, onChange }: { view: RunView; onChange: () => void }): VNode {
   const { href } = useScope();
+  const failure = failureOf(run);
   return (
     <>
-      {run.error && run.status !== "CANCELED" && <ErrorNotice error={summarizeError(run.error)} />}
+      {failure && (
+        <ErrorNotice
+          error={summarizeError(failure)}
+          action={
+            <a class="button" href={href(["errors", errorGroupOf(failure).id], { period: "all" })}>
+              Similar failures
+            </a>
+          }
+        />
+      )}
       {run.status === "PENDING_VERSION" && (
         <Callout
           tone="warning"

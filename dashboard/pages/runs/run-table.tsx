@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import type { RunSummary } from "../../../shared/api-objects.ts";
+import type { ListedRun, RunSummary } from "../../../shared/api-objects.ts";
 import type { PublicRunStatus } from "../../../shared/run.ts";
 import type { Wire } from "../../lib/http.ts";
 import { useScope } from "../../lib/scope.ts";
@@ -8,7 +8,7 @@ import { type Look, Status, tagList } from "../../ui/status.tsx";
 import { type Column, Table } from "../../ui/table.tsx";
 import { Ago, Elapsed } from "../../ui/time.tsx";
 
-export type RunRow = Wire<RunSummary>;
+export type RunRow = Wire<RunSummary> & Pick<ListedRun, "error">;
 
 export const RUN_LOOKS: Record<PublicRunStatus, Look> = {
   DELAYED: ["Delayed", "neutral", "clock"],
@@ -29,7 +29,19 @@ export const RUN_LOOKS: Record<PublicRunStatus, Look> = {
 export function RunTable({ label, runs }: { label: string; runs: RunRow[] }): VNode {
   const { href } = useScope();
   const columns: Column<RunRow>[] = [
-    { title: "Task", cell: (run) => run.taskIdentifier },
+    {
+      title: "Task",
+      cell: ({ taskIdentifier, error }) => (
+        <>
+          {taskIdentifier}
+          {error && (
+            <span class="row-note truncate" title={error.message}>
+              {error.name}: {error.message}
+            </span>
+          )}
+        </>
+      ),
+    },
     { title: "Status", width: 136, cell: (run) => <Status look={RUN_LOOKS[run.status]} /> },
     {
       title: "Run",
@@ -41,7 +53,12 @@ export function RunTable({ label, runs }: { label: string; runs: RunRow[] }): VN
         </span>
       ),
     },
-    { title: "Tags", from: "wide", cell: (run) => tagList(run.tags, (tag) => href(["runs"], { tag })) },
+    {
+      title: "Tags",
+      width: 200,
+      from: "wide",
+      cell: (run) => tagList(run.tags, (tag) => href(["runs"], { tag })),
+    },
     {
       title: "Duration",
       width: 90,

@@ -1,82 +1,52 @@
 import type { VNode } from "preact";
-import type { Workforce } from "../../../shared/dashboard.ts";
+import type { RunCount } from "../../../shared/api-objects.ts";
+import { formatCount } from "../../lib/format.ts";
 import { type SearchValues, useSearch } from "../../lib/router.ts";
 import { useScope } from "../../lib/scope.ts";
 import { type Query, useQuery } from "../../lib/use-query.ts";
-import { type CursorPage, Filters, pageParameters, SelectFilter, TextFilter } from "../../ui/filters.tsx";
+import { type CursorPage, pageParameters } from "../../ui/filters.tsx";
 import { ListPanel } from "../../ui/list-panel.tsx";
 import { Page } from "../../ui/page.tsx";
 import { Panel } from "../../ui/panel.tsx";
 import { Empty, Freshness, Pending } from "../../ui/states.tsx";
+import { RunFilters, runParameters } from "./run-filters.tsx";
 import { type RunRow, RunTable } from "./run-table.tsx";
 
-const ALL_TIME = "3650d";
+/** Counting reads every match, so it is done less often than listing. */
+const COUNT_REFRESH_MS = 5000;
 
-const STATUS_GROUPS = new Map([
-  ["queued", "QUEUED,PENDING_VERSION"],
-  ["delayed", "DELAYED"],
-  ["executing", "EXECUTING,DEQUEUED"],
-  ["waiting", "WAITING"],
-  ["completed", "COMPLETED"],
-  ["failed", "FAILED,CRASHED,SYSTEM_FAILURE,TIMED_OUT,EXPIRED"],
-  ["canceled", "CANCELED"],
-]);
+export function useRuns(search: SearchValues, size?: number, refreshMs?: number): Query<CursorPage<RunRow>> {
+  const parameters = {
+    ...pageParameters(search),
+    ...(size && { "page[size]": String(size) }),
+    ...runParameters(search),
+  };
+  return useQuery(useScope().route("/api/v1/runs", parameters), refreshMs);
+}
 
-const STATUS_OPTIONS = [
-  ["", "Any status"] as const,
-  ...[...STATUS_GROUPS.keys()].map((name) => [name, name.charAt(0).toUpperCase() + name.slice(1)] as const),
-];
-
-const PERIOD_OPTIONS = [
-  ["", "Any time"],
-  ["15m", "Last 15 minutes"],
-  ["1h", "Last hour"],
-  ["24h", "Last 24 hours"],
-  ["7d", "Last 7 days"],
-] as const;
-
-function useRuns(search: SearchValues, size?: number): Query<CursorPage<RunRow>> {
-  return useQuery(
-    useScope().route("/api/v1/runs", {
-      ...pageParameters(search),
-      ...(size && { "page[size]": String(size) }),
-      "filter[status]": STATUS_GROUPS.get(search.status ?? "") ?? search.status,
-      "filter[taskIdentifier]": search.task,
-      "filter[tag]": search.tag,
-      "filter[batch]": search.batch,
-      "filter[schedule]": search.schedule,
-      "filter[queue]": search.queue,
-      "filter[createdAt][period]": search.period ?? ALL_TIME,
-    }),
-  );
+function useTotal(search: SearchValues, page: CursorPage<RunRow> | undefined): string | undefined {
+  const route = useScope().route("/api/v1/runs/count", runParameters(search));
+  const counted = useQuery<RunCount>(route, COUNT_REFRESH_MS).data;
+  if (page && !page.pagination.next && !page.pagination.previous) return formatCount(page.data.length);
+  if (!page || !counted || counted.count < page.data.length) return undefined;
+  return `${counted.isExact ? "" : "more than "}${formatCount(counted.count)}`;
 }
 
 export function RunsPage(): VNode {
-  const { href, route } = useScope();
+  const { href } = useScope();
   const [search] = useSearch();
   const query = useRuns(search);
-  const tasks = useQuery<Workforce>(route("/workforce"), null).data?.tasks ?? [];
+  const total = useTotal(search, query.data);
   return (
     <Page
       title="Runs"
       description="Every execution of a task in this environment."
       actions={<Freshness query={query} />}
     >
-      <Filters>
-        <SelectFilter name="status" label="Status" options={STATUS_OPTIONS} />
-        <SelectFilter
-          name="task"
-          label="Task"
-          options={[["", "Any task"], ...tasks.map(({ id }) => [id, id] as const)]}
-        />
-        <SelectFilter name="period" label="Created" options={PERIOD_OPTIONS} />
-        <TextFilter name="tag" label="Tag" />
-        <TextFilter name="batch" label="Batch id" />
-        {search.queue && <TextFilter name="queue" label="Queue" />}
-        {search.schedule && <TextFilter name="schedule" label="Schedule id" />}
-      </Filters>
+      <RunFilters />
       <ListPanel
         noun="runs"
+        total={total}
         query={query}
         table={(runs) => <RunTable label="Runs" runs={runs} />}
         empty={

@@ -163,4 +163,14 @@ export class LaneStore {
     );
     return rows.map(({ track, ...row }) => ({ ...row, group: JSON.parse(track) as LaneGroup }));
   }
+
+  /** How many runs of each task and queue are set aside, the most first. */
+  unroutedDepths(limit: number): { task: string; queue: string; queued: number }[] {
+    return this.#sql.all(
+      `SELECT track ->> 'task' AS task, track ->> 'queue' AS queue, count(*) AS queued
+       FROM lanes JOIN runs ON runs.lane = lanes.id WHERE ${IS.unrouted}
+       GROUP BY 1, 2 ORDER BY 3 DESC, 1, 2 LIMIT ?`,
+      limit,
+    );
+  }
 }
