@@ -6,7 +6,7 @@ import { describeMachine, formatReport, type SuiteReport } from "./support/repor
 import { runSuite, type Suite } from "./support/suite.ts";
 
 /** Each is `bench/{name}.ts`, which exports a `Suite` as `suite`. */
-const SUITES = ["streams", "batches", "runs", "memory", "edge"];
+const SUITES = ["streams", "batches", "runs", "history", "memory", "edge"];
 
 const program = new Command("npm run bench --")
   .description("Measures Tideway beside its peers, in one run on this machine.")

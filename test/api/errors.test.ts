@@ -49,6 +49,11 @@ test.concurrent("a group counts what matches, and is first and last seen over al
   expect(counts[Math.floor((NOW - HOUR + 2 - fromMs) / bucketMs)]).toBeGreaterThan(0);
   expect((await env.get(`/errors/${data[0].id}`)).count).toBe(3);
   expect(await env.get(`/runs/count?filter[error]=${data[0].id}`)).toEqual({ count: 3, isExact: true });
+  const period = `filter[createdAt][from]=${NOW - HOUR + 2}&filter[createdAt][to]=${NOW - HOUR + 3}`;
+  expect((await env.get(`/runs?${period}`)).data).toMatchObject([{ id: "run_00003" }, { id: "run_00002" }]);
+  expect((await env.get(`/runs?filter[finishedAt][to]=${NOW - 2 * HOUR}`)).data).toMatchObject([
+    { id: "run_00001" },
+  ]);
   expect((await env.get("/runs/count?filter[errorText]=%25")).count).toBe(1);
   expect((await env.get("/runs/count?filter[errorText]=_")).count).toBe(0);
   expect((await env.get("/errors?perPage=1&page=2")).data).toMatchObject([{ id: data[1].id }]);
