@@ -73,21 +73,17 @@ export async function runConditions(
  * A list walks the ids from the newest, and Postgres does not know that they rise with time, so it would read
  * every later run to reach a period in the past. A period with too many runs to probe gets no bounds.
  */
-async function idBounds(
-  sql: Database,
-  environmentId: string,
-  filter: RunFilter,
-): Promise<Condition | undefined> {
+async function idBounds(sql: Database, environmentId: string, filter: RunFilter): Promise<Condition[]> {
   const { finished = {} } = filter;
-  if (filter.to === undefined && finished.to === undefined) return undefined;
+  if (filter.to === undefined && finished.to === undefined) return [];
   const [column, period] = filter.to === undefined ? ["completed_at", finished] : ["created_at", filter];
   const [{ first, last, count }] = await sql<[{ first: string; last: string; count: number }]>`
     SELECT min(id) AS first, max(id) AS last, count(*)::int AS count FROM (
       SELECT id FROM runs WHERE ${allOf(sql, environmentId, isIn(sql, column, period))}
       ORDER BY ${sql(column)} LIMIT ${MAX_COUNTED_RUNS}
     ) AS probed`;
-  if (count === 0) return sql`false`;
-  return count < MAX_COUNTED_RUNS ? sql`id BETWEEN ${first} AND ${last}` : undefined;
+  if (count === 0) return [sql`false`];
+  return count < MAX_COUNTED_RUNS ? [sql`id BETWEEN ${first} AND ${last}`] : [];
 }
 
 export async function listRuns(
@@ -101,7 +97,7 @@ export async function listRuns(
     sql,
     "runs",
     environmentId,
-    [...conditions, await idBounds(sql, environmentId, filter)],
+    [...conditions, ...(await idBounds(sql, environmentId, filter))],
     range,
   );
 }

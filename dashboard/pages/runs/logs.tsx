@@ -24,7 +24,7 @@ const TONES = new Map([
 const LEVEL_OPTIONS = [
   ["", "Any level"],
   ["info", "Info and above"],
-  ["warn", "Warnings and errors"],
+  ["warn", "Warn and above"],
   ["error", "Errors"],
 ] as const;
 
