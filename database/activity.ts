@@ -4,6 +4,7 @@ import { SECOND } from "../shared/durations.ts";
 import { MAX_ACTIVITY_TASKS } from "../shared/limits.ts";
 import type { RunStatus } from "../shared/run.ts";
 import type { Database } from "./connect.ts";
+import { selectUsage } from "./usage.ts";
 
 type Outcomes = Pick<Activity, "completed" | "failed" | "canceled">;
 
@@ -75,10 +76,11 @@ export async function selectActivity(
   environmentId: string,
   span: ActivitySpan,
 ): Promise<Activity> {
-  const [outcomes, queueDepth, tasks] = await Promise.all([
+  const [outcomes, queueDepth, tasks, usage] = await Promise.all([
     selectOutcomes(sql, environmentId, span),
     selectQueueDepth(sql, environmentId, span),
     selectBusiestTasks(sql, environmentId, span),
+    selectUsage(sql, environmentId, span.fromMs),
   ]);
-  return { ...span, ...outcomes, queueDepth, tasks };
+  return { ...span, ...outcomes, queueDepth, tasks, usage };
 }

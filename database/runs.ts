@@ -1,6 +1,7 @@
 import { storagePathOf } from "../shared/packets.ts";
 import type { Run } from "../shared/run.ts";
 import type { Database } from "./connect.ts";
+import { upsertUsage } from "./usage.ts";
 import { insertionOfFailures } from "./failures.ts";
 
 function columnsOf(run: Run): object {
@@ -65,6 +66,7 @@ export async function upsertRuns(sql: Database, environmentId: string, records: 
       due_at = excluded.due_at, started_at = excluded.started_at, completed_at = excluded.completed_at,
       key_expires_at = excluded.key_expires_at, record = excluded.record
     WHERE runs.revision < excluded.revision`;
+  await upsertUsage(sql, environmentId, runs);
 }
 
 export async function selectRun(sql: Database, environmentId: string, id: string): Promise<Run | undefined> {

@@ -1,4 +1,5 @@
 /** What the public API returns. On the wire, each `Date` is ISO text. */
+import type { TokenUsage } from "./token-usage.ts";
 import type { EnvironmentType } from "./environment.ts";
 import type { Metadata } from "./metadata.ts";
 import {
@@ -119,6 +120,8 @@ export interface RunDetails<Payload = unknown, Output = unknown> extends Related
   outputPresignedUrl?: string;
   error?: ErrorSummary;
   attemptCount: number;
+  /** Its calls to models, by model, over all attempts. */
+  tokenUsage?: TokenUsage[];
   schedule?: Pick<Schedule, "id" | "externalId" | "deduplicationKey" | "generator">;
   relatedRuns: { root?: RelatedRun; parent?: RelatedRun; children: RelatedRun[] };
 }

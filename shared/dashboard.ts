@@ -1,4 +1,5 @@
 /** What the dashboard's own routes send to its page. They ship together, so this is not a public API. */
+import type { TokenUsage } from "./token-usage.ts";
 import type { BatchSummary } from "./batches.ts";
 import type { EnvironmentType } from "./environment.ts";
 import type { Role } from "./members.ts";
@@ -87,6 +88,8 @@ export interface TaskActivity {
   medianMs: number | null;
 }
 
+export type TaskUsage = TokenUsage & { task: string };
+
 /** Each list of counts has one for every bucket. */
 export interface Activity extends ActivitySpan {
   completed: number[];
@@ -96,4 +99,5 @@ export interface Activity extends ActivitySpan {
   queueDepth: number[];
   /** Those with the most finished runs. */
   tasks: TaskActivity[];
+  usage: TaskUsage[];
 }

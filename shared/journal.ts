@@ -6,6 +6,7 @@ import type { LogLines } from "./log-line.ts";
 import type { Metadata, MetadataUpdate } from "./metadata.ts";
 import type { Packet } from "./packets.ts";
 import type { RunError } from "./run.ts";
+import type { AttemptTotals } from "./token-usage.ts";
 import type { WaitResult } from "./waitpoints.ts";
 
 /** One `step()`, over all of its tries. */
@@ -80,6 +81,7 @@ export interface JournalWrite {
   /** Committed with the entries, so that a step's changes are stored exactly if the step is. */
   metadata?: MetadataUpdate;
   log?: LogLines;
+  totals?: AttemptTotals;
   streams?: StreamUse[];
   /** Nothing awaits it, so the runner may hold it for a moment, to share a message with other runs' writes. */
   canWait?: boolean;

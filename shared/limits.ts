@@ -11,4 +11,5 @@ export * from "./limits/runners.ts";
 export * from "./limits/sessions.ts";
 export * from "./limits/streams.ts";
 export * from "./limits/subscriptions.ts";
+export * from "./limits/traces.ts";
 export * from "./limits/versions.ts";

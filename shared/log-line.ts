@@ -7,6 +7,8 @@ export interface LogLine {
   level: LogLevel;
   message: string;
   attempt?: number;
+  /** The span or step in which it was written. */
+  spanId?: string;
   properties?: Record<string, unknown>;
 }
 

@@ -2,6 +2,7 @@ import type { MachineName } from "./machines.ts";
 import type { ShortLog } from "./log-line.ts";
 import type { Metadata } from "./metadata.ts";
 import type { Packet } from "./packets.ts";
+import type { Period, TokenUsage } from "./token-usage.ts";
 
 /** Each stored status, and the name under which the public API shows it. */
 export const PUBLIC_STATUS = {
@@ -115,6 +116,10 @@ export interface Run {
   machine?: MachineName;
   isTest?: boolean;
   traceparent?: string;
+  /** Its most recent waits. */
+  waits?: Period[];
+  /** Its calls to models, over all attempts. */
+  usage?: TokenUsage[];
 }
 
 /** The number of the latest attempt as users see it, which leaves out those that no runner began. */

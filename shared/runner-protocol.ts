@@ -12,6 +12,7 @@ import type { MetadataUpdate } from "./metadata.ts";
 import type { Packet } from "./packets.ts";
 import type { Run, RunError } from "./run.ts";
 import type { BuildManifest } from "./tasks.ts";
+import type { AttemptTotals } from "./token-usage.ts";
 import type { WantedVersion } from "./versions.ts";
 
 export const RUNNER_SOCKET_PATH = "/runner/v1/connect";
@@ -60,6 +61,7 @@ export type AttemptResult = AttemptRef &
     /** Operations not yet flushed, applied with the result. */
     metadata?: MetadataUpdate;
     log?: LogLines;
+    totals?: AttemptTotals;
   };
 
 /** What a runner that is not draining will take. */

@@ -20,6 +20,7 @@ import { scheduleRoutes } from "./schedules/routes.ts";
 import { sessionRoutes } from "./sessions/routes.ts";
 import { streamRoutes } from "./streams/routes.ts";
 import { subscriptionRoutes } from "./subscriptions/routes.ts";
+import { traceRoutes } from "./traces/routes.ts";
 import { unsupportedRoutes } from "./unsupported/routes.ts";
 import { versionRoutes } from "./versions/routes.ts";
 import { waitpointRoutes } from "./waitpoints/routes.ts";
@@ -29,6 +30,7 @@ const publicApi = new Hono<AppEnv>()
   .route("/", streamRoutes)
   .route("/", logRoutes)
   .route("/", errorRoutes)
+  .route("/", traceRoutes)
   .route("/", authRoutes)
   .route("/", runRoutes)
   .route("/", subscriptionRoutes)

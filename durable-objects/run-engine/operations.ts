@@ -19,6 +19,7 @@ import { updateMetadata } from "./runs/metadata.ts";
 import { useOneTimeToken } from "./runs/once.ts";
 import { openLog } from "./runs/short-log.ts";
 import { attachStream, awaitStream } from "./runs/streams.ts";
+import { addUsage } from "./runs/totals.ts";
 import { trigger } from "./runs/trigger.ts";
 import { scheduleOperations } from "./schedules/index.ts";
 import { sessionOperations } from "./sessions/index.ts";
@@ -44,6 +45,7 @@ export const OPERATIONS = {
   cancelRun,
   rescheduleRun,
   addTags,
+  addUsage,
   updateMetadata,
   resetIdempotencyKey,
   useOneTimeToken,

@@ -233,7 +233,7 @@ export class Stream {
       !this.#logOpening.isUnderWay
     ) {
       const isUnused = this.store.nextSeq === 0 && this.store.state.epoch === 0 && this.#watchers.isEmpty;
-      if (this.hasEnded || isUnused) return "expired";
+      if (this.hasEnded || isUnused || this.store.state.address?.isDisposable) return "expired";
       // It may be written again, and its readers' cursors must then still hold.
       if (this.store.sizeBytes > 0) this.store.dropRecords(now);
     }

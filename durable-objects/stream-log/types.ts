@@ -14,6 +14,8 @@ export interface StreamAddress {
   key?: string;
   /** A log refuses an attempt only once a later one has written, so that an attempt's last lines arrive. */
   isLog?: boolean;
+  /** Nothing ends it and no reader keeps a cursor, so retention removes the whole of it. */
+  isDisposable?: boolean;
   /** The caller reads with a public token, and so may wait for only so many of the run's streams. */
   isPublicReader?: boolean;
 }

@@ -13,16 +13,19 @@ import type { TaskDefaults } from "../../sdk/tasks/config.ts";
 import type { TaskRunContext } from "../../sdk/tasks/context.ts";
 import type { StepRequest } from "../../sdk/tasks/current-attempt.ts";
 import type { HookTable, TaskDefinition } from "../../sdk/tasks/registry.ts";
-import { toInternalError, toRunError } from "../../sdk/tasks/run-errors.ts";
+import { summaryOf, toInternalError, toRunError } from "../../sdk/tasks/run-errors.ts";
+import type { SpanContext } from "../../sdk/tasks/span.ts";
 import { SECOND } from "../../shared/durations.ts";
 import type { StoredEntry, StoredWrite } from "../../shared/journal.ts";
 import {
   BACKGROUND_WORK_TIMEOUT_MS,
   CANCEL_HOOKS_TIMEOUT_MS,
   FINAL_FLUSH_TIMEOUT_MS,
+  LOG_FLUSH_INTERVAL_MS,
   STEP_DRAIN_TIMEOUT_MS,
 } from "../../shared/limits.ts";
 import type { LogLevel } from "../../shared/log-line.ts";
+import type { ModelCall } from "../../shared/model-calls.ts";
 import { internalError } from "../../shared/run.ts";
 import { type AttemptOutcome, replayLimitMs } from "../../shared/runner-protocol.ts";
 import { createContext } from "./create-context.ts";
@@ -38,6 +41,7 @@ import { Lifecycle, type LifecycleHost } from "./lifecycle.ts";
 import { allSettled, RunClock, settledWithin } from "./run-clock.ts";
 import { RunLog } from "./run-log.ts";
 import { type MetadataReplay, RunMetadata } from "./run-metadata.ts";
+import { AttemptTrace } from "./tracing/attempt-trace.ts";
 
 export const attemptStorage = sharedByCopies("attemptStorage", () => new AsyncLocalStorage<Attempt>());
 
@@ -73,6 +77,7 @@ export class Attempt implements LifecycleHost, Execution {
   // Made on first use, since most runs need few of them.
   #metadata?: RunMetadata;
   #log?: RunLog;
+  #trace?: AttemptTrace;
   #streams?: StreamsOfAttempt;
   #metadataCounts?: MetadataCounts;
   #journal?: AttemptJournal;
@@ -80,6 +85,7 @@ export class Attempt implements LifecycleHost, Execution {
   #resources?: Map<unknown, { value: unknown; dispose?: (value: never) => void }>;
   #background?: Set<Promise<unknown>>;
 
+  #hasCaughtUp = false;
   #hasDiverged = false;
   #hasReleased = false;
   #ending?: Promise<void>;
@@ -132,6 +138,23 @@ export class Attempt implements LifecycleHost, Execution {
     }));
   }
 
+  get trace(): AttemptTrace {
+    return (this.#trace ??= new AttemptTrace({
+      run: this,
+      start: this.#assignment.start,
+      config: this.#config,
+      startedAt: this.ctx.attempt.startedAt.getTime(),
+      scope: () => this.#journal?.journal.scope,
+      isRepeating: () => this.isContinuation && this.#journal !== undefined && !this.#hasCaughtUp,
+      warn: (message) => this.log("warn", message),
+      onModelCall: (call) => this.#onModelCall(call),
+    }));
+  }
+
+  spanContext(): SpanContext {
+    return this.trace.spanContext();
+  }
+
   scope(): string {
     return this.#journal?.journal.scope.streamScope ?? "";
   }
@@ -151,7 +174,7 @@ export class Attempt implements LifecycleHost, Execution {
       },
       this.#config,
     );
-    this.#log.write(level, message, properties);
+    this.#log.write(level, message, properties, this.#trace?.innerSpanId());
   }
 
   call<T>(request: CallRequest, perform: (call: Call) => Promise<T>): Promise<T> {
@@ -268,12 +291,18 @@ export class Attempt implements LifecycleHost, Execution {
     await journal.beginReplay();
   }
 
+  /** Called once for each call to a model, as it ends and before the task's code has its answer. */
+  #onModelCall(_call: ModelCall): void {
+    this.#openWriter().sendWithin(LOG_FLUSH_INTERVAL_MS);
+  }
+
   #openWriter(): JournalWriter {
     const { id: runId, attempt } = this;
     this.#writer ??= new JournalWriter({
       send: (write) => this.#events.onWrite({ runId, attempt, ...write }),
       withMetadata: (send) => this.#metadata?.carry(send) ?? send(),
       takeMetadataCounts: (serial) => this.#metadataCounts?.takeEntry(`${attempt}.${serial}`),
+      takeTotals: () => this.#trace?.takeTotals(),
       unstoredLog: () => this.#log?.unstored(),
       onLogStored: (log) => this.#log?.noteStored(log),
     });
@@ -295,7 +324,10 @@ export class Attempt implements LifecycleHost, Execution {
       onExecuting: (isExecuting) =>
         isExecuting && !this.#isStopped ? this.#clock.run() : this.#clock.pause(),
       onWaiting: (isWaiting) => this.#events.onWaiting(isWaiting),
+      onStep: (key, name) => this.trace.noteStep(key, name),
+      onPause: (ms) => this.trace.notePause(ms),
       onCaughtUp: () => {
+        this.#hasCaughtUp = true;
         this.#clock.restart(this.#remainingMs);
         // A run that was waiting had done all that it could, so it repeats itself until it has a new result.
         if (!start.journal?.wasWaiting) this.#metadataCounts?.stopSkipping();
@@ -342,15 +374,23 @@ export class Attempt implements LifecycleHost, Execution {
     this.#clock.pause();
     this.#journal?.journal.stop();
     for (const { value, dispose } of this.#resources?.values() ?? []) dispose?.(value as never);
+    const trace = this.#config.telemetry?.exporters ? this.trace : this.#trace;
+    const tracing = trace?.close(outcome?.ok === false ? summaryOf(outcome.error) : undefined);
     const closing = this.#metadata?.close();
     const storing = outcome && this.#writer?.flush();
     if (storing) await settledWithin(storing, FINAL_FLUSH_TIMEOUT_MS);
     if (outcome) await closing;
+    if (tracing && outcome) await settledWithin(tracing, FINAL_FLUSH_TIMEOUT_MS);
     this.#writer?.close();
     this.#hasReleased = true;
     if (this.#log) await settledWithin(this.#log.close({ hasResult: !!outcome }), FINAL_FLUSH_TIMEOUT_MS);
+    if (tracing && !outcome) await settledWithin(tracing, FINAL_FLUSH_TIMEOUT_MS);
     if (!outcome) return;
-    const unsent = { metadata: this.#metadata?.takeUnsent(), log: this.#log?.unstored() };
+    const unsent = {
+      metadata: this.#metadata?.takeUnsent(),
+      log: this.#log?.unstored(),
+      totals: trace?.totals,
+    };
     this.#events.onResult({ runId: this.id, attempt: this.attempt, ...unsent, ...outcome });
   }
 }

@@ -3,6 +3,8 @@ import { sha256Hex } from "../../shared/text.ts";
 import type { TaskDefaults } from "../../sdk/tasks/config.ts";
 import { definitionOf, registry, type TaskDefinition } from "../../sdk/tasks/registry.ts";
 import { catchErrorOf, withDefaultAttempts } from "../../sdk/tasks/task.ts";
+import { watchAiSdk } from "./tracing/ai-sdk.ts";
+import { connectOpenTelemetry } from "./tracing/opentelemetry.ts";
 
 /** The tasks that one runner executes, with the config's defaults filled in. */
 export interface Build {
@@ -32,6 +34,8 @@ export async function createBuild(
   config: TaskDefaults = {},
   source: string = definitions.map((definition) => String(definition.run)).join("\n"),
 ): Promise<Build> {
+  watchAiSdk();
+  connectOpenTelemetry(config);
   const tasks = new Map<string, TaskDefinition>();
   for (const definition of definitions) {
     tasks.set(definition.manifest.id, { ...definition, manifest: withDefaults(definition.manifest, config) });

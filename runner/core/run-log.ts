@@ -40,10 +40,11 @@ export class RunLog {
     this.#leastSeverity = SEVERITY[config.logLevel ?? "info"];
   }
 
-  write(level: LogLevel, message: string, properties?: Record<string, unknown>): void {
+  write(level: LogLevel, message: string, properties?: Record<string, unknown>, spanId?: string): void {
     if (SEVERITY[level] < this.#leastSeverity) return;
     const line = this.#line(level, clipMessage(message));
     if (properties !== undefined) line.properties = loggable(properties);
+    if (spanId !== undefined) line.spanId = spanId;
     this.#host.echo(line);
     if (this.#uploader?.isFull) {
       this.#droppedCount++;

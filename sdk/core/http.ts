@@ -5,6 +5,7 @@ import type { ClientOptions } from "./client-options.ts";
 import { resolveClient } from "./config.ts";
 import { matchAcrossCopies } from "./copies.ts";
 import { activeRun } from "./run-context.ts";
+import { traceHeaders } from "./trace-context.ts";
 
 /** The server refused a call, or could not be reached (no `status`). */
 export class ApiError extends Error {
@@ -49,6 +50,7 @@ export interface ApiCall extends RequestOptions {
   body?: string | Uint8Array<ArrayBuffer>;
 }
 
+const MAKES_RUNS = /\/(trigger|replay|batch|batches)$/;
 const ATTEMPTS = 5;
 /** A run's calls outlast a restart of the server, so that the run does not fail with it. */
 const ATTEMPTS_INSIDE_RUN = 40;
@@ -88,6 +90,7 @@ export async function request<T>(
     // Another credential may be for an environment that does not have this run.
     ...(run?.client.accessToken === accessToken && { [ATTEMPT_HEADER]: `${run.id}:${run.attempt}` }),
     ...(call.json !== undefined && { "content-type": "application/json" }),
+    ...(MAKES_RUNS.test(path) && traceHeaders(run)),
     ...call.headers,
   };
   for (let attempt = 1; ; attempt++) {

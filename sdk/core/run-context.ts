@@ -75,6 +75,8 @@ export interface ActiveRun {
   readonly streams: AttemptStreams;
   /** Who owns what the caller writes: "" in the task's own code, and otherwise one execution of a step. */
   scope(): string;
+  /** The caller's innermost span, step or attempt. */
+  spanContext?(): { traceId: string; spanId: string };
   /**
    * Makes a call that the run's journal records, so that a replay does not repeat its effect. Return the promise
    * as it is, since the runner learns from it whether the task is still waiting.

@@ -6,6 +6,30 @@ import type { BuildExtension } from "./build-extension.ts";
 import type { HandleErrorHook, Hooks } from "./hook-types.ts";
 import type { Isolation } from "./isolation.ts";
 
+/** An OpenTelemetry `SpanExporter`. */
+export interface SpanExporter {
+  export(spans: never, done: (result: { code: number; error?: Error }) => void): void;
+}
+
+/** An OpenTelemetry `Instrumentation`. */
+interface Instrumentation {
+  setTracerProvider(provider: never): void;
+  getConfig(): { enabled?: boolean };
+  enable(): void;
+}
+
+interface Telemetry extends Ignored<"logExporters" | "metricExporters" | "metricReaders"> {
+  instrumentations?: (Instrumentation | Instrumentation[])[];
+  /** Each is given every span, besides Tideway. */
+  exporters?: SpanExporter[];
+  /** Describes the service to the exporters. */
+  resource?: { attributes: object };
+  /** Keeps the prompts and answers of calls to models in their spans. */
+  recordPrompts?: boolean;
+  /** In a Worker, the `@opentelemetry/api` module. The Node runner finds it by itself. */
+  api?: object;
+}
+
 /** What every runner reads of a config: defaults for tasks, and hooks for all of them. */
 export interface TaskDefaults
   extends Partial<Pick<Hooks, "init" | "onStart" | "onSuccess" | "onFailure" | "catchError">> {
@@ -25,6 +49,9 @@ export interface TaskDefaults
   disableConsoleInterceptor?: boolean;
   /** `false` keeps the runs' log lines off the runner's own output. */
   enableConsoleLogging?: boolean;
+  telemetry?: Telemetry;
+  /** The same as `telemetry.instrumentations`. */
+  instrumentations?: Telemetry["instrumentations"];
 }
 
 /** Accepted so that one config serves the official CLI too. A runner warns of those that would be missed. */
@@ -33,8 +60,6 @@ type Ignored<Name extends string> = Partial<Record<Name, unknown>>;
 export interface TidewayConfig
   extends TaskDefaults,
     Ignored<
-      | "telemetry"
-      | "instrumentations"
       | "extraCACerts"
       | "deploy"
       | "experimental_processKeepAlive"

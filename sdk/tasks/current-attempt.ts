@@ -4,6 +4,7 @@ import type { Metadata, MetadataOperation } from "../../shared/metadata.ts";
 import { type ActiveRun, activeRun, requireActiveRun } from "../core/run-context.ts";
 import type { TaskRunContext } from "./context.ts";
 import type { HookTable } from "./registry.ts";
+import type { Span, SpanOptions } from "./span.ts";
 
 export type MetadataTarget = "self" | "parent" | "root";
 
@@ -38,6 +39,11 @@ export interface CurrentAttempt extends ActiveRun {
   readonly hooks: HookTable;
   /** Milliseconds executed by this attempt and by earlier ones, waits aside. */
   usedMs(): { attempt: number; earlier: number };
+  /** Absent in a runner that is older than this SDK. */
+  readonly trace?: {
+    startSpan(name: string, options?: SpanOptions): Span;
+    within<T>(span: Span, work: () => T): T;
+  };
   step<T>(request: StepRequest<T>): Promise<T>;
   bind<Callback extends (...args: never[]) => unknown>(callback: Callback): Callback;
   log(level: LogLevel, message: string, properties?: Record<string, unknown>): void;

@@ -12,16 +12,20 @@ function writer(level: LogLevel): (message: string, properties?: Properties) => 
   };
 }
 
-/** When the span ends, it becomes one log line. */
+/** Outside a run there is no trace, so the span becomes one log line when it ends. */
 function startSpan(name: string, options: SpanOptions = {}): Span {
-  return createSpan(name, options, ({ name: lastName, attributes, events, links, error, durationMs }) =>
-    writer(error === undefined ? "info" : "error")(lastName, {
-      ...attributes,
-      ...(events.length > 0 && { events }),
-      ...(links.length > 0 && { links }),
-      ...(error !== undefined && { error }),
-      durationMs,
-    }),
+  const recorded = currentAttempt()?.trace?.startSpan(name, options);
+  return (
+    recorded ??
+    createSpan(name, options, ({ name: lastName, attributes, events, links, error, durationMs }) =>
+      writer(error === undefined ? "info" : "error")(lastName, {
+        ...attributes,
+        ...(events.length > 0 && { events }),
+        ...(links.length > 0 && { links }),
+        ...(error !== undefined && { error }),
+        durationMs,
+      }),
+    )
   );
 }
 
@@ -32,7 +36,8 @@ async function trace<T>(
 ): Promise<T> {
   const span = startSpan(name, options);
   try {
-    return await work(span);
+    const attemptTrace = currentAttempt()?.trace;
+    return await (attemptTrace ? attemptTrace.within(span, () => work(span)) : work(span));
   } catch (error) {
     span.recordException(error);
     throw error;

@@ -4,7 +4,7 @@ type Attributes = Record<string, unknown>;
 /** Milliseconds since 1970, a date, or seconds and nanoseconds. */
 type Time = number | Date | [number, number];
 
-interface SpanContext {
+export interface SpanContext {
   traceId: string;
   spanId: string;
   traceFlags: number;
@@ -35,6 +35,8 @@ export interface SpanOptions {
   attributes?: Attributes;
   links?: Link[];
   startTime?: Time;
+  /** OpenTelemetry's `SpanKind`. */
+  kind?: number;
 }
 
 export interface EndedSpan {
@@ -63,9 +65,13 @@ const randomHex = (bytes: number): string =>
   Array.from(crypto.getRandomValues(new Uint8Array(bytes)), (n) => n.toString(16).padStart(2, "0")).join("");
 
 /** `onEnd` is called once, and the span ignores every change after it. */
-export function createSpan(name: string, options: SpanOptions, onEnd: (span: EndedSpan) => void): Span {
+export function createSpan(
+  name: string,
+  options: SpanOptions & { context?: SpanContext },
+  onEnd: (span: EndedSpan) => void,
+): Span & { startedAt: number } {
   const startedAt = toMs(options.startTime);
-  const context = { traceId: randomHex(16), spanId: randomHex(8), traceFlags: 1 };
+  const context = options.context ?? { traceId: randomHex(16), spanId: randomHex(8), traceFlags: 1 };
   const data: Omit<EndedSpan, "durationMs"> = { name, attributes: {}, events: [], links: [] };
   let hasEnded = false;
   const change = (apply: () => unknown): Span => {
@@ -75,7 +81,11 @@ export function createSpan(name: string, options: SpanOptions, onEnd: (span: End
   const span: Span = {
     spanContext: () => context,
     setAttribute: (key, value) => span.setAttributes({ [key]: value }),
-    setAttributes: (more) => change(() => Object.assign(data.attributes, more)),
+    setAttributes: (more) =>
+      change(() => {
+        for (const [key, value] of Object.entries(more ?? {}))
+          if (value !== undefined) data.attributes[key] = value;
+      }),
     addEvent(event, second, time) {
       const detail = isTime(second) ? { at: toMs(second) } : { at: toMs(time), attributes: second };
       return change(() => data.events.length < MAX_KEPT && data.events.push({ name: event, ...detail }));
@@ -89,12 +99,23 @@ export function createSpan(name: string, options: SpanOptions, onEnd: (span: End
       }),
     updateName: (newName) => change(() => (data.name = newName)),
     isRecording: () => !hasEnded,
-    recordException: (error) => void change(() => (data.error = messageOf(error))),
+    recordException(error, time) {
+      const { name: type, stack } = Object(error) as Partial<Error>;
+      const message = messageOf(error);
+      span.addEvent(
+        "exception",
+        { "exception.type": type, "exception.message": message, "exception.stacktrace": stack },
+        time,
+      );
+      change(() => (data.error = message));
+    },
     end(time) {
       if (hasEnded) return;
       hasEnded = true;
       onEnd({ ...data, durationMs: toMs(time) - startedAt });
     },
   };
-  return span.setAttributes(options.attributes ?? {}).addLinks(options.links ?? []);
+  return Object.assign(span.setAttributes(options.attributes ?? {}).addLinks(options.links ?? []), {
+    startedAt,
+  });
 }

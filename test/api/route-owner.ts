@@ -1,3 +1,4 @@
+import { spanIdOf } from "../../shared/trace.ts";
 import { uploadVersion } from "../../runner/core/versions.ts";
 import { MAX_INLINE_PACKET_BYTES } from "../../shared/limits.ts";
 import { createEnvironment, type EnvironmentOptions, type TestEnvironment } from "../support/server.ts";
@@ -57,7 +58,7 @@ export async function createOwner(options?: EnvironmentOptions): Promise<Owner> 
     target: "self",
     direction: "in",
     snapshot: "snapshot_0",
-    signal: "traces",
+    spanId: spanIdOf(run.id),
     deployedSlug: "prod",
   };
   const fill = (text: string) => text.replace(/\{(\w+)\}/g, (_, name) => values[name] ?? name);

@@ -20,7 +20,6 @@ test(
       [() => prompts.resolve("greeting", {}), /prompts\. Keep/],
       [() => query.execute("SELECT 1"), /queries or reports\. Use/],
       [() => webhooks.waiter.cancel("waiter_1"), /webhook endpoints\. Receive/],
-      [() => client.retrieveRunTrace("run_1"), /traces\. Read/],
     ]) {
       await expect(call(), String(call)).rejects.toThrow(advice);
     }

@@ -258,7 +258,7 @@ describe.concurrent("OTLP", () => {
     return { ...context, url, send };
   }
 
-  test("a retried export is stored once, and traces and metrics not at all", async ({ expect }) => {
+  test("a retried export is stored once, and never as spans or metrics", async ({ expect }) => {
     const { environment, cli, attempt, runId, url, send } = await withExporter();
     const records = [record(runId, "nul \0 and \ud800")];
     for (const signal of ["logs", "logs", "traces", "metrics"]) {
@@ -277,6 +277,32 @@ describe.concurrent("OTLP", () => {
     expect(answer.partialSuccess.rejectedLogRecords).toBe(3);
     await other.cli.complete(other.attempt);
     expect(await logOf(other.environment, other.runId)).toEqual([]);
+  });
+
+  test("a retried export counts a call's tokens once, and keeps no prompt", async ({ expect }) => {
+    const { environment, runId, url } = await withExporter();
+    const span = (spanId: string, operation: string) => ({
+      spanId,
+      name: operation,
+      startTimeUnixNano: "1000000",
+      endTimeUnixNano: "2000000",
+      attributes: [
+        ...record(runId).attributes,
+        { key: "gen_ai.operation.name", value: { stringValue: operation } },
+        { key: "gen_ai.usage.input_tokens", value: { intValue: 7 } },
+        { key: "gen_ai.input.messages", value: { stringValue: "secret" } },
+      ],
+    });
+    const spans = [span("a".repeat(16), "invoke_agent"), span("b".repeat(16), "chat")];
+    const body = JSON.stringify({ resourceSpans: [{ scopeSpans: [{ spans }] }] });
+    for (const _ of [1, 2])
+      expect(await (await fetch(`${url}/v1/traces`, { method: "POST", body })).json()).toEqual({});
+    const read = async (path: string) => (await environment.fetch(path)).text();
+    expect(JSON.parse(await read(`/api/v3/runs/${runId}`)).tokenUsage).toMatchObject([
+      { calls: 1, inputTokens: 7 },
+    ]);
+    const trace = await read(`/api/v1/runs/${runId}/trace`);
+    expect(trace.match(/"message":"chat"|secret/g)).toEqual(['"message":"chat"']);
   });
 
   test("a record's time must be a time", async ({ expect }) => {

@@ -223,6 +223,38 @@ const SAMPLES: [RegExp, Sample][] = [
       },
     },
   ],
+  [
+    /^POST .*\/spans$/,
+    {
+      json: {
+        spans: [{ id: "0123456789abcdef", name: "name", attempt: 1, from: 1, to: 2, attributes: { a: 1 } }],
+      },
+    },
+  ],
+  [
+    /\/otel\/.*traces$/,
+    {
+      json: {
+        resourceSpans: [
+          {
+            scopeSpans: [
+              {
+                spans: [
+                  {
+                    spanId: "0123456789abcdef",
+                    name: "name",
+                    startTimeUnixNano: "1",
+                    endTimeUnixNano: "2",
+                    attributes: logRecords[0].attributes,
+                  },
+                ],
+              },
+            ],
+          },
+        ],
+      },
+    },
+  ],
   [/\/otel\//, { json: { resourceLogs: [{ scopeLogs: [{ logRecords }] }] } }],
   [/\/metrics$/, { query: { environment: "{environment}" } }],
   [

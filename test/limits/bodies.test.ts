@@ -13,6 +13,7 @@ const LIMITS: [RegExp, number][] = [
   [/^POST \/api\/v3\/batches$/, limits.MAX_BATCH_CREATE_BODY_BYTES],
   [/\/tasks\/batch$/, limits.MAX_ONE_SHOT_BATCH_BYTES],
   [/\/input\//, limits.MAX_INPUT_BYTES],
+  [/\/spans$/, limits.MAX_SPAN_UPLOAD_BYTES],
   [/\/edit$/, limits.MAX_STREAM_EDIT_BYTES],
   [/\{stream\}\/append$/, limits.MAX_RECORD_BYTES],
   [/\/append$/, limits.MAX_SESSION_APPEND_BYTES],

@@ -68,7 +68,7 @@ const TRIGGER_DEV_PROJECT = {
   "trigger.config.ts": `
         import { defineConfig } from "@trigger.dev/sdk/v3";
         export default defineConfig({ project: "proj_1", dirs: ["./src/jobs"], maxDuration: 77,
-          ignorePatterns: ["**/{drafts,old}/**"], telemetry: {}, build: { external: ["own"] }, init: () => ({ from: "config" }) });`,
+          ignorePatterns: ["**/{drafts,old}/**"], telemetry: { logExporters: [] }, build: { external: ["own"] }, init: () => ({ from: "config" }) });`,
   "tsconfig.json":
     '{"compilerOptions":{"experimentalDecorators":true,"paths":{"@/*":["./src/*"],"own":["./own.cjs"]}}}',
   "own.cjs": "exports.isLoadedByNode = module.filename === __filename;",
@@ -126,7 +126,7 @@ describe.concurrent("one runner, under the Node that started npm", () => {
     const log = await Array.fromAsync(readRecords({ path: `/api/v1/runs/${id}/logs`, ...options }));
     expect(log).toMatchObject([{ data: { level: "error", message: "to the log { n: 1 }" } }]);
     await runner.waitForOutput(new RegExp(`where ${id} completed in \\d`));
-    expect(runner.output()).toContain("warning: The config's telemetry is not supported");
+    expect(runner.output()).toContain("warning: The config's telemetry.logExporters is not supported");
   });
 
   it("keeps decorators beside import.meta, imports by a computed name, and leaves build.external to Node", async () => {

@@ -193,7 +193,7 @@ describe.concurrent("tasks on a runner", () => {
       id: "chatty",
       run: async (lineCount: number) => {
         logger.debug("hidden");
-        await logger.trace("span", (span) => span.setAttribute("rows", 2n));
+        logger.info("first", { rows: 2n });
         for (let line = 1; line < lineCount; line++) logger.warn("line");
       },
     });
@@ -204,7 +204,7 @@ describe.concurrent("tasks on a runner", () => {
     };
     const full = await logOf(MAX_UNSENT_LOG_LINES);
     expect(full).toHaveLength(MAX_UNSENT_LOG_LINES);
-    expect(full[0]).toMatchObject({ level: "info", message: "span", attempt: 1, properties: { rows: "2" } });
+    expect(full[0]).toMatchObject({ level: "info", message: "first", attempt: 1, properties: { rows: "2" } });
     expect((await logOf(MAX_UNSENT_LOG_LINES + 2)).at(-1).message).toBe(
       "2 lines were written too fast to be stored",
     );

@@ -1,3 +1,4 @@
+import { TRACEPARENT } from "../../shared/trace.ts";
 import { z } from "zod";
 import { batchQueueFor, type NewBatch, referenceTo } from "../../durable-objects/batch-queue/client.ts";
 import { engineFor } from "../../durable-objects/run-engine/client.ts";
@@ -26,8 +27,6 @@ export interface CreatedBatch {
   /** An earlier call made it, and it takes no more items. Clients upload unless this is set. */
   isCached: boolean;
 }
-
-const TRACEPARENT = /^[\da-f]{2}-[\da-f]{32}-[\da-f]{16}-[\da-f]{2}$/;
 
 /** Makes a batch, or finds the one that this request made before, and blocks a parent that waits for it. */
 export async function createBatch(

@@ -1,4 +1,5 @@
 /** The engine's runs and snapshots, in the shapes that the official CLI checks its responses against. */
+import { spanIdOf, traceIdOf, traceparentOf } from "../../shared/trace.ts";
 import { z } from "zod";
 import type { CliSnapshot } from "../../durable-objects/run-engine/client.ts";
 import type { Environment } from "../../shared/environment.ts";
@@ -37,8 +38,10 @@ function machineOf({ machine = DEFAULT_MACHINE }: Run): object {
   return { name: machine, ...MACHINES[machine], centsPerMs: 0 };
 }
 
-function traceContextOf({ traceparent }: Run): object {
-  return { traceparent };
+/** The project's exporters put the run's spans under the `external` one. */
+function traceContextOf(run: Run): object {
+  const traceparent = traceparentOf({ traceId: traceIdOf(run), spanId: spanIdOf(run.id) });
+  return { traceparent, external: run.traceparent && { traceparent: run.traceparent } };
 }
 
 export function snapshotMessage({ run, snapshot, executionStatus }: CliSnapshot): {

@@ -7,7 +7,7 @@ import { type Attribute, clip, nestAttributes } from "./log-properties.ts";
 const Digits = z.union([z.number(), z.string().regex(/^-?\d{1,20}$/, { abort: true })]).transform(Number);
 
 /** The SDK flattens everything to these four. JSON has no NaN or Infinity, so they arrive as null. */
-const Value = z
+export const Value = z
   .object({
     stringValue: z.string().optional(),
     boolValue: z.boolean().optional(),
@@ -17,13 +17,16 @@ const Value = z
   .default({})
   .transform((value) => value.stringValue ?? value.boolValue ?? value.intValue ?? value.doubleValue ?? null);
 
+export const Nanoseconds = Digits.pipe(
+  z
+    .number()
+    .min(0)
+    .max(2 ** 64),
+);
+
 const LogRecord = z.object({
-  timeUnixNano: Digits.pipe(
-    z
-      .number()
-      .min(0)
-      .max(2 ** 64),
-  ).optional(),
+  timeUnixNano: Nanoseconds.optional(),
+  spanId: z.string().max(16).optional().catch(undefined),
   severityNumber: z.number().optional(),
   body: Value,
   attributes: z.array(z.object({ key: z.string(), value: Value })).default([]),
@@ -40,8 +43,8 @@ export const LogExport = z
   .transform(({ resourceLogs }) => resourceLogs.flatMap((it) => it.scopeLogs).flatMap((it) => it.logRecords))
   .refine((records) => records.length <= MAX_LOG_RECORDS_PER_EXPORT, TOO_MANY);
 
-const RUN_ID = "$metadata.ctx.run.id";
-const ATTEMPT = "$metadata.ctx.attempt.number";
+export const RUN_ID = "$metadata.ctx.run.id";
+export const ATTEMPT = "$metadata.ctx.attempt.number";
 const ADDED_BY_THE_SDK = /^\$(metadata|style)\./;
 const NANOSECONDS_PER_MS = 1e6;
 
@@ -59,7 +62,7 @@ function valueOf(attributes: Attribute[], key: string): unknown {
 /** Records made outside any run have no log to go to, and are left out. */
 export function linesByRun(records: z.output<typeof LogExport>, now: number): Map<string, LogLine[]> {
   const byRun = new Map<string, LogLine[]>();
-  for (const { timeUnixNano, severityNumber = 0, body, attributes } of records) {
+  for (const { timeUnixNano, severityNumber = 0, body, attributes, spanId } of records) {
     const runId = valueOf(attributes, RUN_ID);
     if (typeof runId !== "string") continue;
     const attempt = valueOf(attributes, ATTEMPT);
@@ -71,6 +74,7 @@ export function linesByRun(records: z.output<typeof LogExport>, now: number): Ma
       level: levelOf(severityNumber),
       message: clip(String(body ?? ""), MAX_LOG_MESSAGE_LENGTH),
       attempt: typeof attempt === "number" ? attempt : undefined,
+      spanId,
       properties: own.length > 0 ? nestAttributes(own) : undefined,
     });
   }

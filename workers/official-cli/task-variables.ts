@@ -3,6 +3,7 @@ import { BoundedMap } from "../../shared/bounded-map.ts";
 import {
   LONGEST_CLI_HEARTBEAT_INTERVAL_MS,
   MAX_CACHED_VARIABLE_SETS,
+  MAX_SPANS_PER_ATTEMPT,
   MAX_UNSENT_CLI_LOG_LINES,
 } from "../../shared/limits.ts";
 import type { Caller } from "../auth/authenticate.ts";
@@ -37,13 +38,15 @@ export async function taskVariables(
   caller: Caller,
   { maxAgeMs = c.var.settings.KEY_CACHE_TTL } = {},
 ): Promise<Variables> {
-  const url = await telemetryUrl(c, caller);
+  const stored = await storedVariables(c, caller.environment.id, maxAgeMs);
+  const url = await telemetryUrl(c, caller, { recordsPrompts: stored.TIDEWAY_RECORD_PROMPTS === "1" });
   const heartbeatMs = Math.ceil(c.var.settings.RUN_STALL_TIMEOUT / HEARTBEATS_PER_STALL);
   return {
     TRIGGER_OTEL_EXPORTER_OTLP_ENDPOINT: url,
     TRIGGER_OTEL_BATCH_PROCESSING_ENABLED: "1",
     TRIGGER_OTEL_LOG_MAX_QUEUE_SIZE: String(MAX_UNSENT_CLI_LOG_LINES),
+    TRIGGER_OTEL_SPAN_MAX_QUEUE_SIZE: String(MAX_SPANS_PER_ATTEMPT),
     HEARTBEAT_INTERVAL_MS: String(Math.min(heartbeatMs, LONGEST_CLI_HEARTBEAT_INTERVAL_MS)),
-    ...(await storedVariables(c, caller.environment.id, maxAgeMs)),
+    ...stored,
   };
 }

@@ -1,5 +1,6 @@
-/** OTLP over HTTP from the official SDK's task processes. Logs are kept; traces and metrics are not. */
+/** OTLP over HTTP from the official SDK's task processes. Logs and spans are kept; metrics are not. */
 import { Hono } from "hono";
+import { engineFor } from "../../durable-objects/run-engine/client.ts";
 import type { Environment } from "../../shared/environment.ts";
 import { Failure, unsupported } from "../../shared/failure.ts";
 import { runNumberOf } from "../../shared/ids.ts";
@@ -10,18 +11,28 @@ import {
 } from "../../shared/limits.ts";
 import type { LogLine } from "../../shared/log-line.ts";
 import { sha256Hex } from "../../shared/text.ts";
+import { sumUsage } from "../../shared/token-usage.ts";
+import type { SpanRecord } from "../../shared/trace.ts";
 import type { Caller } from "../auth/authenticate.ts";
 import { signKeyGrant, verifyKeyGrant } from "../auth/signing.ts";
 import { readBytes, readJson } from "../http/body.ts";
 import { type AppContext, type AppEnv, originOf } from "../http/context.ts";
+import { isNotFound } from "../runs/find.ts";
+import { runFacts } from "../streams/run-access.ts";
 import { logStream } from "../streams/run-streams.ts";
+import { storeSpans } from "../traces/span-store.ts";
 import { LogExport, linesByRun } from "./otlp-logs.ts";
+import { spansByRun, TraceExport } from "./otlp-spans.ts";
 
 const PURPOSE = "telemetry";
 
+interface Grant {
+  recordsPrompts?: boolean;
+}
+
 /** A task's process exports telemetry without credentials, so the URL itself is signed. */
-export async function telemetryUrl(c: AppContext, caller: Caller): Promise<string> {
-  return `${originOf(c)}/otel/${await signKeyGrant(c, caller, PURPOSE, {}, TELEMETRY_URL_LIFE_MS)}`;
+export async function telemetryUrl(c: AppContext, caller: Caller, grant: Grant): Promise<string> {
+  return `${originOf(c)}/otel/${await signKeyGrant(c, caller, PURPOSE, grant, TELEMETRY_URL_LIFE_MS)}`;
 }
 
 async function environmentOfGrant(c: AppContext, grant: string): Promise<Environment> {
@@ -47,11 +58,40 @@ async function storeLines(
   }
 }
 
+/** False if the environment has no such run. */
+async function storeRunSpans(
+  c: AppContext,
+  environment: Environment,
+  runId: string,
+  spans: SpanRecord[],
+): Promise<boolean> {
+  try {
+    await runFacts(c, environment, runId);
+  } catch (error) {
+    if (isNotFound(error)) return false;
+    throw error;
+  }
+  await storeSpans(c.env, environment, runId, spans);
+  const calls = spans.filter(({ ai }) => ai);
+  // A retried export is the same spans, so the first call among them names it.
+  const key = calls[0]?.id;
+  if (key)
+    await engineFor(c.env, environment).addUsage({
+      runId,
+      key,
+      usage: sumUsage(calls.flatMap(({ ai }) => ai ?? [])),
+    });
+  return true;
+}
+
+function requireJson(c: AppContext): void {
+  if (c.req.header("content-type")?.includes("protobuf")) throw unsupported("OTLP in protobuf", "Send JSON.");
+}
+
 export const telemetryRoutes = new Hono<AppEnv>()
   .post("/otel/:grant/v1/logs", async (c) => {
     const environment = await environmentOfGrant(c, c.req.param("grant"));
-    if (c.req.header("content-type")?.includes("protobuf"))
-      throw unsupported("OTLP in protobuf", "Send JSON.");
+    requireJson(c);
     const records = await readJson(c, LogExport, MAX_CLI_BODY_BYTES);
     const byRun = linesByRun(records, Date.now());
     if (byRun.size > MAX_LOGGED_RUNS_PER_EXPORT) {
@@ -68,7 +108,22 @@ export const telemetryRoutes = new Hono<AppEnv>()
     }
     return c.json(rejectedLogRecords > 0 ? { partialSuccess: { rejectedLogRecords, errorMessage } } : {});
   })
-  .post("/otel/:grant/v1/:signal{(?:traces|metrics)}", async (c) => {
+  .post("/otel/:grant/v1/traces", async (c) => {
+    const { environment, value } = await verifyKeyGrant<Grant>(c, PURPOSE, c.req.param("grant"));
+    requireJson(c);
+    const spans = await readJson(c, TraceExport, MAX_CLI_BODY_BYTES);
+    const byRun = spansByRun(spans, value.recordsPrompts === true);
+    if (byRun.size > MAX_LOGGED_RUNS_PER_EXPORT) {
+      throw new Failure(400, `One export may hold the spans of at most ${MAX_LOGGED_RUNS_PER_EXPORT} runs`);
+    }
+    let rejectedSpans = spans.length;
+    for (const [runId, records] of byRun) {
+      if (await storeRunSpans(c, environment, runId, records)) rejectedSpans -= records.length;
+    }
+    const errorMessage = "A span names no run of this environment";
+    return c.json(rejectedSpans > 0 ? { partialSuccess: { rejectedSpans, errorMessage } } : {});
+  })
+  .post("/otel/:grant/v1/metrics", async (c) => {
     await environmentOfGrant(c, c.req.param("grant"));
     await readBytes(c, MAX_CLI_BODY_BYTES);
     return c.json({});

@@ -30,7 +30,7 @@ export function findRunFor(c: AppContext, { environment, claims }: Caller, runId
   return claims ? findRunForViewer(c, environment, runId, []) : findRun(c, environment, runId);
 }
 
-async function childrenOf(c: AppContext, { environment, claims }: Caller, run: Run): Promise<Run[]> {
+export async function childrenOf(c: AppContext, { environment, claims }: Caller, run: Run): Promise<Run[]> {
   const held = await (claims
     ? new HubClient(c.env, environment).call("getChildren", { runId: run.id })
     : engineFor(c.env, environment).getChildren({ runId: run.id, limit: MAX_RELATED_CHILDREN }));
@@ -101,6 +101,7 @@ export async function runDetails(c: AppContext, caller: Caller, run: Run): Promi
     error,
     attemptCount: attemptCountOf(run),
     schedule,
+    tokenUsage: run.usage,
     relatedRuns,
   };
 }

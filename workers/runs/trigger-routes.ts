@@ -1,3 +1,4 @@
+import { TRACEPARENT } from "../../shared/trace.ts";
 import { Hono } from "hono";
 import { z } from "zod";
 import { offloadPacket } from "../../database/packet-store.ts";
@@ -19,8 +20,6 @@ import { readJson } from "../http/body.ts";
 import type { AppContext, AppEnv } from "../http/context.ts";
 import { findRun } from "./find.ts";
 import { findSteps } from "./steps.ts";
-
-const TRACEPARENT = /^[0-9a-f]{2}-[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{2}$/;
 
 function traceparentOf(c: AppContext): string | undefined {
   return TRACEPARENT.exec(c.req.header("traceparent") ?? "")?.[0];

@@ -14,7 +14,6 @@ function refusing(what: string, advice: string): () => never {
 
 const refuseDeploy = refusing("deployments or `trigger.dev deploy`", USE_DEPLOY);
 const refuseSupervisor = refusing("Trigger.dev's managed workers and supervisor", USE_RUNNERS);
-const refuseTraces = refusing("traces", "Read the run's log at /api/v1/runs/{runId}/logs.");
 const refuseQueries = refusing("queries or reports", "Use `runs.list`, or query the runs table in Postgres.");
 
 export const unsupportedRoutes = new Hono<AppEnv>()
@@ -49,9 +48,6 @@ export const unsupportedRoutes = new Hono<AppEnv>()
     "/api/v1/projects/:ref/envvars/:slug/*",
     refusing("the `envvars` API", "Set variables with `tideway admin vars`, and read `process.env`."),
   )
-  .get("/api/v1/runs/:runId/events", refuseTraces)
-  .get("/api/v1/runs/:runId/trace", refuseTraces)
-  .get("/api/v1/runs/:runId/spans/:spanId", refuseTraces)
   .all("/api/v1/prompts/*", refusing("managed prompts", "Keep the prompt's text in your code."))
   .all("/api/v1/query/*", refuseQueries)
   .all("/api/v1/reports/*", refuseQueries)

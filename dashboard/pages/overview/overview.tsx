@@ -16,6 +16,7 @@ import { Page } from "../../ui/page.tsx";
 import { Panel, Stats } from "../../ui/panel.tsx";
 import { Empty, Freshness, Pending } from "../../ui/states.tsx";
 import { type Column, Table } from "../../ui/table.tsx";
+import { UsagePanel } from "../../ui/usage.tsx";
 import { StartRunner } from "../runners.tsx";
 import { LatestRuns } from "../runs/runs.tsx";
 import { Demos } from "./demos.tsx";
@@ -221,6 +222,7 @@ export function OverviewPage(): VNode {
           <LatestRuns title="Latest runs" filters={{}} size={6} blank="Nothing has been triggered yet." />
         </div>
       )}
+      <UsagePanel rows={activity?.usage} />
     </Page>
   );
 }

@@ -13,6 +13,7 @@ import { Freshness } from "../../ui/states.tsx";
 import { type Look, Status, tagList } from "../../ui/status.tsx";
 import { StreamViewer } from "../../ui/stream-viewer.tsx";
 import { Elapsed, Timestamp } from "../../ui/time.tsx";
+import { UsagePanel } from "../../ui/usage.tsx";
 import { RunActions } from "./actions.tsx";
 import { ChildRuns, useChildren } from "./children.tsx";
 import { Logs } from "./logs.tsx";
@@ -127,7 +128,8 @@ export function RunPage({ id }: { id: string }): VNode {
           <Notices view={query.data} onChange={query.refresh} />
           <Streams run={run} />
           <Steps key={run.id} run={run} />
-          <Timeline run={run} childRuns={childRuns} />
+          <Timeline key={`timeline ${run.id}`} run={run} />
+          <UsagePanel rows={run.usage} />
           <div class="columns">
             <PacketPanel title="Payload" packet={run.payload} blank="No payload." />
             <PacketPanel

@@ -4,11 +4,13 @@ import { Failure, tooLarge } from "../../../shared/failure.ts";
 import type { Step } from "../../../shared/journal.ts";
 import {
   MAX_ENTRIES_PER_WRITE,
+  MAX_MODELS_PER_RUN,
   MAX_RESULTS_PER_MESSAGE,
   MAX_RUNNER_CONCURRENCY,
   MAX_RUNNER_MESSAGE_BYTES,
   MAX_STREAMS_PER_WRITE,
   MAX_VERSION_FAILURE_LENGTH,
+  MAX_WAITS_KEPT,
 } from "../../../shared/limits.ts";
 import { type Packet, STORED_TYPE } from "../../../shared/packets.ts";
 import type { RunnerMessage } from "../../../shared/runner-protocol.ts";
@@ -31,10 +33,26 @@ function isJsonLine(text: string): boolean {
 
 const Ref = z.object({ runId: z.string().max(64), attempt: z.int() });
 const LogLinesBody = z.object({ from: z.int().min(0), lines: z.array(z.string().refine(isJsonLine)) });
+const Amount = z.number().min(0).max(Number.MAX_SAFE_INTEGER);
+const Usage = z.object({
+  model: Name,
+  calls: Amount,
+  inputTokens: Amount,
+  outputTokens: Amount,
+  cost: Amount.optional(),
+});
+const Totals = z.object({
+  usage: z.array(Usage).max(MAX_MODELS_PER_RUN).optional(),
+  pauses: z
+    .array(z.object({ from: Amount, to: Amount }))
+    .max(MAX_WAITS_KEPT)
+    .optional(),
+});
 // A fault in one run's metadata or log must not cost the runner its socket, and with it every other run.
 const Result = Ref.extend({
   metadata: MetadataUpdateBody.optional().catch(undefined),
   log: LogLinesBody.optional().catch(undefined),
+  totals: Totals.optional().catch(undefined),
 });
 
 const StepBody: z.ZodType<Step> = z.object({

@@ -1,3 +1,4 @@
+import { applyTotals } from "../runs/totals.ts";
 import type { JournalWrite, StoredWrite } from "../../../shared/journal.ts";
 import { watch } from "../runs/holding.ts";
 import { applyCarriedMetadata } from "../runs/metadata.ts";
@@ -24,6 +25,7 @@ export function applyJournalWrite(tx: Transaction, run: EngineRun, write: Journa
   const { serial, metadata } = write;
   putEntries(tx, run, write.entries);
   if (write.log) appendLog(tx, run, write.log);
+  if (write.totals) applyTotals(tx, run, write.totals);
   for (const use of write.streams ?? []) attachAnnounced(tx, run, use);
   if (metadata && serial > (state.metadataSerial ?? 0)) {
     state.metadataSerial = serial;

@@ -2,6 +2,8 @@
  * An attempt begins when an executor takes a run, and ends with a result or with the executor's silence. A
  * failure that has attempts left queues the run again after a delay; any other end goes to `finish.ts`.
  */
+import type { AttemptTotals } from "../../../shared/token-usage.ts";
+import { applyTotals } from "./totals.ts";
 import { backoffMs, retryDelayMs } from "../../../shared/backoff.ts";
 import { LONGEST_DURATION_MS } from "../../../shared/durations.ts";
 import {
@@ -158,8 +160,9 @@ function retryAlone(tx: Transaction, run: EngineRun, error: RunError): void {
 export function completeAttempt(
   tx: Transaction,
   run: EngineRun,
-  result: AttemptOutcome & { metadata?: MetadataUpdate; log?: LogLines },
+  result: AttemptOutcome & { metadata?: MetadataUpdate; log?: LogLines; totals?: AttemptTotals },
 ): void {
+  if (result.totals) applyTotals(tx, run, result.totals);
   if (result.log) appendLog(tx, run, result.log);
   const refusal = result.metadata && applyCarriedMetadata(tx, run, result.metadata);
   if (refusal) logAfterAttempt(tx, run, `Some changes to metadata were not saved: ${refusal.message}`);

@@ -1,3 +1,5 @@
+import { MAX_WAITS_KEPT } from "../../../shared/limits.ts";
+import type { TokenUsage } from "../../../shared/token-usage.ts";
 import { notFound } from "../../../shared/failure.ts";
 import { runNumberOf } from "../../../shared/ids.ts";
 import type { StoredWrite } from "../../../shared/journal.ts";
@@ -52,6 +54,10 @@ export interface RunState {
   lastEnd?: number;
   /** The last of the attempt's journal writes that carried metadata. */
   metadataSerial?: number;
+  /** The tokens of the attempts before the one that last reported any. */
+  earlierUsage?: { before: number; usage: TokenUsage[] };
+  /** Name the latest exports whose tokens were counted. */
+  usageKeys?: string[];
   /** Why that was refused, in case the write comes again. */
   metadataRefusal?: StoredWrite["refusal"];
   /** See `runs/short-log.ts`. */
@@ -97,6 +103,14 @@ const INSERT_ONE = insertSql(1);
 const INSERT_MANY = insertSql(ROWS_PER_INSERT);
 
 /** The runs that one transaction reads and changes. Each is loaded once and written when asked. */
+/** A wait's start and end ride on the change of status, so they cost no write of their own. */
+function trackWaits(run: EngineRun): void {
+  const open = run.waits?.find(({ to }) => to === undefined);
+  const isWaiting = run.status === "WAITING_TO_RESUME";
+  if (isWaiting && !open) run.waits = [...(run.waits ?? []), { from: run.updatedAt }].slice(-MAX_WAITS_KEPT);
+  if (!isWaiting && open) open.to = run.updatedAt;
+}
+
 export class RunStore {
   /** The runs whose record changed. */
   readonly changed = new Set<EngineRun>();
@@ -179,6 +193,7 @@ export class RunStore {
 
   save(run: EngineRun): void {
     this.#stamp(run);
+    trackWaits(run);
     this.changed.add(run);
     this.saveState(run);
   }

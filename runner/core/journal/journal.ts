@@ -41,6 +41,7 @@ export interface JournalHost extends Reader, ActivityHost {
   startedAt: number;
   announceWait(name: "onWait" | "onResume", wait: WaitInfo): Promise<void>;
   onCaughtUp(): void;
+  onPause?(ms: number): void;
   /** The code is about to be given something that no earlier attempt had. */
   onNewResult(): void;
   onChangedArguments(label: string): void;
@@ -305,6 +306,7 @@ export class Journal {
 
   async #sleep(call: OpenCall, ms: number): Promise<void> {
     if (!call.recorded && ++this.#timerCount > MAX_RECORDED_TIMERS) call.key = "";
+    if (ms > 0) this.#host.onPause?.(ms);
     this.activity.timers++;
     await this.#inOrder(call, ms > 0 ? sleep(ms) : Promise.resolve()).finally(() => this.activity.timers--);
     // With no other wait or step to race, a task that polls need not stop whenever the server is out of reach.

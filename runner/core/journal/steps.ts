@@ -32,7 +32,11 @@ import { isFinished, ON_START_SCOPE, type Recorded, type Records, stepGroup } fr
 import { errorFieldsOf, restoreError } from "./step-errors.ts";
 import type { JournalWriter } from "./writer.ts";
 
-export type StepHost = Reader & { streams(): StreamsOfAttempt };
+export type StepHost = Reader & {
+  streams(): StreamsOfAttempt;
+  /** A step begins to execute. What this returns is called at its end. */
+  onStep?(key: string, name: string): ((error?: string) => void) | undefined;
+};
 
 /** The scopes whose chunks stay when a new attempt begins: those of code that will not run again. */
 export function keptStreamScopes({ stepsByParent, reachable }: Records): string[] {
@@ -171,6 +175,7 @@ export class Steps {
       startedAt: earlier?.startedAt ?? Date.now(),
       idempotencyKey: recorded?.step?.idempotencyKey ?? `${this.#host.id}_${key.replace("#", "_")}`,
     };
+    const onEnd = this.#host.onStep?.(key, request.name);
     for (let pauseMs = 0; ; step = { ...step, tries: step.tries + 1 }) {
       await new Promise<void>((resolve) => this.#store(call, step, resolve));
       const scopeId = `${key}.${step.tries}`;
@@ -183,7 +188,10 @@ export class Steps {
       // It ends the whole run, so the step has no outcome of its own.
       if ("error" in outcome && isErrorNamed(outcome.error, "CompleteTaskWithOutput")) throw outcome.error;
       const delayMs = "error" in outcome ? this.#retryDelayMs(request, step, outcome.error) : undefined;
-      if (delayMs === undefined) return this.#finish(call, step, scope, outcome);
+      if (delayMs === undefined) {
+        onEnd?.("error" in outcome ? messageOf(outcome.error) : undefined);
+        return this.#finish(call, step, scope, outcome);
+      }
       this.#host.streams().withdraw([scope.streamScope]);
       pauseMs = delayMs;
       await this.#awaitNested(call, scope);

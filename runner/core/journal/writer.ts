@@ -9,6 +9,7 @@ import {
 } from "../../../shared/limits.ts";
 import type { LogLines } from "../../../shared/log-line.ts";
 import type { MetadataUpdate } from "../../../shared/metadata.ts";
+import type { AttemptTotals } from "../../../shared/token-usage.ts";
 import { settledWithin } from "../run-clock.ts";
 
 export type UnaddressedWrite = Omit<JournalWrite, "runId" | "attempt">;
@@ -26,6 +27,7 @@ export interface WriterHost {
   withMetadata(carry: MetadataCarrier): Promise<unknown>;
   /** An entry that counts the metadata changes since the last. */
   takeMetadataCounts(serial: number): JournalEntry | undefined;
+  takeTotals?(): AttemptTotals | undefined;
   unstoredLog(): LogLines | undefined;
   onLogStored(log: LogLines): void;
 }
@@ -144,14 +146,15 @@ export class JournalWriter {
     const syncs = this.#syncs.splice(0);
     const log = this.#host.unstoredLog();
     const streams = this.#streams.length > 0 ? this.#streams.splice(0) : undefined;
-    if (!metadata && !log && !streams && !this.#hasJournalNews) {
+    const totals = this.#host.takeTotals?.();
+    if (!metadata && !log && !totals && !streams && !this.#hasJournalNews) {
       for (const settle of syncs) settle(true);
       return undefined;
     }
     const serial = ++this.#serial;
     const canWait = (syncs.length === 0 && !this.#hasJournalNews) || undefined;
     const { callbacks, ...journal } = this.#takeJournalNews(serial);
-    const answer = await this.#exchange({ serial, metadata, log, streams, canWait, ...journal });
+    const answer = await this.#exchange({ serial, metadata, log, totals, streams, canWait, ...journal });
     if (answer && log) this.#host.onLogStored(log);
     if (!this.#isClosed) for (const callback of callbacks) callback();
     for (const settle of syncs) settle(answer !== undefined);

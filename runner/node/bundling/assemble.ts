@@ -27,7 +27,7 @@ import { linkBundle } from "./places.ts";
 import { runtimeConfig } from "./runtime-config.ts";
 import { BUNDLE_FOLDER } from "./version-folder.ts";
 
-const UNSUPPORTED_OPTIONS = ["telemetry", "instrumentations", "extraCACerts", "deploy"] as const;
+const UNSUPPORTED_OPTIONS = ["extraCACerts", "deploy"] as const;
 const MISSING_PACKAGE = /(?:Could not resolve|Cannot find (?:package|module)) ["']([^."'][^"']*)/;
 
 export interface ProjectLocation {
@@ -133,6 +133,10 @@ async function assembleProject(options: BuildOptions, isPortable: boolean): Prom
   for (const option of UNSUPPORTED_OPTIONS) {
     if ([config[option] ?? []].flat().length > 0)
       warnings.push(`The config's ${option} is not supported, and has no effect`);
+  }
+  for (const option of ["logExporters", "metricExporters", "metricReaders"] as const) {
+    if (config.telemetry?.[option])
+      warnings.push(`The config's telemetry.${option} is not supported, and has no effect`);
   }
   const { files, directories } = findTaskFiles(
     root,

@@ -6,10 +6,11 @@ import type { TidewayConfig } from "../../../sdk/tasks/config.ts";
 import { portablePath } from "./find-files.ts";
 import { ProjectError } from "./project-error.ts";
 import { packageImports, type PackageRules } from "./package-imports.ts";
-import { isInstalled } from "./packages.ts";
+import { findPackage, isInstalled } from "./packages.ts";
 import { Places, placeholder, type UnlinkedBundle } from "./places.ts";
 import { refuseMissingExports, sdkImports, type SdkOptions } from "./sdk-imports.ts";
 import { keepingLocations, sourceFiles } from "./source-files.ts";
+import { OPENTELEMETRY_API, tracedImports } from "./traced-imports.ts";
 
 export interface CompileOptions extends SdkOptions {
   configFile?: string;
@@ -29,13 +30,20 @@ export interface Compiled extends UnlinkedBundle {
   importedPackages: string[];
 }
 
-function entryPoint({ root, configFile, taskFiles = [] }: CompileOptions): string {
+function entryPoint({
+  root,
+  configFile,
+  taskFiles = [],
+  config: { telemetry, instrumentations } = {},
+}: CompileOptions): string {
   const load = (file: string): string => `import(${JSON.stringify(`./${portablePath(root, file)}`)})`;
   const loaders = taskFiles.map(
     (file) => `[${JSON.stringify(portablePath(root, file))}, () => ${load(file)}]`,
   );
   const config = configFile ? load(configFile) : "Promise.resolve({})";
-  return `export const loadConfig = () => ${config}.then((file) => file.default ?? file.config ?? {});
+  const isTraced = (telemetry?.exporters ?? telemetry?.instrumentations ?? instrumentations) !== undefined;
+  const api = isTraced && findPackage(OPENTELEMETRY_API, root) ? `import "${OPENTELEMETRY_API}";` : "";
+  return `${api}export const loadConfig = () => ${config}.then((file) => file.default ?? file.config ?? {});
 export const files = [${loaders.join(",\n")}];`;
 }
 
@@ -93,6 +101,7 @@ export async function compile(options: CompileOptions): Promise<Compiled> {
     },
     plugins: [
       sdkImports(options, officialImporters),
+      tracedImports(),
       ...[...plugins, sourceFiles()].map((plugin) => keepingLocations(plugin, places)),
       packageImports(places, packages, imported),
     ],

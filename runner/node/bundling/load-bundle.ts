@@ -1,9 +1,11 @@
+import { createRequire, syncBuiltinESMExports } from "node:module";
 import { delimiter } from "node:path";
 import { pathToFileURL } from "node:url";
 import { inspect } from "node:util";
 import type { TidewayConfig } from "../../../sdk/tasks/config.ts";
 import { registry } from "../../../sdk/tasks/registry.ts";
 import { type Build, createBuild, definitionsOf } from "../../core/build.ts";
+import { watchAiSdk } from "../../core/tracing/ai-sdk.ts";
 import { keepCached } from "./cache.ts";
 import { ProjectError } from "./project-error.ts";
 import type { LoadableVersion } from "./loadable-version.ts";
@@ -52,7 +54,13 @@ export async function loadBundle(version: LoadableVersion): Promise<Build> {
   if (version.nodeEnv) process.env.NODE_ENV ??= version.nodeEnv;
   process.env.PATH = [...version.programFolders, process.env.PATH].join(delimiter);
   if (version.cacheEntry) keepCached(version.cacheEntry);
+  watchAiSdk();
   const { config, files } = await importBundle(pathToFileURL(version.bundlePath));
+  if (config.instrumentations ?? config.telemetry?.instrumentations) {
+    // An instrumentation patches a module when it is required, which an `import` of these never does.
+    for (const name of ["http", "https"]) createRequire(version.bundlePath)(name);
+    syncBuiltinESMExports();
+  }
   const { tasks, redefined } = registry();
   const exporters = new Map<string, string>();
   for (const [filePath, load] of files) {

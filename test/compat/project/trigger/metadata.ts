@@ -79,3 +79,13 @@ export const talkative = task({
     logger.error("third", { ratio: 0.5 });
   },
 });
+
+export const traced = task({
+  id: "traced",
+  run: () =>
+    logger.trace("outer", async (span) => {
+      span.setAttribute("rows", 2);
+      logger.info("inside");
+      await logger.trace("inner", () => Promise.reject(new Error("bad"))).catch(() => {});
+    }),
+});
