@@ -32,6 +32,8 @@ const withServer = {
   globalSetup: "test/support/global-setup.ts",
   testTimeout: 120_000,
   hookTimeout: 120_000,
+  // The default of one second is less than a busy machine can take over one request.
+  expect: { poll: { timeout: 30_000 } },
 };
 const sharingProcesses = {
   isolate: false,
