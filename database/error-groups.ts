@@ -3,25 +3,10 @@ import type { ErrorGroupItem } from "../shared/api-objects.ts";
 import { DAY, HOUR, MINUTE, SECOND } from "../shared/durations.ts";
 import { MAX_ERROR_GROUP_TASKS, MAX_ERROR_TREND_BUCKETS } from "../shared/limits.ts";
 import type { Database } from "./connect.ts";
-import { hasErrorText, requireGroupedFailures } from "./failures.ts";
-import type { RunFilter } from "./listings.ts";
-import { allOf, type Condition, isAnyOf, isIn, type Period } from "./pages.ts";
-
-export type FailureFilter = Pick<RunFilter, "tasks" | "versions" | "batchIds" | "errorText"> & {
-  finished: Period;
-};
+import { type FailureFilter, matchingFailures, requireGroupedFailures } from "./failures.ts";
+import type { Condition } from "./pages.ts";
 
 const ROUND_BUCKETS_MS = [SECOND, 15 * SECOND, MINUTE, 5 * MINUTE, 30 * MINUTE, 3 * HOUR, 12 * HOUR];
-
-function matching(sql: Database, environmentId: string, filter: FailureFilter): Condition {
-  return allOf(sql, environmentId, [
-    isAnyOf(sql, "task", filter.tasks),
-    isAnyOf(sql, "version", filter.versions),
-    isAnyOf(sql, "batch_id", filter.batchIds),
-    hasErrorText(sql, filter.errorText),
-    ...isIn(sql, "failed_at", filter.finished),
-  ]);
-}
 
 /** Buckets of a round length that cover the time. Aligning the first can take one more, and so can the last. */
 function bucketsOver(from: number, to: number): { fromMs: number; bucketMs: number; buckets: number } {
@@ -63,7 +48,7 @@ async function describeGroups(
   const groups = await selectSightings(sql, environmentId, ids);
   if (groups.length === 0) return [];
   const { from = Math.min(...groups.map(({ firstAt }) => firstAt.getTime())), to = Infinity } =
-    filter.finished;
+    filter.finished ?? {};
   const { fromMs, bucketMs, buckets } = bucketsOver(from, Math.min(to, Date.now()));
   // A row counts either a bucket or a task. The engine's clock may be ahead, so the last bucket has no end.
   const rows = await sql<{ id: string; bucket: number | null; task: string | null; count: number }[]>`
@@ -71,7 +56,7 @@ async function describeGroups(
     FROM (
       SELECT group_id AS id, task, greatest(0, least(${buckets - 1}::int,
         floor((date_part('epoch', failed_at) * 1000 - ${fromMs}::float8) / ${bucketMs}::float8)))::int AS bucket
-      FROM run_failures WHERE ${matching(sql, environmentId, filter)} AND group_id IN ${sql(ids)}
+      FROM run_failures WHERE ${matchingFailures(sql, environmentId, filter)} AND group_id IN ${sql(ids)}
     ) AS failures
     GROUP BY GROUPING SETS ((id, bucket), (id, task)) ORDER BY count DESC, task`;
   const rowsByGroup = Map.groupBy(rows, ({ id }) => id);
@@ -104,7 +89,7 @@ export async function listErrorGroups(
   await requireGroupedFailures(sql, environmentId);
   const [{ ids, total }] = await sql<[{ ids: string[]; total: number }]>`
     WITH groups AS (
-      SELECT group_id, count(*) FROM run_failures WHERE ${matching(sql, environmentId, filter)} GROUP BY 1
+      SELECT group_id, count(*) FROM run_failures WHERE ${matchingFailures(sql, environmentId, filter)} GROUP BY 1
     )
     SELECT (SELECT count(*)::int FROM groups) AS total,
       to_json(ARRAY(SELECT group_id FROM groups ORDER BY count DESC, group_id LIMIT ${count} OFFSET ${offset})) AS ids`;

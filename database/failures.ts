@@ -11,7 +11,7 @@ import {
 import { PUBLIC_STATUS, type Run, type RunError, type RunStatus } from "../shared/run.ts";
 import { toStorableText } from "../shared/text.ts";
 import type { Database } from "./connect.ts";
-import { type Condition, type Range, selectPage } from "./pages.ts";
+import { allOf, type Condition, isAnyOf, isIn, type Period, type Range, selectPage } from "./pages.ts";
 
 const FAILED_STATUSES = (Object.keys(PUBLIC_STATUS) as RunStatus[]).filter(
   (status) => runState(status).isFailed,
@@ -25,10 +25,30 @@ function searchTextOf(error: RunError): string {
   return toStorableText(lines.join("\n").slice(0, MAX_SEARCHED_ERROR_LENGTH).toLowerCase());
 }
 
-export function hasErrorText(sql: Database, text: string | undefined): Condition | undefined {
+function hasErrorText(sql: Database, text: string | undefined): Condition | undefined {
   if (text === undefined) return undefined;
   const literal = toStorableText(text.toLowerCase()).replace(/[\\%_]/g, "\\$&");
   return sql`search_text LIKE ${`%${literal}%`}`;
+}
+
+export interface FailureFilter {
+  errorGroupIds?: string[];
+  errorText?: string;
+  tasks?: string[];
+  versions?: string[];
+  batchIds?: string[];
+  finished?: Period;
+}
+
+export function matchingFailures(sql: Database, environmentId: string, filter: FailureFilter): Condition {
+  return allOf(sql, environmentId, [
+    isAnyOf(sql, "group_id", filter.errorGroupIds),
+    isAnyOf(sql, "task", filter.tasks),
+    isAnyOf(sql, "version", filter.versions),
+    isAnyOf(sql, "batch_id", filter.batchIds),
+    hasErrorText(sql, filter.errorText),
+    ...isIn(sql, "failed_at", filter.finished ?? {}),
+  ]);
 }
 
 /** The statement that adds those of the runs that failed, if any did. A run's ending never changes. */

@@ -2,7 +2,7 @@ import { MAX_COUNTED_RUNS } from "../shared/limits.ts";
 import type { Run } from "../shared/run.ts";
 import type { Token } from "../shared/waitpoints.ts";
 import type { Database } from "./connect.ts";
-import { hasErrorText, requireGroupedFailures } from "./failures.ts";
+import { matchingFailures, requireGroupedFailures } from "./failures.ts";
 import {
   allOf,
   type Condition,
@@ -45,8 +45,8 @@ export async function runConditions(
   filter: RunFilter,
 ): Promise<(Condition | undefined)[]> {
   const { allTags, isTest, revisions } = filter;
-  const ofError = [isAnyOf(sql, "group_id", filter.errorGroupIds), hasErrorText(sql, filter.errorText)];
-  const isByError = ofError.some(Boolean);
+  const { errorGroupIds, errorText } = filter;
+  const isByError = (errorGroupIds ?? errorText) !== undefined;
   if (isByError) await requireGroupedFailures(sql, environmentId);
   return [
     isAnyOf(sql, "status", filter.statuses),
@@ -63,8 +63,9 @@ export async function runConditions(
     revisions && sql`revision > ${revisions[0]} AND revision <= ${revisions[1]}`,
     ...isCreatedIn(sql, filter),
     ...isIn(sql, "completed_at", filter.finished ?? {}),
+    filter.finished?.from === 0 ? sql`completed_at IS NOT NULL` : undefined,
     isByError
-      ? sql`id IN (SELECT run_id FROM run_failures WHERE ${allOf(sql, environmentId, ofError)})`
+      ? sql`id IN (SELECT run_id FROM run_failures WHERE ${matchingFailures(sql, environmentId, { errorGroupIds, errorText })})`
       : undefined,
   ];
 }
@@ -102,6 +103,13 @@ export async function listRuns(
   );
 }
 
+/** Whether `run_failures` alone can tell which runs match, which saves looking each of them up. */
+function isFailureFilter({ errorGroupIds, errorText, from, ...rest }: RunFilter): boolean {
+  const { tasks: _tasks, versions: _versions, batchIds: _batchIds, finished: _finished, ...others } = rest;
+  const isByError = (errorGroupIds ?? errorText) !== undefined;
+  return isByError && !from && Object.values(others).every((value) => value === undefined);
+}
+
 /** Stops at `limit`, since counting reads every match. */
 export async function countRuns(
   sql: Database,
@@ -109,9 +117,13 @@ export async function countRuns(
   filter: RunFilter,
   limit: number,
 ): Promise<number> {
-  const where = allOf(sql, environmentId, await runConditions(sql, environmentId, filter));
+  const isOfFailures = isFailureFilter(filter);
+  if (isOfFailures) await requireGroupedFailures(sql, environmentId);
+  const rows = isOfFailures
+    ? sql`run_failures WHERE ${matchingFailures(sql, environmentId, filter)}`
+    : sql`runs WHERE ${allOf(sql, environmentId, await runConditions(sql, environmentId, filter))}`;
   const [{ count }] = await sql<[{ count: number }]>`
-    SELECT count(*)::int AS count FROM (SELECT FROM runs WHERE ${where} LIMIT ${limit}) AS found`;
+    SELECT count(*)::int AS count FROM (SELECT FROM ${rows} LIMIT ${limit}) AS found`;
   return count;
 }
 

@@ -37,7 +37,8 @@ export function hasAnyTag(sql: Database, tags: string[] | undefined): Condition 
 
 export function isIn(sql: Database, column: string, { from, to }: Period): (Condition | undefined)[] {
   return [
-    from === undefined ? undefined : sql`${sql(column)} >= to_timestamp(${from}::float8 / 1000)`,
+    // A start of 0 leaves nothing out, and without it an index alone can often answer.
+    !from ? undefined : sql`${sql(column)} >= to_timestamp(${from}::float8 / 1000)`,
     to === undefined ? undefined : sql`${sql(column)} <= to_timestamp(${to}::float8 / 1000)`,
   ];
 }

@@ -1,5 +1,6 @@
 import { Hono } from "hono";
-import { type FailureFilter, listErrorGroups, selectErrorGroup } from "../../database/error-groups.ts";
+import { listErrorGroups, selectErrorGroup } from "../../database/error-groups.ts";
+import type { FailureFilter } from "../../database/failures.ts";
 import { engineFor } from "../../durable-objects/run-engine/client.ts";
 import { notFound, unsupported } from "../../shared/failure.ts";
 import { Key, Name, parseWith } from "../../shared/schemas.ts";
