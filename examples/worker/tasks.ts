@@ -21,7 +21,7 @@ export const launch = task({
   run: async (payload: { from: number; secondsApart?: number }) => {
     const goAhead = await wait.createToken({ timeout: "1d" });
     metadata.set("goAheadUrl", goAhead.url);
-    await wait.forToken(goAhead).unwrap();
+    await logger.trace("go-ahead", () => wait.forToken(goAhead).unwrap());
     return countdown.triggerAndWait(payload).unwrap();
   },
 });

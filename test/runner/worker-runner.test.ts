@@ -92,6 +92,11 @@ describe.each([
     await vi.waitUntil(() => server.logs.some((line) => line.includes(`${id} left this runner`)), 30_000);
     await fetch(metadata.goAheadUrl, { method: "POST" });
     expect(await client.finished(id)).toMatchObject({ output: "lift-off", attemptCount: 2 });
+    const headers = { authorization: `Bearer ${target.secretKey}` };
+    const trace = await fetch(`${target.apiUrl}/api/v1/runs/${id}/spans`, { headers });
+    const own = ((await trace.json()) as any).spans.filter(({ kind }) => kind === "span");
+    expect(own).toMatchObject([{ name: "go-ahead", to: expect.any(Number) }]);
+    expect(own[0].isCut).toBeUndefined();
   });
 
   it("answers only a fresh signature made with its own key", async () => {

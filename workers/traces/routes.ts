@@ -24,7 +24,7 @@ export const traceRoutes = new Hono<AppEnv>()
   })
   .get("/api/v1/runs/:runId/spans", async (c) => {
     const { traceId, spans, isTruncated } = await readTrace(c, c.req.param("runId"), 1);
-    const outlines = spans.map(({ attributes: _, events: __, ...outline }) => outline);
+    const outlines = spans.map((span) => ({ ...span, attributes: undefined, events: undefined }));
     return Response.json({ traceId, spans: outlines, isTruncated } satisfies Trace);
   })
   .get("/api/v1/runs/:runId/spans/:spanId", async (c) => {
