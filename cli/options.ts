@@ -9,3 +9,7 @@ export function wholeNumber(min: number, max: number = Number.MAX_SAFE_INTEGER):
     throw new InvalidArgumentError(`Give a whole number ${range}.`);
   };
 }
+
+export function commaList(text: string): string[] {
+  return text.split(",").map((item) => item.trim());
+}

@@ -1,5 +1,7 @@
 import { Command } from "commander";
 import { addAdminCommand } from "./commands/admin.ts";
+import { addAlertsCommand } from "./commands/alerts.ts";
+import { addBulkCommand } from "./commands/bulk.ts";
 import { addBatchCommand } from "./commands/batch.ts";
 import { addDashboardCommand } from "./commands/dashboard.ts";
 import { addDeployCommand } from "./commands/deploy.ts";
@@ -26,6 +28,8 @@ export function createProgram(): Command {
   addVersionsCommand(program);
   addEndpointCommand(program);
   addBatchCommand(program);
+  addBulkCommand(program);
+  addAlertsCommand(program);
   addTailCommand(program);
   addDashboardCommand(program);
   addAdminCommand(program);

@@ -19,6 +19,8 @@ import {
 
 /** Each list matches any of its values. */
 export interface RunFilter extends Period {
+  ids?: string[];
+  bulkActionIds?: string[];
   statuses?: string[];
   tasks?: string[];
   versions?: string[];
@@ -49,6 +51,10 @@ export async function runConditions(
   const isByError = (errorGroupIds ?? errorText) !== undefined;
   if (isByError) await requireGroupedFailures(sql, environmentId);
   return [
+    filter.ids && sql`id IN (SELECT json_array_elements_text(${JSON.stringify(filter.ids)}::text::json))`,
+    filter.bulkActionIds &&
+      sql`id IN (SELECT run_id FROM bulk_action_runs
+        WHERE ${allOf(sql, environmentId, [isAnyOf(sql, "action_id", filter.bulkActionIds)])})`,
     isAnyOf(sql, "status", filter.statuses),
     isAnyOf(sql, "task", filter.tasks),
     isAnyOf(sql, "version", filter.versions),

@@ -1,5 +1,6 @@
 import { storagePathOf } from "../shared/packets.ts";
 import type { Run } from "../shared/run.ts";
+import { insertBulkActionRuns } from "./bulk-actions.ts";
 import type { Database } from "./connect.ts";
 import { upsertUsage } from "./usage.ts";
 import { insertionOfFailures } from "./failures.ts";
@@ -67,6 +68,7 @@ export async function upsertRuns(sql: Database, environmentId: string, records: 
       key_expires_at = excluded.key_expires_at, record = excluded.record
     WHERE runs.revision < excluded.revision`;
   await upsertUsage(sql, environmentId, runs);
+  await insertBulkActionRuns(sql, environmentId, runs);
 }
 
 export async function selectRun(sql: Database, environmentId: string, id: string): Promise<Run | undefined> {

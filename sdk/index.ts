@@ -66,7 +66,18 @@ export { auth, type PublicTokenOptions, type TokenScopes, type TriggerTokenOptio
 export { concurrencyLimits } from "./client/concurrency-limits.ts";
 export { queues } from "./client/queues.ts";
 export type { RealtimeRun, RetrieveRunResult } from "./client/run-types.ts";
-export { type ListRunsOptions, type ListStepsOptions, type ReplayOptions, runs } from "./client/runs.ts";
+export type {
+  AlertDelivery,
+  AlertEvent,
+  AlertMessage,
+  AlertRule,
+  AlertRuleOptions,
+} from "../shared/alerts.ts";
+export type { BulkAction } from "../shared/bulk-actions.ts";
+export { alerts } from "./client/alerts.ts";
+export type { BulkActionFilter, BulkActionOptions } from "./client/bulk.ts";
+export type { ListRunsOptions } from "./client/run-filter.ts";
+export { type ListStepsOptions, type ReplayOptions, runs } from "./client/runs.ts";
 export type { RunSubscription } from "./client/subscription.ts";
 export { TriggerClient } from "./client/trigger-client.ts";
 

@@ -5,6 +5,7 @@ export * from "./limits/dashboard.ts";
 export * from "./limits/engine.ts";
 export * from "./limits/errors.ts";
 export * from "./limits/official-cli.ts";
+export * from "./limits/on-call.ts";
 export * from "./limits/operations.ts";
 export * from "./limits/requests.ts";
 export * from "./limits/runners.ts";

@@ -25,6 +25,10 @@ export const PUBLIC_STATUS = {
 export type RunStatus = keyof typeof PUBLIC_STATUS;
 export type PublicRunStatus = (typeof PUBLIC_STATUS)[RunStatus];
 
+export function storedStatuses(wanted: PublicRunStatus[]): string[] {
+  return Object.entries(PUBLIC_STATUS).flatMap(([stored, shown]) => (wanted.includes(shown) ? [stored] : []));
+}
+
 export interface ErrorCause {
   name?: string;
   message: string;
@@ -97,6 +101,8 @@ export interface Run {
   scheduleId?: string;
   sessionId?: string;
   replayOf?: string;
+  /** The bulk actions that made it as a replay, or cancelled it. */
+  bulkActionIds?: string[];
   /** The run whose steps it began with, if it is a replay from a failed step. */
   stepsFrom?: string;
   /** Set once a run that has steps has finished, and can record no more. */

@@ -11,6 +11,7 @@ export const SETTINGS = {
   ...limits.sessionSettings,
   ...limits.requestSettings,
   ...limits.officialCliSettings,
+  ...limits.alertSettings,
   ...limits.operationsSettings,
 };
 

@@ -3,6 +3,7 @@ import { LONGEST_DURATION_MS, SECOND } from "./durations.ts";
 import { Failure, unsupported } from "./failure.ts";
 import { MAX_NAMED_LIMITS_PER_RUN } from "./limits.ts";
 import { JSON_TYPE, type Packet, STORED_TYPE } from "./packets.ts";
+import type { Run } from "./run.ts";
 import { Duration, DurationOrDate, Key, Machine, MetadataObject, Name, parseWith, Tags } from "./schemas.ts";
 
 const LONGEST_SECONDS = LONGEST_DURATION_MS / SECOND;
@@ -48,6 +49,13 @@ export interface TriggerRequest {
   task: string;
   payload: Packet;
   options?: TriggerOptions;
+}
+
+/** A replay keeps what the run was asked to do, but not when, under which key or for which parent. */
+export function replayRequestOf(run: Run): TriggerRequest {
+  const { task, payload, tags, concurrencyKey, concurrency, machine, priority } = run;
+  const placement = { queue: { name: run.queue }, concurrencyKey, concurrency, machine, priority };
+  return { task, payload, options: { ...placement, tags, test: run.isTest } };
 }
 
 /** What makes a repeated request the same request. */

@@ -2,8 +2,10 @@
 import { Hono } from "hono";
 import { DO_NOT_RETRY, Failure } from "../shared/failure.ts";
 import { adminRoutes } from "./admin/routes.ts";
+import { alertRoutes } from "./alerts/routes.ts";
 import { authRoutes } from "./auth/routes.ts";
 import { batchRoutes } from "./batches/routes.ts";
+import { bulkRoutes } from "./bulk/routes.ts";
 import { dashboardRoutes } from "./dashboard/routes.ts";
 import type { AppEnv } from "./http/context.ts";
 import { errorResponse } from "./http/errors.ts";
@@ -41,6 +43,8 @@ const publicApi = new Hono<AppEnv>()
   .route("/", batchRoutes)
   .route("/", sessionRoutes)
   .route("/", versionRoutes)
+  .route("/", bulkRoutes)
+  .route("/", alertRoutes)
   .route("/", unsupportedRoutes);
 
 export const app = new Hono<AppEnv>()

@@ -33,7 +33,7 @@ export async function startStack(options: StackOptions): Promise<Stack> {
         port: storage.port,
         stateDir: join(dataDir, "workers"),
         databaseUrl: storage.databaseUrl,
-        vars: { ...storage.secrets, ...vars },
+        vars: { ALLOW_PRIVATE_WEBHOOKS: "true", ...storage.secrets, ...vars },
         workers,
         inspectorPort,
         script,

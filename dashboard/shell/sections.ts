@@ -1,5 +1,7 @@
 import type { ComponentType } from "preact";
 import { hasRole, type Role } from "../../shared/members.ts";
+import { AlertsPage } from "../pages/alerts/alerts.tsx";
+import { BulkActionPage, BulkActionsPage } from "../pages/bulk/bulk-actions.tsx";
 import { BatchPage } from "../pages/batches/batch.tsx";
 import { BatchesPage } from "../pages/batches/batches.tsx";
 import { ErrorGroupPage } from "../pages/errors/error-group.tsx";
@@ -51,6 +53,14 @@ export const SECTIONS: Section[] = [
   { name: "errors", title: "Errors", key: "x", list: ErrorsPage, item: ErrorGroupPage, idPrefix: "error_" },
   { name: "batches", title: "Batches", key: "b", list: BatchesPage, item: BatchPage, idPrefix: "batch_" },
   {
+    name: "bulk",
+    title: "Bulk actions",
+    key: "u",
+    list: BulkActionsPage,
+    item: BulkActionPage,
+    idPrefix: "bulk_",
+  },
+  {
     name: "sessions",
     title: "Sessions",
     key: "s",
@@ -64,6 +74,7 @@ export const SECTIONS: Section[] = [
   { name: "queues", title: "Queues", key: "q", list: QueuesPage },
   { name: "versions", title: "Versions", key: "v", list: VersionsPage },
   { name: "runners", title: "Runners", key: "n", list: RunnersPage },
+  { name: "alerts", title: "Alerts", key: "a", list: AlertsPage },
   { name: "keys", title: "API keys", key: "k", heading: "Settings", list: KeysPage, needs: "operator" },
   { name: "variables", title: "Variables", key: "i", list: VariablesPage, needs: "operator" },
   { name: "members", title: "Members", key: "m", list: MembersPage, needs: "admin" },

@@ -20,6 +20,8 @@ function useSteadyRows<Row>(rows: Row[], keyOf: (row: Row) => string): { shown: 
 
 export interface Column<Row> {
   title: string;
+  /** Shown in place of the title, for a column of controls. Such a column is never the row's link. */
+  control?: ComponentChildren;
   cell: (row: Row) => ComponentChildren;
   /** In pixels. Columns without one share what is left. */
   width?: number;
@@ -38,7 +40,7 @@ interface TableProps<Row> {
 }
 
 function followRow(event: MouseEvent, href: string): void {
-  const onControl = event.target instanceof Element && event.target.closest("a, button, dialog");
+  const onControl = event.target instanceof Element && event.target.closest("a, button, dialog, label");
   if (onControl || getSelection()?.isCollapsed === false) return;
   if (event.metaKey || event.ctrlKey) open(href);
   else navigate(href);
@@ -46,12 +48,13 @@ function followRow(event: MouseEvent, href: string): void {
 
 export function Table<Row>({ label, columns, rows, keyOf, hrefOf }: TableProps<Row>): VNode {
   const { shown, hold } = useSteadyRows(rows, keyOf);
+  const linkColumn = columns.findIndex(({ control }) => !control);
   return (
     <div class="table-frame" onPointerMove={hrefOf && hold} onFocusIn={hrefOf && hold}>
       <table class="table" aria-label={label}>
         <thead>
           <tr>
-            {columns.map(({ title, width, numeric, from }) => (
+            {columns.map(({ title, control, width, numeric, from }) => (
               <th
                 key={title}
                 scope="col"
@@ -59,7 +62,7 @@ export function Table<Row>({ label, columns, rows, keyOf, hrefOf }: TableProps<R
                 data-from={from}
                 style={{ width: width ? `${width}px` : "auto" }}
               >
-                {title}
+                {control ?? title}
               </th>
             ))}
           </tr>
@@ -75,7 +78,7 @@ export function Table<Row>({ label, columns, rows, keyOf, hrefOf }: TableProps<R
               >
                 {columns.map(({ title, cell, numeric, from }, index) => (
                   <td key={title} class={numeric ? "numeric" : undefined} data-from={from}>
-                    {href && index === 0 ? (
+                    {href && index === linkColumn ? (
                       <a class="row-link" href={href}>
                         {cell(row)}
                       </a>

@@ -16,6 +16,8 @@ export interface Host {
   until<T>(check: (commit: Commit) => T | undefined, timeoutMs: number): Promise<T | undefined>;
   /** Resolves, with the current revision, once Postgres has every change up to it. A 503 if it cannot. */
   flushed(): Promise<number>;
+  /** A 429 if the object is too full for new work. */
+  requireRoom(): void;
 }
 
 /** Handles the hibernating WebSockets opened with `openEngineSocket` under its tag. */

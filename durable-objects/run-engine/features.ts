@@ -1,4 +1,6 @@
 import { streamLog } from "../stream-log/client.ts";
+import { alertFeature } from "./alerts/index.ts";
+import { bulkFeature } from "./bulk/index.ts";
 import { BATCH_TIMER, countFinishedRun, meetBatchTimer } from "./batches/progress.ts";
 import { WAKE_TIMER } from "./executors/endpoints.ts";
 import { RUNNER_TIMER } from "./executors/records.ts";
@@ -109,5 +111,7 @@ export const FEATURES: readonly Feature[] = [
   officialCliFeature,
   scheduleFeature,
   sessionFeature,
+  bulkFeature,
+  alertFeature,
   hubFeature,
 ];

@@ -1,4 +1,6 @@
 /** Everything that can be asked of the engine. Old Workers call new objects during a deploy, so names stay. */
+import { alertOperations } from "./alerts/manage.ts";
+import { bulkOperations } from "./bulk/manage.ts";
 import { addBatchItems } from "./batches/items.ts";
 import { abortBatch, getBatchProgress, openBatch } from "./batches/progress.ts";
 import { listEndpoints, registerEndpoint, removeEndpoint } from "./executors/endpoints.ts";
@@ -86,6 +88,8 @@ export const OPERATIONS = {
   getCounts,
   getOverview,
 
+  ...alertOperations,
+  ...bulkOperations,
   ...officialCliOperations,
   ...scheduleOperations,
   ...sessionOperations,

@@ -83,4 +83,10 @@ export const VERSION_2 = `
   CREATE TABLE deployments (id TEXT PRIMARY KEY, record TEXT NOT NULL);
   CREATE INDEX deployments_current ON deployments (id) WHERE record ->> 'isCurrent';
   CREATE INDEX runs_pinned ON runs (state ->> 'pin') WHERE state ->> 'pin' IS NOT NULL;
+
+  -- A page holds the ids of runs that its action has yet to take.
+  CREATE TABLE bulk_actions (id TEXT PRIMARY KEY, record TEXT NOT NULL);
+  CREATE TABLE bulk_pages (action TEXT NOT NULL, page INTEGER NOT NULL, runs TEXT NOT NULL, PRIMARY KEY (action, page));
+  CREATE TABLE alert_rules (id TEXT PRIMARY KEY, record TEXT NOT NULL);
+  CREATE TABLE alert_deliveries (id TEXT PRIMARY KEY, record TEXT NOT NULL);
 `;

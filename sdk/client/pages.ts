@@ -20,10 +20,13 @@ export type PagePromise<Item, Pagination> = Promise<Page<Item, Pagination>> & As
 export type CursorPages<Item> = PagePromise<Item, CursorPagination>;
 export type NumberedPages<Item> = PagePromise<Item, NumberedPagination>;
 
-export interface CursorOptions {
+export interface PageOptions {
   limit?: number;
   after?: string;
   before?: string;
+}
+
+export interface CursorOptions extends PageOptions {
   /** Only what was created in this period before now, such as `1h`, or between these two times. */
   period?: string;
   from?: Date | number;

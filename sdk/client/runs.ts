@@ -1,6 +1,4 @@
 import type { ListedRun, ListedStep, RunDetails } from "../../shared/api-objects.ts";
-import type { MachineName } from "../../shared/machines.ts";
-import type { PublicRunStatus } from "../../shared/run.ts";
 import { SKIPPABLE_COLUMNS, type SkippableColumn } from "../../shared/run-row.ts";
 import { callingRun, resolveClient } from "../core/config.ts";
 import type { RequestOptions } from "../core/http.ts";
@@ -11,30 +9,12 @@ import type { AnyTask, TriggerOptions } from "../core/task-types.ts";
 import type { AsyncIterableStream } from "../streams/iterable-stream.ts";
 import { readStream } from "../streams/read.ts";
 import { resolveIdempotencyKey } from "../tasks/idempotency-keys.ts";
+import { bulk } from "./bulk.ts";
 import { callApi, idSegment } from "./call.ts";
 import { type CursorOptions, type CursorPages, cursorPages } from "./pages.ts";
-import type { QueueName } from "./queues.ts";
+import type { ListRunsOptions, OneOrMore } from "./run-filter.ts";
 import type { RealtimeRun, RetrieveRunResult, RunReference, RunSource } from "./run-types.ts";
 import { type RunSubscription, runUpdates, subscribe } from "./subscription.ts";
-
-type OneOrMore<T> = T | T[];
-
-export interface ListRunsOptions extends CursorOptions {
-  status?: OneOrMore<PublicRunStatus>;
-  taskIdentifier?: OneOrMore<string>;
-  version?: OneOrMore<string>;
-  /** Runs with any of these tags. */
-  tag?: OneOrMore<string>;
-  queue?: OneOrMore<QueueName>;
-  machine?: OneOrMore<MachineName>;
-  batch?: string;
-  schedule?: string;
-  isTest?: boolean;
-  /** Failed runs in any of these error groups. A listed run's `error.groupId` names its group. */
-  error?: OneOrMore<string>;
-  /** Failed runs whose error contains this text, in any case. */
-  errorText?: string;
-}
 
 export interface ReplayOptions extends Omit<TriggerOptions, "queue" | "debounce" | "concurrency"> {
   payload?: unknown;
@@ -207,6 +187,7 @@ export const runs = {
   listSteps,
   cancel,
   replay,
+  bulk,
   reschedule,
   subscribeToRun,
   subscribeToRunsWithTag,

@@ -2,6 +2,7 @@ import { batch } from "../batches/index.ts";
 import type { ClientOptions } from "../core/client-options.ts";
 import { inClientScope } from "../core/config.ts";
 import { tasks } from "../tasks/tasks.ts";
+import { alerts } from "./alerts.ts";
 import { auth } from "./auth.ts";
 import { queues } from "./queues.ts";
 import { runs } from "./runs.ts";
@@ -26,6 +27,7 @@ export class TriggerClient {
   readonly batch: Pick<typeof batch, "trigger" | "triggerByTask" | "retrieve">;
   readonly auth: Pick<typeof auth, Extract<keyof typeof auth, `create${string}`>>;
   readonly runs: typeof runs;
+  readonly alerts: typeof alerts;
   readonly queues: typeof queues;
   readonly schedules: typeof schedules;
 
@@ -37,7 +39,8 @@ export class TriggerClient {
       "createTriggerPublicToken",
       "createBatchTriggerPublicToken",
     ]);
-    this.runs = bound(options, runs);
+    this.runs = { ...bound(options, runs), bulk: bound(options, runs.bulk) };
+    this.alerts = bound(options, alerts);
     this.queues = bound(options, queues);
     this.schedules = bound(options, schedules);
   }

@@ -3,7 +3,7 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { signPublicToken, TOKEN_AUDIENCE, TOKEN_ISSUER } from "../../shared/public-token.ts";
 import { app } from "../../workers/app.ts";
 import { createEnvironment, type TestEnvironment } from "../support/server.ts";
-import { collectGrants, createOwner, grantKindOf, type Owner, PRIVATE } from "./route-owner.ts";
+import { collectGrants, createOwner, grantKindOf, type Owner, PRIVATE, RULE } from "./route-owner.ts";
 import {
   allowedOriginOf,
   isDestructive,
@@ -15,7 +15,8 @@ import {
 } from "./route-table.ts";
 
 /** Parameters that name something of the owner's, which another tenant must not find. */
-const OWNED = /\{(runId|batchId|tokenId|scheduleId|session|queue|limit|idempotencyKey|projectRef|version)\}/;
+const OWNED =
+  /\{(runId|batchId|tokenId|scheduleId|bulkId|ruleId|session|queue|limit|idempotencyKey|projectRef|version)\}/;
 
 /** These answer a stranger without looking the run up, and do nothing with it. */
 const INERT = [/logs\/debug$/, /\/heartbeat$/];
@@ -60,6 +61,7 @@ function bodyFor({ method, path }: Route, ticket: string) {
     type: path.includes("sessions") ? "chat" : "id",
     triggerConfig: { basePayload: {} },
     action: "pause",
+    ...(path.includes("/alerts/") && RULE),
     concurrencyLimit: 9,
     cron: "0 0 2 1 *",
     deduplicationKey: "another",

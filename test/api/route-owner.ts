@@ -8,6 +8,7 @@ export const PRIVATE = "private-to-the-owner";
 
 export const TASK = { id: "task", triggerSource: "schedule", concurrency: { limits: ["limit"] } };
 export const BUILD = { contentHash: "hash", tasks: [TASK], concurrencyLimits: [{ name: "limit", total: 9 }] };
+export const RULE = { name: "rule", event: "run.failed", target: { type: "task", task: "alerted" } };
 
 /** A tenant that has one of everything which a route's path can name. */
 export interface Owner extends TestEnvironment {
@@ -48,6 +49,9 @@ export async function createOwner(options?: EnvironmentOptions): Promise<Owner> 
     batchId: (await call("/api/v3/batches", { runCount: 2 })).id,
     tokenId: (await call("/api/v1/waitpoints/tokens", { tags: PRIVATE })).id,
     scheduleId: (await call("/api/v1/schedules", schedule)).id,
+    bulkId: (await call("/api/v1/bulk-actions", { action: "cancel", name: PRIVATE, filter: { tag: "none" } }))
+      .id,
+    ruleId: (await call("/api/v1/alerts/rules", { ...RULE, name: PRIVATE })).id,
     session: (await call("/api/v1/sessions", session)).id,
     queue: (await call("/api/v1/queues")).data[0].id,
     projectRef: env.projectRef,

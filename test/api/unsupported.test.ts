@@ -1,4 +1,3 @@
-import { apiClientManager } from "@trigger.dev/core/v3";
 import { auth, deployments, envvars, prompts, query, runs, webhooks } from "@trigger.dev/sdk";
 import { expect, test } from "vitest";
 import { createEnvironment } from "../support/server.ts";
@@ -7,10 +6,7 @@ import { inEnvironment } from "./support.ts";
 test(
   "what the official SDK offers and Tideway lacks is refused with advice",
   inEnvironment(async ({ projectRef }) => {
-    const client = apiClientManager.clientOrThrow();
     for (const [call, advice] of [
-      [() => runs.bulk.cancel({ runIds: ["run_1"] }), /bulk actions\. Iterate/],
-      [() => runs.bulk.retrieve("bulk_1"), /bulk actions\. Iterate/],
       [() => runs.list(projectRef), /across a project\. Call/],
       [() => envvars.list(projectRef, "dev"), /tideway admin vars/],
       [() => envvars.del(projectRef, "dev", "NAME"), /tideway admin vars/],

@@ -1,5 +1,5 @@
 // A well-formed request for each route, with every field that the route reads. The first match applies.
-import { BUILD, TASK } from "../api/route-owner.ts";
+import { BUILD, RULE, TASK } from "../api/route-owner.ts";
 
 export interface Sample {
   /** `{name}` in any text is filled as it is in a path. */
@@ -95,6 +95,36 @@ const SAMPLES: [RegExp, Sample][] = [
   [
     /\/replay$/,
     { json: { payload: {}, queue: "queue", debounce: { key: "key", delay: "1h", maxDelay: "2h" } } },
+  ],
+  [
+    /^POST .*\/bulk-actions$/,
+    {
+      json: {
+        action: "cancel",
+        name: "name",
+        filter: {
+          tag: ["none"],
+          queue: { type: "task", name: "none" },
+          status: "FAILED",
+          errorText: "none",
+          from: 1,
+          period: "1h",
+        },
+      },
+    },
+  ],
+  [
+    /^(POST .*\/alerts\/rules|PUT .*\{ruleId\})$/,
+    {
+      json: {
+        ...RULE,
+        event: "queue.delayed",
+        tasks: ["task"],
+        queues: ["queue"],
+        after: "1d",
+        interval: "1h",
+      },
+    },
   ],
   [/\/reschedule$/, { json: { delay: "1h" } }],
   [/\/tags$/, { json: { tags: ["tag"] } }],

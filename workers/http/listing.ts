@@ -16,7 +16,7 @@ const Count = z.coerce
 /** A larger size is served as the largest, since the page's links lead to the rest. */
 const PageSize = Count.transform((size) => Math.min(size, MAX_PAGE_SIZE));
 /** Up to the end of the year 9999. */
-const EpochMs = z.coerce.number().min(0).max(253_402_300_799_999);
+export const EpochMs = z.coerce.number().min(0).max(253_402_300_799_999);
 
 export const Flag = z.enum(["true", "false"]).transform((text) => text === "true");
 
@@ -48,6 +48,13 @@ export function readPeriod(c: AppContext, defaultPeriodMs?: number, field = "cre
   const from = queryParameter(c, `filter[${field}][from]`, EpochMs);
   const to = queryParameter(c, `filter[${field}][to]`, EpochMs);
   const period = queryParameter(c, `filter[${field}][period]`, Duration);
+  return periodOf({ from, to, period }, defaultPeriodMs);
+}
+
+export function periodOf(
+  { from, to, period }: Period & { period?: string },
+  defaultPeriodMs?: number,
+): Period {
   const isUnbounded = from === undefined && to === undefined;
   const periodMs = period ? parseDuration(period) : isUnbounded ? defaultPeriodMs : undefined;
   return { from: periodMs === undefined ? from : Math.max(from ?? 0, Date.now() - periodMs), to };
@@ -71,6 +78,19 @@ export function cursorPage<T extends { id: string }>(
   const back = beyondId === undefined ? undefined : records[0]?.id;
   if (direction === "older") return { records, pagination: { next: onward, previous: back } };
   return { records: records.toReversed(), pagination: { next: back, previous: onward } };
+}
+
+/** A page of a short list that is held whole, oldest first. */
+export function pageOfList<T extends { id: string }>(
+  all: T[],
+  range: Range,
+): { data: T[]; pagination: CursorPagination } {
+  const { direction, beyondId, size } = range;
+  const beyond = (direction === "older" ? all.toReversed() : all).filter(
+    ({ id }) => beyondId === undefined || (direction === "older" ? id < beyondId : id > beyondId),
+  );
+  const page = cursorPage({ records: beyond.slice(0, size), hasMore: beyond.length > size }, range);
+  return { data: page.records, pagination: page.pagination };
 }
 
 export interface NumberedRange {

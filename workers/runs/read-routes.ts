@@ -7,7 +7,7 @@ import { Failure } from "../../shared/failure.ts";
 import { DEFAULT_LIST_PERIOD_MS, MAX_COUNTED_RUNS } from "../../shared/limits.ts";
 import { Key } from "../../shared/schemas.ts";
 import { JSON_TYPE } from "../../shared/packets.ts";
-import { PUBLIC_STATUS } from "../../shared/run.ts";
+import { PUBLIC_STATUS, storedStatuses } from "../../shared/run.ts";
 import {
   authenticate,
   authenticateKey,
@@ -31,9 +31,7 @@ import {
 import { findRunFor, runDetails } from "./run-details.ts";
 import { listedRun } from "./run-objects.ts";
 
-const StoredStatuses = commaList(z.enum(Object.values(PUBLIC_STATUS))).transform((wanted) =>
-  Object.entries(PUBLIC_STATUS).flatMap(([stored, shown]) => (wanted.includes(shown) ? [stored] : [])),
-);
+const StoredStatuses = commaList(z.enum(Object.values(PUBLIC_STATUS))).transform(storedStatuses);
 
 const FILTERS = [
   "status",
@@ -44,6 +42,7 @@ const FILTERS = [
   "machine",
   "batch",
   "schedule",
+  "bulkAction",
   "isTest",
   "error",
   "errorText",
@@ -62,6 +61,7 @@ function readRunFilter(c: AppContext): RunFilter {
     queues: list("queue"),
     machines: list("machine"),
     batchIds: list("batch"),
+    bulkActionIds: list("bulkAction"),
     scheduleIds: list("schedule"),
     isTest: queryParameter(c, "filter[isTest]", Flag),
     errorGroupIds: list("error"),

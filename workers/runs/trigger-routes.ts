@@ -7,7 +7,12 @@ import { Failure } from "../../shared/failure.ts";
 import { MAX_TRIGGER_BODY_BYTES, RUN_TOKEN_LIFE_MS } from "../../shared/limits.ts";
 import type { Run } from "../../shared/run.ts";
 import { Name, parseWith } from "../../shared/schemas.ts";
-import { parseTriggerOptions, payloadPacket, type TriggerRequest } from "../../shared/trigger.ts";
+import {
+  parseTriggerOptions,
+  payloadPacket,
+  replayRequestOf,
+  type TriggerRequest,
+} from "../../shared/trigger.ts";
 import {
   authenticate,
   authenticateKey,
@@ -53,7 +58,6 @@ const ReplayBody = z.looseObject({
   fromFailedStep: z.boolean().optional(),
 });
 
-/** A replay keeps what the run was asked to do, but not when, under which key or for which parent. */
 function replayRequest(
   run: Run,
   { payload, queue, version, fromFailedStep, ...rest }: z.infer<typeof ReplayBody>,
@@ -63,13 +67,8 @@ function replayRequest(
     task: run.task,
     payload: payload === undefined ? run.payload : payloadPacket(payload, changes.payloadType),
     options: {
+      ...replayRequestOf(run).options,
       queue: { name: queue ?? run.queue },
-      tags: run.tags,
-      concurrencyKey: run.concurrencyKey,
-      concurrency: run.concurrency,
-      machine: run.machine,
-      priority: run.priority,
-      test: run.isTest,
       // Steps that do not run again may have set it, and a retry would find it there.
       metadata: fromFailedStep ? run.metadata : undefined,
       ...changes,

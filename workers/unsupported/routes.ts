@@ -36,10 +36,6 @@ export const unsupportedRoutes = new Hono<AppEnv>()
     ),
   )
   .post("/api/v1/auth/oidc/token", refusing("OIDC tokens", "Give the task its credentials as variables."))
-  .all(
-    "/api/v1/bulk-actions/*",
-    refusing("bulk actions", "Iterate over `runs.list`, and cancel or replay each run."),
-  )
   .get(
     "/api/v1/projects/:ref/runs",
     refusing("listing runs across a project", "Call `runs.list` with each environment's key."),

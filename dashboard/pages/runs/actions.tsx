@@ -8,6 +8,7 @@ import { Button } from "../../ui/button.tsx";
 import { FormDialog } from "../../ui/dialog.tsx";
 import { JsonField, parseJsonField, TextField } from "../../ui/fields.tsx";
 import { toast } from "../../ui/toasts.tsx";
+import { ReplayDialog } from "./replay-dialog.tsx";
 
 function SendInputDialog({ runId, onClose }: { runId: string; onClose: () => void }): VNode {
   const { route } = useScope();
@@ -49,8 +50,8 @@ export function RunActions({ run, onChange }: { run: Run; onChange: () => void }
   const close = (): void => setDialog(undefined);
   const isUnfinished = run.completedAt === undefined;
   const hasStepsLeft = run.stepCount !== undefined && run.status !== "COMPLETED_SUCCESSFULLY";
-  const replay = async (): Promise<void> => {
-    const options = { fromFailedStep: dialog === "replay-steps" };
+  const replaySteps = async (): Promise<void> => {
+    const options = { fromFailedStep: true };
     const { id } = await post<{ id: string }>(route(path`/api/v1/runs/${run.id}/replay`), options);
     navigate(href(["runs", id]));
   };
@@ -79,20 +80,7 @@ export function RunActions({ run, onChange }: { run: Run; onChange: () => void }
         </Button>
       )}
       {dialog === "input" && <SendInputDialog runId={run.id} onClose={close} />}
-      {dialog === "replay" && (
-        <FormDialog
-          title="Replay this run?"
-          description={
-            <>
-              This starts a new run of <code>{run.task}</code> in {environment.slug}, with the same payload
-              and tags.
-            </>
-          }
-          submitText="Replay run"
-          onSubmit={replay}
-          onClose={close}
-        />
-      )}
+      {dialog === "replay" && <ReplayDialog run={run} onClose={close} />}
       {dialog === "replay-steps" && (
         <FormDialog
           title="Replay from the failed step?"
@@ -103,7 +91,7 @@ export function RunActions({ run, onChange }: { run: Run; onChange: () => void }
             </>
           }
           submitText="Replay run"
-          onSubmit={replay}
+          onSubmit={replaySteps}
           onClose={close}
         />
       )}

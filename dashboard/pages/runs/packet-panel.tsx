@@ -3,7 +3,7 @@ import { useMemo, useState } from "preact/hooks";
 import { transferPacket } from "../../../sdk/core/packets.ts";
 import { JSON_TYPE, type Packet, STORED_TYPE, SUPERJSON_TYPE } from "../../../shared/packets.ts";
 import { send } from "../../lib/http.ts";
-import { path, useScope } from "../../lib/scope.ts";
+import { path, type Scope, useScope } from "../../lib/scope.ts";
 import { ActionButton } from "../../ui/button.tsx";
 import { JsonPanel } from "../../ui/json.tsx";
 
@@ -18,6 +18,11 @@ export function shownValue(data: string | undefined, type: string | undefined): 
   }
 }
 
+export async function downloadPacket({ route }: Scope, { data = "" }: Packet): Promise<Packet> {
+  const { presignedUrl } = await send<{ presignedUrl: string }>("GET", route(path`/api/v1/packets/${data}`));
+  return transferPacket(presignedUrl);
+}
+
 export function PacketPanel({
   title,
   packet,
@@ -27,19 +32,13 @@ export function PacketPanel({
   packet: Packet | undefined;
   blank: string;
 }): VNode {
-  const { route } = useScope();
+  const scope = useScope();
   const [downloaded, setDownloaded] = useState<Packet>();
   const { data, type } = downloaded ?? packet ?? {};
   const value = useMemo(() => shownValue(data, type), [data, type]);
   if (type !== STORED_TYPE) return <JsonPanel title={title} value={value} blank={blank} />;
 
-  const download = async (): Promise<void> => {
-    const { presignedUrl } = await send<{ presignedUrl: string }>(
-      "GET",
-      route(path`/api/v1/packets/${data ?? ""}`),
-    );
-    setDownloaded(await transferPacket(presignedUrl));
-  };
+  const download = (): Promise<void> => downloadPacket(scope, { data, type }).then(setDownloaded);
   const offer = (
     <span class="row">
       This is large, so it is kept in object storage.

@@ -27,6 +27,7 @@ export function runParameters(search: SearchValues): SearchValues {
     "filter[tag]": search.tag,
     "filter[batch]": search.batch,
     "filter[schedule]": search.schedule,
+    "filter[bulkAction]": search.bulk,
     "filter[queue]": search.queue,
     "filter[error]": search.error,
     "filter[errorText]": search.text,
@@ -71,6 +72,7 @@ export function RunFilters(): VNode {
       <TextFilter name="tag" label="Tag" />
       <TextFilter name="batch" label="Batch id" />
       {search.error && <TextFilter name="error" label="Error group id" />}
+      {search.bulk && <TextFilter name="bulk" label="Bulk action id" />}
       {search.queue && <TextFilter name="queue" label="Queue" />}
       {search.schedule && <TextFilter name="schedule" label="Schedule id" />}
     </Filters>

@@ -7,6 +7,7 @@ import { Id } from "../../ui/id-link.tsx";
 import { type Look, Status, tagList } from "../../ui/status.tsx";
 import { type Column, Table } from "../../ui/table.tsx";
 import { Ago, Elapsed } from "../../ui/time.tsx";
+import { type Selection, selectionColumn } from "../bulk/selection.tsx";
 
 export type RunRow = Wire<RunSummary> & Pick<ListedRun, "error">;
 
@@ -26,7 +27,15 @@ export const RUN_LOOKS: Record<PublicRunStatus, Look> = {
   EXPIRED: ["Expired", "warning", "clock"],
 };
 
-export function RunTable({ label, runs }: { label: string; runs: RunRow[] }): VNode {
+export function RunTable({
+  label,
+  runs,
+  selection,
+}: {
+  label: string;
+  runs: RunRow[];
+  selection?: Selection;
+}): VNode {
   const { href } = useScope();
   const columns: Column<RunRow>[] = [
     {
@@ -71,7 +80,7 @@ export function RunTable({ label, runs }: { label: string; runs: RunRow[] }): VN
   return (
     <Table
       label={label}
-      columns={columns}
+      columns={selection ? [selectionColumn(selection, runs), ...columns] : columns}
       rows={runs}
       keyOf={(run) => run.id}
       hrefOf={(run) => href(["runs", run.id])}

@@ -9,6 +9,7 @@ import { ListPanel } from "../../ui/list-panel.tsx";
 import { Page } from "../../ui/page.tsx";
 import { Panel } from "../../ui/panel.tsx";
 import { Empty, Freshness, Pending } from "../../ui/states.tsx";
+import { BulkButtons, useSelection } from "../bulk/selection.tsx";
 import { RunFilters, runParameters } from "./run-filters.tsx";
 import { type RunRow, RunTable } from "./run-table.tsx";
 
@@ -36,19 +37,25 @@ export function RunsPage(): VNode {
   const { href } = useScope();
   const [search] = useSearch();
   const query = useRuns(search);
+  const selection = useSelection(runParameters(search));
   const total = useTotal(search, query.data);
   return (
     <Page
       title="Runs"
       description="Every execution of a task in this environment."
-      actions={<Freshness query={query} />}
+      actions={
+        <>
+          <Freshness query={query} />
+          <BulkButtons selection={selection} />
+        </>
+      }
     >
       <RunFilters />
       <ListPanel
         noun="runs"
         total={total}
         query={query}
-        table={(runs) => <RunTable label="Runs" runs={runs} />}
+        table={(runs) => <RunTable label="Runs" runs={runs} selection={selection} />}
         empty={
           <Empty
             icon="runs"

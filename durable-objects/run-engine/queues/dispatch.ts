@@ -5,7 +5,8 @@
  *    or served by no executor with room.
  * 2. The budget is the free slots. Read about that many lanes from the front of each group.
  * 3. Lanes of one queue and concurrency key form a flow. Flows are served by deficit round robin; within a
- *    flow, the run with the lowest score (queue time less priority) goes first.
+ *    flow, the run with the lowest score (queue time less priority) goes first. Bulk replays form flows of
+ *    their own, so that a large action does not stand before everything else in its queue.
  * 4. Store the result: served lanes go to the back, empty ones are deleted, and those whose key is full are
  *    parked, so that later passes do not read them.
  *
@@ -199,7 +200,7 @@ class Pass {
 function flowsOf(lanes: Candidate[]): KeyFlow[] {
   const flows = new Map<string, KeyFlow>();
   for (const lane of lanes.sort((a, b) => a.position - b.position)) {
-    const name = `${lane.group.queue}\0${lane.key}`;
+    const name = `${lane.group.queue}\0${lane.key}\0${lane.group.source === "bulk"}`;
     const flow = flows.get(name) ?? { deficit: 0, lanes: [] };
     flow.lanes.push(lane);
     flows.set(name, flow);

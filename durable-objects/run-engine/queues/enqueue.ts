@@ -26,6 +26,7 @@ function laneGroupOf(run: EngineRun, task: TaskManifest | undefined): LaneGroup 
     version: run.state.isVersionLocked && !run.state.executor ? run.version : undefined,
     pin: run.state.isVersionLocked || run.state.executor ? undefined : run.state.pin,
     executor: run.state.executor,
+    source: run.state.isFromAlert ? "alert" : run.bulkActionIds && "bulk",
   };
 }
 
@@ -77,6 +78,7 @@ export function enqueueInPlace(tx: Transaction, run: EngineRun): void {
 
 /** Queues a run for its next attempt, or to resume on its executor. It keeps its old place in the order. */
 export function requeue(tx: Transaction, run: EngineRun): void {
+  run.state.requeuedAt = tx.now;
   run.state.score = scoreOf(run);
   run.state.lane = tx.lanes.open(run.concurrencyKey ?? "", laneGroupOf(run, taskOfRun(tx, run)));
   tx.wantsDispatch = true;

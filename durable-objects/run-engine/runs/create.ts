@@ -18,10 +18,11 @@ export const INHERIT_STEPS_EFFECT = "inherit-steps";
 /** What a run inherits from whatever triggered it. */
 export type RunOrigin = Pick<
   Run,
-  "batchId" | "scheduleId" | "sessionId" | "replayOf" | "stepsFrom" | "traceparent"
+  "batchId" | "scheduleId" | "sessionId" | "replayOf" | "bulkActionIds" | "stepsFrom" | "traceparent"
 > & {
   parent?: EngineRun;
   resumesParent?: boolean;
+  isFromAlert?: boolean;
   /** Its transaction queues no other run. */
   isAlone?: boolean;
 };
@@ -114,6 +115,7 @@ export function addRun(tx: Transaction, request: TriggerRequest, origin: RunOrig
     scheduleId: origin.scheduleId,
     sessionId: origin.sessionId,
     replayOf: origin.replayOf,
+    bulkActionIds: origin.bulkActionIds,
     stepsFrom: origin.stepsFrom,
     traceparent: origin.traceparent,
     idempotencyKey: options.idempotencyKey || undefined,
@@ -126,6 +128,7 @@ export function addRun(tx: Transaction, request: TriggerRequest, origin: RunOrig
     state: {
       snapshot: 0,
       pin: version,
+      isFromAlert: origin.isFromAlert || parent?.state.isFromAlert,
       isVersionLocked: options.lockToVersion ? true : undefined,
       isQueueChosen: choosesQueue(request) || undefined,
     },

@@ -1,5 +1,6 @@
 import { Failure } from "../../../shared/failure.ts";
 import type { RequestIdentity, TriggerRequest } from "../../../shared/trigger.ts";
+import { isCalledByAlert, wasNamedToAlertTask } from "../alerts/loop-guard.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
 import { blockOn } from "../waits/blocking.ts";
@@ -27,7 +28,9 @@ export function trigger(
   const { value, seen } = once(tx, `trigger/${request.task}`, identity, () => {
     if (oneTimeToken) useOneTimeToken(tx, oneTimeToken);
     const parent = parentRunId ? requireParent(tx, parentRunId) : undefined;
-    return createRun(tx, request, { ...origin, parent, resumesParent, isAlone: true });
+    const isFromAlert =
+      !parent && (isCalledByAlert(tx, identity) || wasNamedToAlertTask(tx, origin.replayOf));
+    return createRun(tx, request, { ...origin, parent, isFromAlert, resumesParent, isAlone: true });
   });
   if (parentRunId && resumesParent && seen !== "retry")
     blockOn(tx, requireParent(tx, parentRunId), value.id, identity);

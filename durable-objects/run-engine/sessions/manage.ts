@@ -19,6 +19,7 @@ import {
   saveProgress,
   saveSession,
 } from "./records.ts";
+import { isCalledByAlert } from "../alerts/loop-guard.ts";
 import { startRun } from "./session-runs.ts";
 
 type Changes = Partial<Pick<Session, "tags" | "metadata" | "expiresAt" | "triggerConfig">>;
@@ -86,7 +87,7 @@ function addSession(tx: Transaction, request: SessionRequest): Session {
     updatedAt: tx.now,
   };
   change(tx, session, request);
-  startRun(tx, session);
+  startRun(tx, session, isCalledByAlert(tx, request.identity));
   const asks = type === CHAT_SESSION_TYPE && expectsAnswer(triggerConfig.basePayload);
   saveProgress(tx, {
     id: streamKeyOf(session),
@@ -105,7 +106,7 @@ function reuseSession(tx: Transaction, externalId: string, request: SessionReque
     throw new Failure(409, "This externalId belongs to a session of another task", { headers: DO_NOT_RETRY });
   }
   change(tx, session, request);
-  if (!hasLiveRun(tx, session)) startRun(tx, session);
+  if (!hasLiveRun(tx, session)) startRun(tx, session, isCalledByAlert(tx, request.identity));
   return session;
 }
 

@@ -16,7 +16,7 @@ import {
 } from "./records.ts";
 
 /** Starts a run and makes it the session's current one. */
-export function startRun(tx: Transaction, session: Session): void {
+export function startRun(tx: Transaction, session: Session, isFromAlert?: boolean): void {
   const { basePayload, idleTimeoutInSeconds, queue, ...options } = session.triggerConfig;
   const previousRunId = session.currentRunId;
   // The first request was for the first run alone.
@@ -38,7 +38,7 @@ export function startRun(tx: Transaction, session: Session): void {
     payload,
     options: { ...options, queue: queue ? { name: queue } : undefined },
   };
-  session.currentRunId = createRun(tx, request, { sessionId: session.id }).id;
+  session.currentRunId = createRun(tx, request, { sessionId: session.id, isFromAlert }).id;
   saveSession(tx, session);
 }
 
@@ -56,7 +56,7 @@ export function followFinishedRun(tx: Transaction, run: EngineRun): void {
     return;
   }
   const mayRestart = run.status !== "CANCELED" && run.status !== "EXPIRED" && isOpen(tx, session);
-  if (mayRestart && progress.restarts < MAX_SESSION_RESTARTS && tryStartRun(tx, session)) {
+  if (mayRestart && progress.restarts < MAX_SESSION_RESTARTS && tryStartRun(tx, session, run)) {
     progress.restarts++;
     saveProgress(tx, progress);
   } else {
@@ -65,9 +65,9 @@ export function followFinishedRun(tx: Transaction, run: EngineRun): void {
 }
 
 /** A refusal, such as for a locked version that is gone, must not undo the end of the previous run. */
-function tryStartRun(tx: Transaction, session: Session): boolean {
+function tryStartRun(tx: Transaction, session: Session, previous: EngineRun): boolean {
   try {
-    startRun(tx, session);
+    startRun(tx, session, previous.state.isFromAlert);
     return true;
   } catch (error) {
     if (error instanceof Failure) return false;

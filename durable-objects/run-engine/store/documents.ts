@@ -53,6 +53,27 @@ export class Documents<T extends Document> {
     });
   }
 
+  /** Those whose `status` is `PENDING`, in a collection whose size is limited. */
+  pending(): T[] {
+    this.write();
+    return this.#sql
+      .all<Document>(
+        `SELECT id FROM ${this.#collection.table} WHERE record ->> 'status' = 'PENDING' ORDER BY id`,
+      )
+      .flatMap(({ id }) => this.get(id) ?? []);
+  }
+
+  /** Removes all but the last few by id, except those that are pending. */
+  keepNewest(count: number): void {
+    this.write();
+    const { table } = this.#collection;
+    this.#sql.run(
+      `DELETE FROM ${table} WHERE record ->> 'status' != 'PENDING'
+       AND id <= (SELECT id FROM ${table} ORDER BY id DESC LIMIT 1 OFFSET ?)`,
+      count,
+    );
+  }
+
   save(document: T): void {
     this.#loaded.set(document.id, document);
     this.#dirty.add(document);

@@ -25,6 +25,8 @@ export interface LaneGroup {
   pin?: string;
   /** The runs are ready to resume, on the executor that holds them. */
   executor?: string;
+  /** Bulk replays take turns with other runs rather than stand before them, and rules tell alerts' runs apart. */
+  source?: "bulk" | "alert";
 }
 
 /** The queued runs of one group and concurrency key. */
@@ -153,6 +155,19 @@ export class LaneStore {
   removeOfExecutor(executor: string): void {
     this.#ids.clear();
     this.#sql.run("DELETE FROM lanes WHERE track ->> 'executor' = ?", executor);
+  }
+
+  /** The groups in which a run has been queued since that time or longer. A score alone would count priority and waits. */
+  waitingSince(time: number): { group: LaneGroup; since: number }[] {
+    const queuedAt = "coalesce(state ->> 'requeuedAt', record ->> 'queuedAt')";
+    const rows = this.#sql.all<{ track: string; since: number }>(
+      `SELECT track, min((
+         SELECT ${queuedAt} FROM runs WHERE lane = lanes.id AND score <= ?1 AND ${queuedAt} <= ?1 ORDER BY score LIMIT 1
+       )) AS since
+       FROM lanes GROUP BY track HAVING since IS NOT NULL`,
+      time,
+    );
+    return rows.map(({ track, since }) => ({ since, group: JSON.parse(track) as LaneGroup }));
   }
 
   /** How many runs wait on each group, and the lowest score among them. */

@@ -32,6 +32,10 @@ export interface RunState {
   /** Times in a row that a runner did not begin it. */
   returns?: number;
   isQueueChosen?: boolean;
+  /** When it was last queued for another attempt, or to resume. */
+  requeuedAt?: number;
+  /** See `alerts/loop-guard.ts`. */
+  isFromAlert?: boolean;
   /** When it last began or resumed executing, and how long this attempt had executed before that. */
   activeSince?: number;
   attemptMs?: number;
