@@ -85,7 +85,7 @@ test("a killed server replays each run once, from Postgres, and never a replay",
   const server = await startServer({ vars: { FINISHED_RUN_WINDOW: "1ms" } });
   onTestFinished(() => server.stop());
   const env = await server.createEnvironment({ slug: "prod" });
-  const total = Number(process.env.BULK_RUNS ?? 4 * BULK_PAGE_RUNS);
+  const total = 4 * BULK_PAGE_RUNS;
   const count = () =>
     env.query(
       (sql) =>

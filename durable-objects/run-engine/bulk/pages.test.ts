@@ -4,8 +4,7 @@ import { engineRig } from "../../../test/support/engine-rig.ts";
 import { nodeSql } from "../../../test/support/node-sql.ts";
 import { nextPage, takePage } from "./pages.ts";
 
-/** `BULK_RUNS=100000` checks the full size. */
-const RUNS = Number(process.env.BULK_RUNS ?? 600);
+const RUNS = 600;
 
 function setUp(count: number) {
   const sql = nodeSql();
@@ -37,7 +36,7 @@ test("each run is replayed once, and other runs of the task do not wait behind t
   const cancel = start("CANCEL");
   while (step("CANCEL"));
   expect(call.getBulkAction(cancel).counts).toEqual(counts);
-}, 120_000);
+});
 
 test("actions take turns, and an abort leaves the rest alone", () => {
   const { call, run, runIds, step, start } = setUp(4 * BULK_PAGE_RUNS);
