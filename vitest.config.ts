@@ -12,7 +12,7 @@ process.env.NODE_COMPILE_CACHE ??= join(import.meta.dirname, "node_modules/.cach
 const BESIDE_SOURCE = "{shared,database,durable-objects,workers,sdk,runner,dashboard,cli}/**";
 /** These drive `tideway` and `trigger.dev` as processes, which takes too long for `npm test`. */
 const COMMAND_LINE_TESTS = [
-  "test/compat/{official-cli,dev-session}.test.ts",
+  "test/compat/{official-cli,dev-session,sdk-4-0,sdk-4-4}.test.ts",
   "test/chat/official.test.ts",
   "test/deploy/*.test.ts",
   "test/operations/{admin,deployment,dev}.test.ts",

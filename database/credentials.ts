@@ -50,8 +50,8 @@ export async function findTokenOrganization(sql: Database, tokenHash: string): P
 export async function listSealedVariables(
   sql: Database,
   environmentId: string,
-): Promise<{ name: string; sealedValue: string }[]> {
-  return sql<{ name: string; sealedValue: string }[]>`
-    SELECT name, sealed_value AS "sealedValue" FROM environment_variables
+): Promise<{ name: string; sealedValue: string; isSecret: boolean }[]> {
+  return sql<{ name: string; sealedValue: string; isSecret: boolean }[]>`
+    SELECT name, sealed_value AS "sealedValue", is_secret AS "isSecret" FROM environment_variables
     WHERE environment_id = ${environmentId} ORDER BY name`;
 }

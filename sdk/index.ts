@@ -64,6 +64,12 @@ export type {
 export type { PublicRunStatus as RunStatus } from "../shared/run.ts";
 export { auth, type PublicTokenOptions, type TokenScopes, type TriggerTokenOptions } from "./client/auth.ts";
 export { concurrencyLimits } from "./client/concurrency-limits.ts";
+export {
+  type CreateEnvironmentVariableParams,
+  type EnvironmentVariable,
+  envvars,
+  type ImportEnvironmentVariablesParams,
+} from "./client/envvars.ts";
 export { queues } from "./client/queues.ts";
 export type { RealtimeRun, RetrieveRunResult } from "./client/run-types.ts";
 export type {

@@ -24,6 +24,7 @@ import { streamRoutes } from "./streams/routes.ts";
 import { subscriptionRoutes } from "./subscriptions/routes.ts";
 import { traceRoutes } from "./traces/routes.ts";
 import { unsupportedRoutes } from "./unsupported/routes.ts";
+import { envvarRoutes } from "./variables/routes.ts";
 import { versionRoutes } from "./versions/routes.ts";
 import { waitpointRoutes } from "./waitpoints/routes.ts";
 
@@ -51,6 +52,7 @@ export const app = new Hono<AppEnv>()
   .use(cors, trace, prepare)
   .route("/", publicApi)
   .route("/", runnerRoutes)
+  .route("/", envvarRoutes)
   .route("/", officialCliRoutes)
   .route("/", operationRoutes)
   .route("/admin/v1", adminRoutes)

@@ -23,6 +23,7 @@ import { toInternalError, toRunError } from "../../sdk/tasks/run-errors.ts";
 import { loadToolMessages } from "../../sdk/tasks/tool-messages.ts";
 import { runAsRoot } from "./journal/async-stack.ts";
 import { finalHookStorage } from "./journal/final-hooks.ts";
+import { withOneParameter } from "./positional-hooks.ts";
 import {
   delayOfAnswer,
   isFinalError,
@@ -216,6 +217,10 @@ export class Lifecycle {
   }
 
   #hooks<Name extends HookName>(name: Name): Hooks[Name][] {
+    return this.#declaredHooks(name).map((hook) => withOneParameter(name, hook));
+  }
+
+  #declaredHooks<Name extends HookName>(name: Name): Hooks[Name][] {
     const hooks: Hooks[Name][] = [];
     const configured = (this.#config as Partial<Hooks>)[name];
     if (configured) hooks.push(configured);

@@ -1,7 +1,7 @@
 import type { InferUIMessageChunk, ModelMessage, PrepareStepFunction, ToolSet, UIMessage } from "ai";
 import { STORE_CHUNK_TYPE } from "../../shared/chat-protocol.ts";
 import { MAX_NAME_LENGTH } from "../../shared/limits.ts";
-import { withRefusals } from "../core/refusals.ts";
+import { withRefusals } from "../core/unsupported.ts";
 import type { SessionHandle } from "../sessions/handle.ts";
 import { type ResolvedPrompt, resolvedPrompt } from "../tasks/prompts.ts";
 import { createBuilder } from "./builder.ts";

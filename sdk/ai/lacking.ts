@@ -1,4 +1,4 @@
-import type { Refusals } from "../core/refusals.ts";
+import type { Refusals } from "../core/unsupported.ts";
 
 /** Members of the official `chat` that ours lacks. */
 export const LACKING_CHAT_MEMBERS: Refusals = [
@@ -17,20 +17,7 @@ export const LACKING_CHAT_MEMBERS: Refusals = [
     ],
     "Use chat.agent, which runs the turns itself.",
   ],
-  [
-    [
-      "messages",
-      "messages.on",
-      "messages.once",
-      "messages.peek",
-      "messages.wait",
-      "messages.waitWithIdleTimeout",
-      "messages.send",
-      "messages.next",
-      "messages.hasPending",
-    ],
-    "Use chat.agent, whose run is called for each message.",
-  ],
+  [["messages"], "Use chat.agent, whose run is called for each message."],
   [
     ["setTurnTimeout", "setTurnTimeoutInSeconds", "setIdleTimeoutInSeconds"],
     "Set the agent's turnTimeout and idleTimeoutInSeconds.",
@@ -43,9 +30,6 @@ export const LACKING_CHAT_MEMBERS: Refusals = [
   [["createLoadTranscriptAction"], "Use the transport's loadMessages."],
   [["deferBeforeOutput"], "Await the work in onTurnStart."],
   [["forwardSubAgent"], "Write to chat.stream from a task that runs as a tool."],
-  [["skills", "skills.set"], "Use chat.prompt.set and tools."],
-  [
-    ["event", "surface", "channels", "channels.custom"],
-    "Receive the event in your own app, and send it to the session.",
-  ],
+  [["skills"], "Use chat.prompt.set and tools."],
+  [["event", "surface", "channels"], "Receive the event in your own app, and send it to the session."],
 ];

@@ -8,7 +8,7 @@
 import type { ChatTransport, UIMessage, UIMessageChunk } from "ai";
 import { randomText } from "../../shared/ids.ts";
 import type { InferChatUIMessage } from "../ai/types.ts";
-import { type Refusals, withRefusals } from "../core/refusals.ts";
+import { type Refusals, withRefusals } from "../core/unsupported.ts";
 import type { AnyTask } from "../core/task-types.ts";
 import { normalizeBaseURL } from "./base-url.ts";
 import { ChatClient } from "./chat-client.ts";

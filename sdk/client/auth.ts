@@ -1,6 +1,7 @@
 import { type Expiration, signPublicToken } from "../../shared/public-token.ts";
 import type { SkippableColumn } from "../../shared/run-row.ts";
 import { configure, resolveClient, withClient } from "../core/config.ts";
+import { unsupported } from "../core/unsupported.ts";
 import { callApi } from "./call.ts";
 
 /** Ids, or `true` for everything of the type. */
@@ -97,6 +98,10 @@ async function withBatchTriggerPublicToken<T>(
 
 export const auth = {
   configure,
+  getOIDCToken: /* @__PURE__ */ unsupported(
+    "auth.getOIDCToken",
+    "Give the task its credentials as variables.",
+  ),
   createPublicToken,
   createTriggerPublicToken,
   createBatchTriggerPublicToken,

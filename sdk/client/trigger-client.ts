@@ -1,9 +1,11 @@
 import { batch } from "../batches/index.ts";
 import type { ClientOptions } from "../core/client-options.ts";
 import { inClientScope } from "../core/config.ts";
+import { unsupported } from "../core/unsupported.ts";
 import { tasks } from "../tasks/tasks.ts";
 import { alerts } from "./alerts.ts";
 import { auth } from "./auth.ts";
+import { envvars } from "./envvars.ts";
 import { queues } from "./queues.ts";
 import { runs } from "./runs.ts";
 import * as schedules from "./schedules.ts";
@@ -30,6 +32,9 @@ export class TriggerClient {
   readonly alerts: typeof alerts;
   readonly queues: typeof queues;
   readonly schedules: typeof schedules;
+  readonly envvars: typeof envvars;
+  readonly deployments = unsupported("deployments", "Use `tideway versions`.");
+  readonly prompts = unsupported("managed prompts", "Keep the prompt's text in your code.");
 
   constructor(options: ClientOptions = {}) {
     this.tasks = bound(options, tasks, ["trigger", "batchTrigger"]);
@@ -41,6 +46,7 @@ export class TriggerClient {
     ]);
     this.runs = { ...bound(options, runs), bulk: bound(options, runs.bulk) };
     this.alerts = bound(options, alerts);
+    this.envvars = bound(options, envvars);
     this.queues = bound(options, queues);
     this.schedules = bound(options, schedules);
   }

@@ -20,6 +20,20 @@ export function unsupported(name: string, advice: string): Refusal {
   });
 }
 
+export type Refusals = [names: string[], advice: string][];
+
+/** Gives `target` each official member that it lacks. The type stays without them, so the compiler objects first. */
+export function withRefusals<Target extends object>(
+  label: string,
+  target: Target,
+  refusals: Refusals,
+): Target {
+  for (const [names, advice] of refusals) {
+    for (const name of names) Reflect.set(target, name, unsupported(`${label}.${name}`, advice));
+  }
+  return target;
+}
+
 export function isUnsupported(value: unknown): boolean {
   return typeof value === "function" && Reflect.get(value, MARK) === true;
 }

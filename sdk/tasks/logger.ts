@@ -1,4 +1,5 @@
 import type { LogLevel } from "../../shared/log-line.ts";
+import { unsupported } from "../core/unsupported.ts";
 import { currentAttempt } from "./current-attempt.ts";
 import { createSpan, type Span, type SpanOptions } from "./span.ts";
 
@@ -55,4 +56,9 @@ export const logger = {
   error: writer("error"),
   trace,
   startSpan,
+  disable: /* @__PURE__ */ unsupported("logger.disable", 'Set logLevel to "none" in the config.'),
+  setGlobalTaskLogger: /* @__PURE__ */ unsupported(
+    "logger.setGlobalTaskLogger",
+    "Call your own logger directly.",
+  ),
 };

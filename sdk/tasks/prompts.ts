@@ -1,5 +1,5 @@
 /** Prompt templates. They live in the code, so they change with its version and the server stores none. */
-import { withRefusals } from "../core/refusals.ts";
+import { withRefusals } from "../core/unsupported.ts";
 import { parserFor, type SchemaInput, type TaskSchema } from "./schema.ts";
 
 type Variables<Schema> = Schema extends TaskSchema ? SchemaInput<Schema> : Record<string, unknown>;

@@ -1,6 +1,7 @@
 import { sleep } from "../../shared/backoff.ts";
 import { ApiError, type RequestOptions, request } from "../core/http.ts";
 import { activeRun } from "../core/run-context.ts";
+import { unsupported } from "../core/unsupported.ts";
 import { currentAttempt, requireAttempt } from "./current-attempt.ts";
 
 export const tags = {
@@ -44,6 +45,10 @@ export const timeout = {
 export const heartbeats = {
   /** Call this in a long computation, so that the runner's other runs get a turn. */
   yield: (): Promise<void> => sleep(0),
+  getLastHeartbeat: /* @__PURE__ */ unsupported(
+    "heartbeats.getLastHeartbeat",
+    "The runner sends heartbeats by itself; call heartbeats.yield in long computations.",
+  ),
 };
 
 export const usage = {

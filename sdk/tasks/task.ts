@@ -10,7 +10,7 @@ import type {
 } from "../batches/types.ts";
 import type { RequestOptions } from "../core/http.ts";
 import type { RunHandle, TaskRef, TriggerOptions } from "../core/task-types.ts";
-import type { CatchErrorParams, HandleErrorHook, Hooks, InitOutput } from "./hook-types.ts";
+import type { HandleErrorHook, Hooks, InitOutput } from "./hook-types.ts";
 import { checkIsolation, type Isolation } from "./isolation.ts";
 import { type ConcurrencyOption, declareTaskConcurrency, declareTaskQueue } from "./queues.ts";
 import { type RunParams, registerTask, type TaskDefinition } from "./registry.ts";
@@ -39,6 +39,8 @@ export interface TaskOptions<
   /** Unique in the project. */
   id: Id;
   description?: string;
+  /** Describes the payload to other code, as the task's `jsonSchema`. Nothing is checked against it. */
+  jsonSchema?: object;
   run: (payload: Payload, params: RunParams<NoInfer<Init>>) => Output | Promise<Output>;
   /** Replaces the config's `retries.default`. With neither, a run has one attempt. */
   retry?: TaskManifest["retry"];
@@ -60,6 +62,7 @@ export interface TaskOptions<
 export interface Task<Id extends string = string, Input = void, Output = unknown, Payload = Input>
   extends TaskRef<Id, Input, Output, Payload> {
   readonly description?: string;
+  readonly jsonSchema?: object;
   /** Starts a run and returns at once. */
   trigger(
     payload: Input,
@@ -110,10 +113,7 @@ export function catchErrorOf({
   catchError,
   handleError,
 }: Pick<AnyOptions, "catchError" | "handleError">): Hooks["catchError"] | undefined {
-  if (!handleError) return catchError;
-  const isPositional = handleError.length > 1;
-  return (params) =>
-    handleError((isPositional ? params.payload : params) as CatchErrorParams, params.error, params);
+  return (handleError as Hooks["catchError"] | undefined) ?? catchError;
 }
 
 export function withDefaultAttempts(retry: TaskManifest["retry"]): TaskManifest["retry"] {
@@ -148,6 +148,7 @@ export function defineTask<T>(
   const created: Task<string, unknown> = {
     id,
     description,
+    jsonSchema: options.jsonSchema,
     trigger: (payload, triggerOptions, requestOptions) =>
       triggerRun({ task: id, payload, parse, options: triggerOptions, requestOptions }),
     triggerAndWait: (payload, triggerOptions, requestOptions) =>

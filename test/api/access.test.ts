@@ -50,6 +50,7 @@ function bodyFor({ method, path }: Route, ticket: string) {
   if (method === "GET" || method === "HEAD") return undefined;
   if (path.endsWith("/items")) return "";
   if (path.endsWith("/{limit}/override")) return JSON.stringify({ total: 9 });
+  if (path.includes("/envvars/")) return JSON.stringify({ name: "NEW", value: "changed", variables: {} });
   return JSON.stringify({
     ...(!path.endsWith("/replay") && {
       task: "task",

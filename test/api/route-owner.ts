@@ -41,7 +41,10 @@ export async function createOwner(options?: EnvironmentOptions): Promise<Owner> 
   });
   const schedule = { task: "task", cron: "0 0 1 1 *", deduplicationKey: PRIVATE };
   const session = { type: "chat", taskIdentifier: "task", triggerConfig: { basePayload: { PRIVATE } } };
+  const slug = env.environment.slug;
+  await call(`/api/v1/projects/${env.projectRef}/envvars/${slug}`, { name: "envvar", value: PRIVATE });
   const values = {
+    slug,
     version,
     archiveHash,
     worker: worker.id,

@@ -1,4 +1,4 @@
-import { auth, deployments, envvars, prompts, query, runs, webhooks } from "@trigger.dev/sdk";
+import { auth, deployments, prompts, query, runs, webhooks } from "@trigger.dev/sdk";
 import { expect, test } from "vitest";
 import { createEnvironment } from "../support/server.ts";
 import { inEnvironment } from "./support.ts";
@@ -8,8 +8,6 @@ test(
   inEnvironment(async ({ projectRef }) => {
     for (const [call, advice] of [
       [() => runs.list(projectRef), /across a project\. Call/],
-      [() => envvars.list(projectRef, "dev"), /tideway admin vars/],
-      [() => envvars.del(projectRef, "dev", "NAME"), /tideway admin vars/],
       [() => deployments.list(), /tideway run/],
       [() => deployments.retrieveCurrent(), /tideway run/],
       [() => prompts.list(), /prompts\. Keep/],

@@ -1,10 +1,27 @@
 // The scenarios' side of a run, through the official SDK.
+import * as official from "@trigger.dev/sdk";
 import { runs, streams, tasks, type TriggerOptions } from "@trigger.dev/sdk";
 import type { LogLine } from "../../shared/log-line.ts";
 import type { TestEnvironment } from "../support/server.ts";
 
 type RetrievedRun = Awaited<ReturnType<typeof runs.retrieve>>;
 type RunUpdate = { status: string; metadata?: Record<string, unknown> };
+
+/** Release 4.0 has no `streams`. */
+export const isFirstRelease = streams === undefined;
+/** 4.0 and 4.4 keep a subscription open for 30 seconds after its run has ended. */
+const isOlderRelease = !Object.keys(official).includes("sessions");
+
+/** In the older releases, unsubscribing after leaving the loop throws where nothing can catch it. */
+export function unsubscribe(updates: { unsubscribe(): void }): void {
+  if (!isOlderRelease) updates.unsubscribe();
+}
+
+export async function lastUpdateOf<Run extends { finishedAt?: Date }>(updates: AsyncIterable<Run>) {
+  let last: Run | undefined;
+  for await (last of updates) if (isOlderRelease && last.finishedAt) break;
+  return last;
+}
 
 export async function trigger(task: string, payload?: unknown, options?: TriggerOptions): Promise<string> {
   return (await tasks.trigger(task, payload, options)).id;
@@ -16,13 +33,13 @@ export async function until(runId: string, test: (run: RunUpdate) => boolean): P
   try {
     for await (const run of updates) if (test(run)) return;
   } finally {
-    updates.unsubscribe();
+    unsubscribe(updates);
   }
   throw new Error(`The run ended first: ${JSON.stringify(await runs.retrieve(runId))}`);
 }
 
 export async function finished(runId: string): Promise<RetrievedRun> {
-  for await (const _update of runs.subscribeToRun(runId));
+  await lastUpdateOf(runs.subscribeToRun(runId));
   return runs.retrieve(runId);
 }
 
@@ -39,7 +56,8 @@ export async function outputOf(runId: string): Promise<unknown> {
 
 export async function chunksOf(runId: string, key: string): Promise<unknown[]> {
   const chunks: unknown[] = [];
-  for await (const chunk of await streams.read(runId, key)) chunks.push(chunk);
+  const stream = await (isFirstRelease ? runs.fetchStream(runId, key) : streams.read(runId, key));
+  for await (const chunk of stream) chunks.push(chunk);
   return chunks;
 }
 

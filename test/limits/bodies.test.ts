@@ -20,7 +20,7 @@ const LIMITS: [RegExp, number][] = [
   [/\/append$/, limits.MAX_SESSION_APPEND_BYTES],
   [/\/records$/, limits.MAX_SESSION_BATCH_BODY_BYTES],
   [/snapshots?$/, limits.MAX_SNAPSHOT_BYTES],
-  [/\/(endpoints|variables|versions)$/, limits.MAX_RUNNER_MESSAGE_BYTES],
+  [/\/(endpoints|variables|versions|import)$/, limits.MAX_RUNNER_MESSAGE_BYTES],
   [/\/(background-workers|attempts\/complete)$|\/otel\//, limits.MAX_CLI_BODY_BYTES],
   [/\/dashboard\/api\/session$/, limits.MAX_SIGN_IN_BODY_BYTES],
   [/./, limits.MAX_JSON_BODY_BYTES],

@@ -21,6 +21,12 @@ it.for([
     },
     /nothing, imported by lib\/b\.ts: see docs.*\n +otel, imported by a\.ts: use logger/,
   ],
+  [
+    "an unsupported member of a namespace import",
+    { "a.ts": 'import * as sdk from "@trigger.dev/sdk"; sdk.task(sdk.otel);' },
+    /these:\n +otel, imported by a\.ts: use logger[^\n]*$/,
+  ],
+  ["an unsupported entry point", { "a.ts": 'import "@trigger.dev/sdk/oidc/aws";' }, /aws: give the task/],
   ["no tasks", { "a.test.ts": one }, /No task is defined/],
 ] as const)("explains %s", async ([, files, message], { onTestFinished }) => {
   const [project, output] = await Promise.all([createProject(files), createProject({})]);

@@ -1,12 +1,10 @@
 import { Hono } from "hono";
 import { z } from "zod";
-import { deleteVariable, listVariables } from "../../database/variables.ts";
-import { engineFor } from "../../durable-objects/run-engine/client.ts";
-import { notFound } from "../../shared/failure.ts";
+import { listVariables } from "../../database/variables.ts";
 import { parseWith } from "../../shared/schemas.ts";
 import { readJson } from "../http/body.ts";
 import { type AppEnv, query } from "../http/context.ts";
-import { setVariables, VariableName, VariableValue } from "../runners/variables.ts";
+import { removeVariable, setVariables, VariableName, VariableValue } from "../variables/change.ts";
 import { environmentInPath, pathParameter } from "./lookups.ts";
 
 export const variableRoutes = new Hono<AppEnv>()
@@ -14,7 +12,7 @@ export const variableRoutes = new Hono<AppEnv>()
     const data = await query(c, async (sql) =>
       listVariables(sql, c.env.TIDEWAY_ENCRYPTION_KEY, (await environmentInPath(c, sql)).id),
     );
-    return c.json({ data });
+    return c.json({ data: data.map(({ name, value }) => ({ name, value })) });
   })
   .put("/:name", async (c) => {
     const name = parseWith(VariableName, c.req.param("name"), "variable name");
@@ -24,11 +22,6 @@ export const variableRoutes = new Hono<AppEnv>()
   })
   .delete("/:name", async (c) => {
     const name = pathParameter(c, "name");
-    const environment = await query(c, async (sql) => {
-      const environment = await environmentInPath(c, sql);
-      if (!(await deleteVariable(sql, environment.id, name))) throw notFound("Variable");
-      return environment;
-    });
-    await engineFor(c.env, environment).announceVariables();
+    await removeVariable(c, await query(c, (sql) => environmentInPath(c, sql)), name);
     return c.json({ name });
   });

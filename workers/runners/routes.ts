@@ -17,7 +17,7 @@ import { Key, Name, parseWith } from "../../shared/schemas.ts";
 import { authenticate, requireSecretKey } from "../auth/authenticate.ts";
 import { readJson } from "../http/body.ts";
 import { type AppContext, type AppEnv, query } from "../http/context.ts";
-import { setVariables, VariableName, VariableValue } from "./variables.ts";
+import { setVariables, VariableName, VariableValue } from "../variables/change.ts";
 import { requireUpgrade } from "../http/upgrade.ts";
 
 const ENDPOINTS_PATH = "/runner/v1/endpoints";

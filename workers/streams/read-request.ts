@@ -2,6 +2,7 @@ import type { SseFormat } from "../../durable-objects/stream-log/client.ts";
 import { SECOND } from "../../shared/durations.ts";
 import { Failure } from "../../shared/failure.ts";
 import { MAX_READ_TIMEOUT_SECONDS } from "../../shared/limits.ts";
+import { hasFirstStreamsProtocol } from "../http/client-release.ts";
 import type { AppContext } from "../http/context.ts";
 
 export interface ReadRequest {
@@ -39,7 +40,7 @@ function parseStart(c: AppContext): ReadRequest["from"] {
 
 /** An `EventSource` can set no header, so each option is also a query parameter. */
 export function parseReadRequest(c: AppContext): ReadRequest {
-  const format = c.req.query("format") ?? "batches";
+  const format = c.req.query("format") ?? (hasFirstStreamsProtocol(c) ? "events" : "batches");
   if (format !== "batches" && format !== "events") throw invalid("format must be batches or events");
   const timeout = c.req.header("timeout-seconds") ?? c.req.query("timeout_seconds");
   const idleTimeoutMs =

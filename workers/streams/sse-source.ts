@@ -36,6 +36,8 @@ interface SourceOptions {
   idleTimeoutMs: number;
   lifetimeMs: number;
   memory: ReaderMemory;
+  /** If false, the response fails where it would ask for a reconnection, since a clean end would pass for the stream's. */
+  canResume?: boolean;
 }
 
 /** The body of one response. It asks its feed for more only when its queue is empty. */
@@ -49,6 +51,7 @@ export class SseSource {
   #large: { rest: Uint8Array; movedAt: number; ending?: Ending } | undefined;
   /** Set once the closing text is queued. The memory stays set aside until the reader has come that far. */
   #endedAt: number | undefined;
+  #isCutShort = false;
   #idleTimer: ReturnType<typeof setTimeout>;
   readonly #pingTimer: ReturnType<typeof setInterval>;
   readonly #lifeTimer: ReturnType<typeof setTimeout>;
@@ -82,7 +85,8 @@ export class SseSource {
 
   pull(): void {
     if (this.#endedAt !== undefined) {
-      this.#controller?.close();
+      if (this.#isCutShort) this.#controller?.error(new Error("The reader cannot reconnect"));
+      else this.#controller?.close();
       return this.cancel();
     }
     const large = this.#large;
@@ -141,6 +145,7 @@ export class SseSource {
     if (this.#large) this.#large.ending ??= ending;
     else if (this.#endedAt === undefined) {
       this.#endedAt = Date.now();
+      this.#isCutShort = ending === "reconnect" && this.#options.canResume === false;
       this.#controller?.enqueue(encoder.encode(CLOSING_TEXT[this.#format][ending]));
     }
   }

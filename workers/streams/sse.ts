@@ -2,6 +2,7 @@ import type { StreamLogClient } from "../../durable-objects/stream-log/client.ts
 import { SECOND } from "../../shared/durations.ts";
 import { DEFAULT_READ_TIMEOUT_SECONDS } from "../../shared/limits.ts";
 import { START_SEQ_HEADER } from "../../shared/stream-record.ts";
+import { hasFirstStreamsProtocol } from "../http/client-release.ts";
 import type { AppContext } from "../http/context.ts";
 import type { FeedRange } from "./feed.ts";
 import { parseReadRequest } from "./read-request.ts";
@@ -46,7 +47,8 @@ export async function serveStream(
   };
 
   const hasNothingLeft = Math.max(range.fromSeq, firstSeq) >= (endAtSeq ?? (hasEnded ? nextSeq : Infinity));
-  const isOver = format === "events" && hasNothingLeft;
+  const canResume = !hasFirstStreamsProtocol(c);
+  const isOver = canResume && format === "events" && hasNothingLeft;
   if (isOver || c.req.method === "HEAD" || c.req.raw.signal.aborted) {
     socket.accept();
     socket.close(1000);
@@ -59,6 +61,7 @@ export async function serveStream(
     idleTimeoutMs: idleTimeoutMs ?? (waitsForRun ? Infinity : DEFAULT_READ_TIMEOUT_SECONDS * SECOND),
     lifetimeMs: c.var.settings.STREAM_RESPONSE_LIFETIME,
     memory,
+    canResume,
   });
   c.req.raw.signal.addEventListener("abort", () => source.cancel());
   return new Response(new ReadableStream(source, { highWaterMark: 1 }), { headers: responseHeaders });

@@ -7,11 +7,13 @@ import { parseDuration } from "../../shared/durations.ts";
 import { Failure, notFound } from "../../shared/failure.ts";
 import { secureRandom } from "../../shared/ids.ts";
 import { MAX_TAG_WINDOW_MS, SUBSCRIPTION_HUBS } from "../../shared/limits.ts";
+import type { Run } from "../../shared/run.ts";
 import { ROW_SCHEMA, rowOfRun, type ShapeMessage, SKIPPABLE_COLUMNS } from "../../shared/run-row.ts";
 import { Duration, Name, parseWith } from "../../shared/schemas.ts";
 import type { Resource } from "../../shared/scopes.ts";
 import { authenticate, type Caller, isAllowed, requireScope } from "../auth/authenticate.ts";
 import { findBatch } from "../batches/find.ts";
+import { hasFirstStreamsProtocol } from "../http/client-release.ts";
 import type { AppContext, AppEnv } from "../http/context.ts";
 import { requireRunReader } from "../streams/run-access.ts";
 import { commaList, queryParameter, TextList } from "../http/listing.ts";
@@ -52,6 +54,10 @@ function readPoll(c: AppContext, createdFrom: number): Poll | undefined {
   };
 }
 
+function withStreamsInMetadata(run: Run): Run {
+  return run.streams?.length ? { ...run, metadata: { ...run.metadata, $$streams: run.streams } } : run;
+}
+
 async function serve(
   c: AppContext,
   caller: Caller,
@@ -67,7 +73,8 @@ async function serve(
   const page = await read({ ...poll, hub, omitted: BULKY_FIELDS.filter((field) => skipped.includes(field)) });
   if (!page) return mustRefetch();
 
-  const messages = page.runs.map(
+  const runs = hasFirstStreamsProtocol(c) ? page.runs.map(withStreamsInMetadata) : page.runs;
+  const messages = runs.map(
     (run): ShapeMessage => ({ key: run.id, value: rowOfRun(run, skipped), headers: { operation: "insert" } }),
   );
   const hubNumber = hub.isCrowded ? Math.floor(secureRandom() * SUBSCRIPTION_HUBS) : poll.hubNumber;

@@ -40,10 +40,6 @@ export const unsupportedRoutes = new Hono<AppEnv>()
     "/api/v1/projects/:ref/runs",
     refusing("listing runs across a project", "Call `runs.list` with each environment's key."),
   )
-  .all(
-    "/api/v1/projects/:ref/envvars/:slug/*",
-    refusing("the `envvars` API", "Set variables with `tideway admin vars`, and read `process.env`."),
-  )
   .all("/api/v1/prompts/*", refusing("managed prompts", "Keep the prompt's text in your code."))
   .all("/api/v1/query/*", refuseQueries)
   .all("/api/v1/reports/*", refuseQueries)

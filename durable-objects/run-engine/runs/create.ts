@@ -54,6 +54,12 @@ function check(tx: Transaction, task: string, options: TriggerOptions): void {
   }
 }
 
+/** A run of an unknown task waits for a version that has it. A parent would wait with it, most likely on a typo. */
+function refuseEndlessWait(tx: Transaction, task: string, { parent, resumesParent }: RunOrigin): void {
+  if (!resumesParent || !parent?.version || findTask(tx, task) || findTask(tx, task, parent.version)) return;
+  throw new Failure(422, `No version has a task "${task}", so its run cannot be waited for`);
+}
+
 /** The parts of a run that a trailing debounce replaces. */
 function dataOf({ payload, options = {} }: TriggerRequest): Pick<Run, "payload"> & Partial<Run> {
   return {
@@ -185,6 +191,7 @@ export function createRun(tx: Transaction, request: TriggerRequest, origin: RunO
   const cached = options.idempotencyKey && findByIdempotencyKey(tx, task, options.idempotencyKey);
   if (cached) return { id: cached, isCached: true, isNew: false };
   check(tx, task, options);
+  refuseEndlessWait(tx, task, origin);
   const { queue } = options;
   if (queue?.concurrencyLimit != null) declareQueue(tx, queue.name, queue.concurrencyLimit);
 

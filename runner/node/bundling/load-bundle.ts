@@ -6,6 +6,7 @@ import type { TidewayConfig } from "../../../sdk/tasks/config.ts";
 import { registry } from "../../../sdk/tasks/registry.ts";
 import { type Build, createBuild, definitionsOf } from "../../core/build.ts";
 import { watchAiSdk } from "../../core/tracing/ai-sdk.ts";
+import { shareRunsWithOfficialCore } from "../official-core.ts";
 import { keepCached } from "./cache.ts";
 import { ProjectError } from "./project-error.ts";
 import type { LoadableVersion } from "./loadable-version.ts";
@@ -55,6 +56,7 @@ export async function loadBundle(version: LoadableVersion): Promise<Build> {
   process.env.PATH = [...version.programFolders, process.env.PATH].join(delimiter);
   if (version.cacheEntry) keepCached(version.cacheEntry);
   watchAiSdk();
+  shareRunsWithOfficialCore();
   const { config, files } = await importBundle(pathToFileURL(version.bundlePath));
   if (config.instrumentations ?? config.telemetry?.instrumentations) {
     // An instrumentation patches a module when it is required, which an `import` of these never does.

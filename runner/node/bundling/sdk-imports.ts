@@ -3,6 +3,7 @@ import { createRequire } from "node:module";
 import { join } from "node:path";
 import { parse } from "es-module-lexer";
 import type { Plugin } from "esbuild";
+import { alternativeTo } from "./alternatives.ts";
 import { ProjectError } from "./project-error.ts";
 import { placeholder } from "./places.ts";
 
@@ -19,15 +20,7 @@ const PEERS: Record<string, string[]> = {
   "react/index.js": ["react"],
 };
 
-const ALTERNATIVES: [names: RegExp, advice: string][] = [
-  [/^envvars$/, "read process.env, and store variables with `tideway admin vars set`"],
-  [/^otel$/, "use logger.trace, or the OpenTelemetry packages themselves"],
-  [/^(createCache|InMemoryCache)$/, "keep a Map in the module"],
-  [/^deployments$/, "use `tideway versions`"],
-  [/webhook/i, "call tasks.trigger from a route of your own app"],
-  [/^query$/, "use runs.list"],
-  [/^(prompts|skills)$/, "keep the text in your own files"],
-];
+const adviceFor = (name: string): string => alternativeTo(name) ?? "see docs/compatibility.md";
 
 export interface SdkOptions {
   distDir: string;
@@ -64,7 +57,7 @@ export function sdkImports(
         const name = path === "@trigger.dev/sdk/chat" ? "chat/transport" : (SDK_IMPORT.exec(path)?.[1] ?? "");
         const candidates = ROOT_NAMES.includes(name) ? ["index.js"] : [`${name}/index.js`, `${name}.js`];
         const file = candidates.find((candidate) => existsSync(join(distDir, "sdk", candidate)));
-        if (!file) return { errors: [{ text: `Tideway has no counterpart of ${path}` }] };
+        if (!file) return { errors: [{ text: `Tideway has no counterpart of ${path}: ${adviceFor(name)}` }] };
         const needsCopy = (peer: string): boolean => isPortable || isProjectsOwn(peer, root, distDir);
         if (PEERS[file]?.some(needsCopy)) return { path: file, namespace: COPIED };
         // Early releases of Node 20 cannot require an ES module, so its import is moved to the top.
@@ -92,14 +85,20 @@ export function sdkImports(
   };
 }
 
+/** Only names that are known to be lacking, since the text of a string could look like a member too. */
+function lackingMembersOf(namespace: string, code: string): string[] {
+  const uses = code.matchAll(new RegExp(`(?<![\\w$./"'-])${namespace}\\.(\\w+)`, "g"));
+  return Array.from(uses, ([, name = ""]) => name).filter(alternativeTo);
+}
+
 /** Node would name only the first missing import, and not its file. */
 export function refuseMissingExports(code: string, distDir: string): void {
   const exported = new Map<string, Set<string>>();
   const missing = new Set<string>();
   let source = "";
   // esbuild heads each file's code with its path, and keeps the file's imports under that.
-  const pattern = /^\/\/ (.+)$|^import \{([^}]*)\} from "@@tideway:url:sdk:(\w+)@@"/gm;
-  for (const [, heading, names = "", hex = ""] of code.matchAll(pattern)) {
+  const pattern = /^\/\/ (.+)$|^import (?:\{([^}]*)\}|\* as (\w+)) from "@@tideway:url:sdk:(\w+)@@"/gm;
+  for (const [, heading, names = "", namespace, hex = ""] of code.matchAll(pattern)) {
     if (heading) {
       source = heading;
       continue;
@@ -110,11 +109,10 @@ export function refuseMissingExports(code: string, distDir: string): void {
       );
       exported.set(hex, new Set(exports.flatMap((entry) => ("name" in entry ? entry.name : []))));
     }
-    for (const clause of names.split(",")) {
+    for (const clause of namespace ? lackingMembersOf(namespace, code) : names.split(",")) {
       const [name] = clause.trim().split(" ");
       if (!name || exported.get(hex)?.has(name)) continue;
-      const advice = ALTERNATIVES.find(([known]) => known.test(name))?.[1] ?? "see docs/compatibility.md";
-      missing.add(`  ${name}, imported by ${source}: ${advice}`);
+      missing.add(`  ${name}, imported by ${source}: ${adviceFor(name)}`);
     }
   }
   if (missing.size > 0)

@@ -1,7 +1,7 @@
 import * as official from "@trigger.dev/sdk";
 import { describe, test } from "vitest";
 import * as tideway from "../../../sdk/index.ts";
-import { execute, outputOf, trigger } from "../client.ts";
+import { execute, lastUpdateOf, outputOf, trigger } from "../client.ts";
 
 /** Over the 128 KiB from which a packet travels through object storage. */
 const LARGE_TEXT = "tide 🌊 ".repeat(30_000);
@@ -14,8 +14,7 @@ export function payloadScenarios(): void {
   ])("payloads from $name", ({ sdk }) => {
     async function roundTrip(task: string, payload: unknown): Promise<unknown> {
       const { id } = await sdk.tasks.trigger(task, payload);
-      let last;
-      for await (const run of sdk.runs.subscribeToRun(id)) last = run;
+      const last = await lastUpdateOf(sdk.runs.subscribeToRun(id));
       if (!last?.isSuccess) throw new Error(`The run ended ${last?.status}: ${last?.error?.message}`);
       return last.output;
     }

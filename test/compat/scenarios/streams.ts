@@ -1,6 +1,6 @@
 import { runs, streams } from "@trigger.dev/sdk";
 import { describe, test } from "vitest";
-import { chunksOf, outputOf, trigger } from "../client.ts";
+import { chunksOf, isFirstRelease, outputOf, trigger, unsubscribe } from "../client.ts";
 import type { ProbeServer } from "../probe-server.ts";
 
 export function streamScenarios(probe: ProbeServer): void {
@@ -38,7 +38,7 @@ export function streamScenarios(probe: ProbeServer): void {
         if (chunks.push(part.chunk) === 2) break;
         probe.openGate(runId);
       }
-      subscription.unsubscribe();
+      unsubscribe(subscription);
       expect(chunks).toEqual(["before", "after"]);
     });
 
@@ -49,6 +49,7 @@ export function streamScenarios(probe: ProbeServer): void {
     });
   });
 
+  if (isFirstRelease) return;
   describe("input streams", () => {
     const answers = streams.input<{ answer: string }>({ id: "answers" });
 
