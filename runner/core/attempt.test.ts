@@ -378,3 +378,9 @@ describe("metadata", () => {
     expect(await Array.fromAsync(chunks)).toEqual([1, 2]);
   });
 });
+
+it("onStart is called when the earlier attempts never began", async () => {
+  const { calls, defined } = traced();
+  await begin(defined, { attempt: 2, unbegunAttempts: 1 });
+  expect(calls).toContain("onStart");
+});

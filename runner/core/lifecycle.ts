@@ -155,7 +155,7 @@ export class Lifecycle {
       }
       this.#init = init;
       // A replay from a failed step goes on as a retry would.
-      if (this.#start.attempt === 1 && !this.#start.stepsFrom && this.#hooks("onStart").length > 0) {
+      if (ctx.attempt.number === 1 && !this.#start.stepsFrom && this.#hooks("onStart").length > 0) {
         await this.#attempt.onlyOnce(() => this.#call("onStart", {}));
       }
       await this.#call("onStartAttempt", {});
