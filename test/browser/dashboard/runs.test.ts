@@ -81,7 +81,9 @@ test(
     expect(await page.locator(".callout").textContent()).toMatch(
       /^RangeError: failure 2.*Caused by Error: the root of it/s,
     );
-    expect(await panel("Timeline").textContent()).toMatch(/Attempt 1.*failure 1.*Attempt 2.*failure 2/);
+    await eventually(() => panel("Timeline").textContent()).toMatch(
+      /Attempt 1.*failure 1.*Attempt 2.*failure 2/,
+    );
     expect(JSON.parse(await panel("Payload").locator("pre").innerText())).toEqual({
       at: "1970-01-01T00:00:00.000Z",
     });
