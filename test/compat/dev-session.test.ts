@@ -90,5 +90,5 @@ test("trigger.dev deploy stops with advice", async () => {
   const deploy = await spawnOfficialCli("deploy", { environment, project });
   onTestFinished(() => deploy.stop());
   expect(await deploy.exited).toBe(1);
-  expect(deploy.output().replace(/\s+/g, " ")).toContain("Run your tasks with `tideway run`");
+  expect(deploy.output().replace(/\s+/g, " ")).toContain("Deploy with `tideway deploy`");
 });

@@ -14,9 +14,11 @@ function aiWrappers(major: number): string {
     ...AI_FUNCTIONS.map(
       (name) => `export const ${name} = (options) => real.${name}(prepare(options, "${name}"));`,
     ),
-    `class Agent extends real.${major === 5 ? "Experimental_Agent" : "ToolLoopAgent"} {`,
+    `const Base = real.${major === 5 ? "Experimental_Agent" : "ToolLoopAgent"};`,
+    // A version that names the class otherwise must still load.
+    `const Agent = Base && class Agent extends Base {`,
     `  constructor(options) { super(prepare(options, "agent")); }`,
-    `}`,
+    `};`,
     `export { Agent as Experimental_Agent${major === 5 ? "" : ", Agent as ToolLoopAgent"} };`,
   ].join("\n");
 }
