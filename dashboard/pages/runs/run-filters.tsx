@@ -68,8 +68,8 @@ export function RunFilters(): VNode {
         />
       )}
       <TimeFilter label={search.by === "finished" ? "Finished" : "Created"} />
-      <TextFilter name="text" label="Error text" />
       <TextFilter name="tag" label="Tag" />
+      <TextFilter name="text" label="Error text" />
       <TextFilter name="batch" label="Batch id" />
       {search.error && <TextFilter name="error" label="Error group id" />}
       {search.bulk && <TextFilter name="bulk" label="Bulk action id" />}

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { step, task } from "../../../sdk/index.ts";
+import { runs, step, task } from "../../../sdk/index.ts";
 import { eventually, runStatus, useBrowser, visit } from "./support.ts";
 
 useBrowser();
@@ -77,7 +77,9 @@ test(
       },
     });
     await serve(many);
-    await open(`/runs/${(await many.trigger()).id}`);
+    const { id } = await many.trigger();
+    await runs.poll(id, { pollIntervalMs: 200 });
+    await open(`/runs/${id}`);
     const names = () => panel("Steps").locator(".step-name").allTextContents();
     await eventually(() => panel("Steps").textContent()).toContain("10,000 steps");
     await eventually(names).toHaveLength(25);

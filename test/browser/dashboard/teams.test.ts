@@ -133,7 +133,8 @@ test(
         page.locator("main :is(h1, pre, dt, dd, th, td, .truncate, .row-link)").evaluateAll((elements) =>
           elements
             .filter((it) => it.scrollWidth > it.clientWidth + 1 || it.scrollHeight > it.clientHeight + 2)
-            .filter((it) => it.clientWidth > 0)
+            // The timeline's rows have one height, and a tap on one shows its text whole.
+            .filter((it) => it.clientWidth > 0 && !it.closest(".waterfall"))
             .map((it) => it.textContent),
         );
       for (const path of [`/runs/${id}`, "", "/runs", "/tasks", "/queues"]) {
