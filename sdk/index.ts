@@ -39,6 +39,7 @@ export { type LocalsKey, locals } from "./tasks/locals.ts";
 export { logger } from "./tasks/logger.ts";
 export { type MetadataUpdater, metadata } from "./tasks/metadata.ts";
 export { type PromptHandle, type PromptOptions, prompts, type ResolvedPrompt } from "./tasks/prompts.ts";
+export { type Budget, budget, LimitExhaustedError, type RateLimit, rateLimit } from "./tasks/flow-control.ts";
 export { concurrencyLimit, queue } from "./tasks/queues.ts";
 export { type FetchRetryOptions, retry } from "./tasks/retry.ts";
 export { bindToRun, heartbeats, tags, timeout, usage, waitUntil } from "./tasks/run-helpers.ts";

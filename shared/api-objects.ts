@@ -10,6 +10,7 @@ import {
   type RunStatus,
 } from "./run.ts";
 import type { Token } from "./waitpoints.ts";
+import type { Hold } from "./flow-control.ts";
 
 export interface RunState {
   status: PublicRunStatus;
@@ -122,6 +123,8 @@ export interface RunDetails<Payload = unknown, Output = unknown> extends Related
   attemptCount: number;
   /** Its calls to models, by model, over all attempts. */
   tokenUsage?: TokenUsage[];
+  /** The rate limit or budget that keeps it from starting. A public token is not told. */
+  heldBy?: Hold<Date>;
   schedule?: Pick<Schedule, "id" | "externalId" | "deduplicationKey" | "generator">;
   relatedRuns: { root?: RelatedRun; parent?: RelatedRun; children: RelatedRun[] };
 }
@@ -132,6 +135,21 @@ export interface Bound {
   base: number | null;
   override: number | null;
   overriddenAt: Date | null;
+}
+
+/** A rate limit or a budget. `used` is over the last period, and all keys. */
+export interface MeteredLimitItem {
+  id: string;
+  name: string;
+  total: Bound;
+  perKey: Bound;
+  periodMs: number;
+  estimate?: number;
+  unit?: string;
+  used: number;
+  reserved: number;
+  queued: number;
+  exhaustedUntil: Date | null;
 }
 
 export interface QueueItem {

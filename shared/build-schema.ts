@@ -4,6 +4,7 @@ import { MAX_KEY_LENGTH, MAX_NAMED_LIMITS_PER_RUN, MAX_TASKS_PER_BUILD } from ".
 import { Key, Machine, Name } from "./schemas.ts";
 import type { BuildManifest } from "./tasks.ts";
 import { Ttl } from "./trigger.ts";
+import { faultInFlowControl } from "./flow-control.ts";
 
 const Count = z.int().min(0);
 const Amount = z.number().min(0).optional();
@@ -13,6 +14,9 @@ const Queue = z.object({
   concurrencyLimit: Count.nullish(),
   combinedConcurrencyLimit: Count.nullish(),
 });
+
+/** `faultInFlowControl` checks the rest, as it does in the SDK. */
+const MeteredLimits = z.array(z.looseObject({ name: Key, period: z.union([Name, z.number()]) })).optional();
 
 const Task = z.object({
   id: Name,
@@ -25,6 +29,9 @@ const Task = z.object({
   concurrency: z
     .object({ inline: Bounds.optional(), limits: z.array(Name).max(MAX_NAMED_LIMITS_PER_RUN).optional() })
     .optional(),
+  rateLimits: MeteredLimits,
+  budgets: MeteredLimits,
+  singleton: z.enum(["skip", "replace"]).optional(),
   retry: z
     .object({
       maxAttempts: Count.optional(),
@@ -51,7 +58,13 @@ const Task = z.object({
 
 export const BuildManifestBody: z.ZodType<BuildManifest> = z.object({
   contentHash: Name,
-  tasks: z.array(Task).max(MAX_TASKS_PER_BUILD),
+  tasks: z
+    .array(Task)
+    .max(MAX_TASKS_PER_BUILD)
+    .superRefine((tasks, context) => {
+      const message = faultInFlowControl(tasks);
+      if (message) context.addIssue({ code: "custom", message });
+    }),
   queues: z.array(Queue).max(MAX_TASKS_PER_BUILD).optional(),
   concurrencyLimits: z
     .array(Bounds.extend({ name: Name }))

@@ -3,6 +3,7 @@ import type { ShortLog } from "./log-line.ts";
 import type { Metadata } from "./metadata.ts";
 import type { Packet } from "./packets.ts";
 import type { Period, TokenUsage } from "./token-usage.ts";
+import type { Hold } from "./flow-control.ts";
 
 /** Each stored status, and the name under which the public API shows it. */
 export const PUBLIC_STATUS = {
@@ -126,6 +127,8 @@ export interface Run {
   waits?: Period[];
   /** Its calls to models, over all attempts. */
   usage?: TokenUsage[];
+  /** Never stored: the engine works it out when asked. */
+  heldBy?: Hold;
 }
 
 /** The number of the latest attempt as users see it, which leaves out those that no runner began. */

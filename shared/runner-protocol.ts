@@ -14,6 +14,7 @@ import type { Run, RunError } from "./run.ts";
 import type { BuildManifest } from "./tasks.ts";
 import type { AttemptTotals } from "./token-usage.ts";
 import type { WantedVersion } from "./versions.ts";
+import type { Exhaustion } from "./flow-control.ts";
 
 export const RUNNER_SOCKET_PATH = "/runner/v1/connect";
 
@@ -54,6 +55,8 @@ export type AttemptOutcome =
        * `shared`: it died with others in one process, and is to run alone from here on.
        */
       excuse?: "returned" | "full" | "shared";
+      /** The run is retried when this ends, which also costs it no attempt. */
+      exhaustion?: Exhaustion;
     };
 
 export type AttemptResult = AttemptRef &

@@ -1,6 +1,7 @@
 import type { RetryOptions } from "./backoff.ts";
 import type { EnvironmentType } from "./environment.ts";
 import type { MachineName } from "./machines.ts";
+import type { FlowControl } from "./flow-control.ts";
 
 export interface ConcurrencyBounds {
   /** Runs executing at once with the same concurrency key. Runs without a key share one pool. */
@@ -16,7 +17,7 @@ export interface QueueManifest {
 }
 
 /** What the engine needs to know of a task. */
-export interface TaskManifest {
+export interface TaskManifest extends FlowControl {
   id: string;
   description?: string;
   filePath?: string;

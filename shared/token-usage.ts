@@ -35,4 +35,6 @@ export interface AttemptTotals {
   usage?: TokenUsage[];
   /** Waits so short that the run kept its slot, of which the engine would not otherwise know. */
   pauses?: Period[];
+  /** What its code has reported to budgets. A report always comes with the `usage` so far. */
+  spent?: { budget: string; amount: number }[];
 }

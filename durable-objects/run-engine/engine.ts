@@ -40,12 +40,14 @@ const TIMER_HANDLERS = new Map(FEATURES.flatMap((feature) => Object.entries(feat
 export class Engine {
   readonly #inputs: EngineInputs;
   readonly #receipts = new Receipts();
+  readonly #meteredTasks: Set<string>;
   #environment?: Environment;
 
   constructor(inputs: EngineInputs) {
     this.#inputs = inputs;
     migrateObject(inputs.sql, SCHEMA_VERSIONS);
     this.#environment = readEngineValue(inputs.sql, "environment");
+    this.#meteredTasks = new Set(readEngineValue(inputs.sql, "meteredTasks"));
   }
 
   get hasEnvironment(): boolean {
@@ -81,6 +83,7 @@ export class Engine {
       environment,
       listeners: FEATURES,
       receipts,
+      meteredTasks: this.#meteredTasks,
     });
     const result = sql.transaction(() => {
       const value = work(tx);

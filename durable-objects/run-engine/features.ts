@@ -21,6 +21,9 @@ import { DISPATCH_TIMER } from "./queues/dispatch.ts";
 import { routeWaitingRuns } from "./queues/enqueue.ts";
 import { KEY_OVERRIDE_TIMER, meetKeyOverrideTimer } from "./queues/key-limits.ts";
 import { LIMIT_SWEEP_TIMER } from "./queues/limits.ts";
+import { KEY_REFILL_TIMER, UNFIT_TIMER } from "./queues/metering.ts";
+import { failUnfitRuns } from "./queues/unfit.ts";
+import { forgetSingleton } from "./runs/singleton.ts";
 import { sweepLimits } from "./queues/unused.ts";
 import { CANCEL_CHILDREN_TIMER, cancelChildren } from "./runs/cancel.ts";
 import { copyLog, tellAttachedStreams } from "./runs/stream-calls.ts";
@@ -60,6 +63,11 @@ const runFeature: Feature = {
     [CANCEL_CHILDREN_TIMER]: cancelChildren,
     [DISPATCH_TIMER]: dispatchAgain,
     [KEY_OVERRIDE_TIMER]: meetKeyOverrideTimer,
+    [KEY_REFILL_TIMER](tx, key) {
+      tx.lanes.unparkKey(key);
+      dispatchAgain(tx);
+    },
+    [UNFIT_TIMER]: failUnfitRuns,
     [LIMIT_SWEEP_TIMER]: sweepLimits,
     [ROUTE_TIMER]: routeWaitingRuns,
     [TIDY_TIMER]: tidy,
@@ -76,6 +84,8 @@ const runFeature: Feature = {
   onRunFinished: finishStreams,
   afterCommit: tellAttachedStreams,
 };
+
+const singletonFeature: Feature = { onRunFinished: forgetSingleton };
 
 const journalFeature: Feature = {
   effects: { [ARCHIVE_STEPS_EFFECT]: archiveSteps, [INHERIT_STEPS_EFFECT]: inheritSteps },
@@ -103,6 +113,7 @@ const runnerFeature: Feature = {
 
 export const FEATURES: readonly Feature[] = [
   runFeature,
+  singletonFeature,
   journalFeature,
   waitFeature,
   batchFeature,

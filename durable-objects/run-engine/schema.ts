@@ -77,6 +77,11 @@ export const VERSION_2 = `
   -- See store/request-keys.ts.
   CREATE TABLE request_keys (period INTEGER NOT NULL, key TEXT NOT NULL, expires_at INTEGER NOT NULL, value TEXT NOT NULL, PRIMARY KEY (period, key)) WITHOUT ROWID;
 
+  -- See store/meters.ts.
+  CREATE TABLE charges (meter TEXT NOT NULL, at INTEGER NOT NULL, amount REAL NOT NULL, sum REAL NOT NULL, expires_at INTEGER NOT NULL, PRIMARY KEY (meter, at)) WITHOUT ROWID;
+  CREATE INDEX charges_expiring ON charges (expires_at);
+  CREATE TABLE reservations (meter TEXT PRIMARY KEY, amount REAL NOT NULL, runs INTEGER NOT NULL) WITHOUT ROWID;
+
   -- "declared" is a build's queues and limits. A recency of 0 means that it has never been current.
   ALTER TABLE builds ADD COLUMN declared TEXT;
   ALTER TABLE builds ADD COLUMN left_at INTEGER;

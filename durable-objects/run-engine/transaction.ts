@@ -57,6 +57,7 @@ export interface TransactionInputs {
   environment: Environment;
   listeners: readonly Listener[];
   receipts: Receipts;
+  meteredTasks: Set<string>;
 }
 
 /** All that a transition may use. It lives for one SQLite transaction, so a rollback leaves nothing behind. */
@@ -68,6 +69,8 @@ export class Transaction {
   readonly environment: Environment;
   readonly listeners: readonly Listener[];
   readonly receipts: Receipts;
+  /** Kept in memory so that other tasks read no row. It only grows, so a rollback cannot make it miss one. */
+  readonly meteredTasks: Set<string>;
 
   readonly runs: RunStore;
   readonly lanes: LaneStore;
@@ -107,6 +110,7 @@ export class Transaction {
     ({ now: this.now, random: this.random } = inputs);
     ({ settings: this.settings, environment: this.environment, listeners: this.listeners } = inputs);
     this.receipts = inputs.receipts;
+    this.meteredTasks = inputs.meteredTasks;
     this.runs = new RunStore(this.sql, (run) => {
       run.revision = this.revision;
       run.updatedAt = this.now;

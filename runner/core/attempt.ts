@@ -28,6 +28,7 @@ import type { LogLevel } from "../../shared/log-line.ts";
 import type { ModelCall } from "../../shared/model-calls.ts";
 import { internalError } from "../../shared/run.ts";
 import { type AttemptOutcome, replayLimitMs } from "../../shared/runner-protocol.ts";
+import type { AttemptTotals } from "../../shared/token-usage.ts";
 import { createContext } from "./create-context.ts";
 import type { Assignment, Execution, ExecutionEvents } from "./execution.ts";
 import { type AttemptJournal, openJournal } from "./journal/attempt-journal.ts";
@@ -41,6 +42,7 @@ import { Lifecycle, type LifecycleHost } from "./lifecycle.ts";
 import { allSettled, RunClock, settledWithin } from "./run-clock.ts";
 import { RunLog } from "./run-log.ts";
 import { type MetadataReplay, RunMetadata } from "./run-metadata.ts";
+import { Spending } from "./spending.ts";
 import { AttemptTrace } from "./tracing/attempt-trace.ts";
 
 export const attemptStorage = sharedByCopies("attemptStorage", () => new AsyncLocalStorage<Attempt>());
@@ -70,6 +72,7 @@ export class Attempt implements LifecycleHost, Execution {
 
   readonly #assignment: Assignment;
   readonly #config: TaskDefaults;
+  readonly #task: TaskDefinition;
   readonly #events: ExecutionEvents;
   readonly #lifecycle: Lifecycle;
   readonly #clock: RunClock;
@@ -78,6 +81,7 @@ export class Attempt implements LifecycleHost, Execution {
   #metadata?: RunMetadata;
   #log?: RunLog;
   #trace?: AttemptTrace;
+  #spending?: Spending;
   #streams?: StreamsOfAttempt;
   #metadataCounts?: MetadataCounts;
   #journal?: AttemptJournal;
@@ -102,6 +106,7 @@ export class Attempt implements LifecycleHost, Execution {
     this.isContinuation = start.attempt > start.countedAttempts;
     this.#assignment = assignment;
     this.#config = config;
+    this.#task = task;
     this.#events = events;
     this.#lifecycle = new Lifecycle(this, start, task, config);
     const budgetMs = start.journal ? replayLimitMs(this.#maxDurationSeconds) : this.#remainingMs;
@@ -179,6 +184,15 @@ export class Attempt implements LifecycleHost, Execution {
 
   call<T>(request: CallRequest, perform: (call: Call) => Promise<T>): Promise<T> {
     return this.#opened.journal.call(request, perform);
+  }
+
+  spend(budget: string, amount: number): void {
+    // It is counted as a change to metadata is, so that a replay leaves it out.
+    const change = { type: "increment", key: `\0${budget}`, value: amount } as const;
+    const counts = (this.#metadataCounts ??= new MetadataCounts());
+    if (counts.isRepeat(this.#journal?.journal.scope.id ?? "", "self", change)) return;
+    (this.#spending ??= new Spending(this.#task.manifest)).add(budget, amount);
+    this.#openWriter().sendWithin(0);
   }
 
   step<T>(request: StepRequest<T>): Promise<T> {
@@ -296,13 +310,22 @@ export class Attempt implements LifecycleHost, Execution {
     this.#openWriter().sendWithin(LOG_FLUSH_INTERVAL_MS);
   }
 
+  get #totals(): AttemptTotals | undefined {
+    return this.#spending?.addTo(this.#trace?.totals) ?? this.#trace?.totals;
+  }
+
+  #takeTotals(): AttemptTotals | undefined {
+    const news = [this.#trace?.takeTotals(), this.#spending?.takeNews()];
+    return news.some(Boolean) ? { ...this.#totals } : undefined;
+  }
+
   #openWriter(): JournalWriter {
     const { id: runId, attempt } = this;
     this.#writer ??= new JournalWriter({
       send: (write) => this.#events.onWrite({ runId, attempt, ...write }),
       withMetadata: (send) => this.#metadata?.carry(send) ?? send(),
       takeMetadataCounts: (serial) => this.#metadataCounts?.takeEntry(`${attempt}.${serial}`),
-      takeTotals: () => this.#trace?.takeTotals(),
+      takeTotals: () => this.#takeTotals(),
       unstoredLog: () => this.#log?.unstored(),
       onLogStored: (log) => this.#log?.noteStored(log),
     });
@@ -389,7 +412,7 @@ export class Attempt implements LifecycleHost, Execution {
     const unsent = {
       metadata: this.#metadata?.takeUnsent(),
       log: this.#log?.unstored(),
-      totals: trace?.totals,
+      totals: this.#totals,
     };
     this.#events.onResult({ runId: this.id, attempt: this.attempt, ...unsent, ...outcome });
   }

@@ -1,3 +1,4 @@
+import { faultInFlowControl } from "../../shared/flow-control.ts";
 import type { BuildManifest, TaskManifest } from "../../shared/tasks.ts";
 import { sha256Hex } from "../../shared/text.ts";
 import type { TaskDefaults } from "../../sdk/tasks/config.ts";
@@ -45,6 +46,8 @@ export async function createBuild(
     queues: [...registry().queues.values()],
     concurrencyLimits: [...registry().concurrencyLimits.values()],
   };
+  const fault = faultInFlowControl(declared.tasks);
+  if (fault) throw new TypeError(fault);
   const contentHash = await sha256Hex(JSON.stringify([declared, source]));
   return {
     tasks,

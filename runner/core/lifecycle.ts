@@ -26,6 +26,7 @@ import { finalHookStorage } from "./journal/final-hooks.ts";
 import { withOneParameter } from "./positional-hooks.ts";
 import {
   delayOfAnswer,
+  exhaustionOf,
   isFinalError,
   nextDelayMs,
   retryOptionsFor,
@@ -183,6 +184,9 @@ export class Lifecycle {
   }
 
   async #fail(thrown: unknown): Promise<AttemptOutcome> {
+    const exhaustion = exhaustionOf(this.#start, thrown);
+    if (exhaustion)
+      return { ok: false, error: toRunError(thrown), retryDelayMs: exhaustion.forMs, exhaustion };
     let decision: RetryDecision;
     try {
       decision = await this.#decideRetry(thrown);

@@ -1,5 +1,6 @@
 import { type RetryOptions, retryDelayMs } from "../../shared/backoff.ts";
-import { MAX_ATTEMPTS } from "../../shared/limits.ts";
+import type { Exhaustion } from "../../shared/flow-control.ts";
+import { MAX_ATTEMPTS, MAX_FREE_EXHAUSTIONS } from "../../shared/limits.ts";
 import { isOutOfMemory } from "../../shared/out-of-memory.ts";
 import type { RunError } from "../../shared/run.ts";
 import type { RunStart } from "../../shared/runner-protocol.ts";
@@ -7,6 +8,7 @@ import type { TaskManifest } from "../../shared/tasks.ts";
 import type { ApiError } from "../../sdk/core/http.ts";
 import { isErrorNamed } from "../../sdk/tasks/errors.ts";
 import type { CatchErrorAnswer } from "../../sdk/tasks/hook-types.ts";
+import type { LimitExhaustedError } from "../../sdk/tasks/flow-control.ts";
 
 const FINAL_ERRORS = ["AbortTaskRunError", "TaskPayloadParsedError", "ReplayDivergedError"];
 
@@ -41,6 +43,18 @@ export function isFinalError(error: unknown): boolean {
   // Other libraries have an ApiError too; `retryable` marks Tideway's.
   const { retryable, status = 0 } = error as Partial<ApiError>;
   return retryable === false && status >= 400 && status < 500;
+}
+
+/** What a thrown `LimitExhaustedError` asks for. It bypasses `catchError` and the task's retry options. */
+export function exhaustionOf(
+  start: Counts & Pick<RunStart, "attempt">,
+  error: unknown,
+): Exhaustion | undefined {
+  if (!isErrorNamed(error, "LimitExhaustedError")) return undefined;
+  const { limit, untilMs, perKey } = error as LimitExhaustedError;
+  if (!Number.isFinite(untilMs) || start.attempt - start.countedAttempts >= MAX_FREE_EXHAUSTIONS)
+    return undefined;
+  return { limit, forMs: Math.max(untilMs - Date.now(), 0), isForKey: perKey };
 }
 
 /** The delay that a `catchError` hook asked for, or undefined if the run is to fail. */

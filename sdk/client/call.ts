@@ -1,6 +1,6 @@
 import { type ApiCall, request } from "../core/http.ts";
 
-const TIME_FIELD = /^(\w+At|delayedUntil|nextRun)$/;
+const TIME_FIELD = /^(\w+At|delayedUntil|until|nextRun)$/;
 /** These fields hold the user's own data, so text in them is never turned into a `Date`. */
 const USER_FIELD = /^(payload|output)(Meta)?$|^(metadata|triggerConfig)$/;
 

@@ -44,6 +44,7 @@ export interface CurrentAttempt extends ActiveRun {
     startSpan(name: string, options?: SpanOptions): Span;
     within<T>(span: Span, work: () => T): T;
   };
+  spend(budget: string, amount: number): void;
   step<T>(request: StepRequest<T>): Promise<T>;
   bind<Callback extends (...args: never[]) => unknown>(callback: Callback): Callback;
   log(level: LogLevel, message: string, properties?: Record<string, unknown>): void;

@@ -22,6 +22,7 @@ import {
   triggerRunAndSubscribe,
   triggerRunAndWait,
 } from "./trigger.ts";
+import { type FlowControlOptions, flowControlOf } from "./flow-control.ts";
 
 const DEFAULT_MAX_ATTEMPTS = 3;
 
@@ -35,7 +36,8 @@ export interface TaskOptions<
   Payload,
   Output,
   Init extends object | InitOutput = InitOutput,
-> extends TaskHooks<Payload, Output, Init> {
+> extends TaskHooks<Payload, Output, Init>,
+    FlowControlOptions {
   /** Unique in the project. */
   id: Id;
   description?: string;
@@ -132,6 +134,7 @@ function manifestOf(options: AnyOptions): TaskManifest {
     machine: machineOf(options),
     queue: declareTaskQueue(options.queue),
     concurrency: declareTaskConcurrency(id, options.concurrency),
+    ...flowControlOf(id, options),
   };
 }
 

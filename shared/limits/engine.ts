@@ -11,6 +11,12 @@ export const MAX_KEY_LENGTH = 2048;
 export const MAX_TAGS = 10;
 export const MAX_TAG_LENGTH = 128;
 export const MAX_NAMED_LIMITS_PER_RUN = 2;
+export const MAX_METERED_LIMITS_PER_TASK = 8;
+/** Of a rate limit or budget, and of a pause of one. */
+export const MAX_LIMIT_PERIOD_MS = 31_622_400_000;
+export const MIN_EXHAUSTION_MS = 100;
+/** Once a run has had this many attempts that did not count, an exhausted limit is an error like any other. */
+export const MAX_FREE_EXHAUSTIONS = 1000;
 export const MAX_METADATA_DEPTH = 64;
 export const MAX_METADATA_OPERATIONS = 20_000;
 /** List items, and characters of those that are objects, that one request's removals may search. */

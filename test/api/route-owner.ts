@@ -6,7 +6,14 @@ import { createEnvironment, type EnvironmentOptions, type TestEnvironment } from
 /** It is in the owner's data, and must be in no answer to anyone else. */
 export const PRIVATE = "private-to-the-owner";
 
-export const TASK = { id: "task", triggerSource: "schedule", concurrency: { limits: ["limit"] } };
+const METERED = [{ name: "limit", total: 1e9, period: "1s" }];
+export const TASK = {
+  id: "task",
+  triggerSource: "schedule",
+  concurrency: { limits: ["limit"] },
+  rateLimits: METERED,
+  budgets: METERED,
+};
 export const BUILD = { contentHash: "hash", tasks: [TASK], concurrencyLimits: [{ name: "limit", total: 9 }] };
 export const RULE = { name: "rule", event: "run.failed", target: { type: "task", task: "alerted" } };
 

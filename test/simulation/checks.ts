@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { OFFICIAL_CLI } from "../../durable-objects/run-engine/runs/holding.ts";
 import { recordOf } from "../../durable-objects/run-engine/store/runs.ts";
+import { FlowChecks } from "./flow-checks.ts";
 
 const labelOf = (run) => run.payload.data && JSON.parse(run.payload.data).label;
 const byText = (a, b) => a.localeCompare(b);
@@ -25,6 +26,7 @@ export class Checks {
   #numbers = new Map();
   #holders = new Map();
   #starts = new Set();
+  #flow = new FlowChecks();
   #resumes = new Set();
   #failures = new Map();
   /** Each attempt's latest journal write. */
@@ -47,11 +49,13 @@ export class Checks {
       if (before) this.#checkTransition(before, run, changed.state);
       else this.#checkCreation(run);
       this.#checkWakeUp(changed);
+      this.#flow.noteChange(this.world, before, run, changed.state);
       const isActive = ["DEQUEUED", "EXECUTING"].includes(run.status);
       if (isActive) this.#holders.set(run.id, { run, executor: changed.state.executor });
       else this.#holders.delete(run.id);
     }
     if (commit.runs.length > 0) this.#checkLimits();
+    this.#flow.afterCommit(this.world, this.sql);
     for (const [, { stored = [] }] of commit.work) for (const ref of stored) this.#checkSuspension(ref);
   }
 
@@ -224,7 +228,7 @@ export class Checks {
       if (made.length > 0)
         assert.ok(postgres.table("batches").get(batch.id).completedAt, "a batch never completed");
     }
-    for (const table of ["runs", "run_waits", "journal", "stream_writers"]) {
+    for (const table of ["runs", "run_waits", "journal", "stream_writers", "reservations", "charges"]) {
       assert.deepEqual(engine.sql.all(`SELECT * FROM ${table}`), [], `${table} were left in the engine`);
     }
   }

@@ -7,6 +7,8 @@ import { newId, randomText } from "../../shared/ids.ts";
 import { jsonPacket } from "../../shared/packets.ts";
 
 const retry = { maxAttempts: 3, minTimeoutInMs: 100, maxTimeoutInMs: 500 };
+const vendor = { name: "vendor", total: 3, perKey: 2, period: "2s" };
+const credits = { name: "credits", total: 25, perKey: 15, period: "3s", estimate: 10 };
 
 export const BUILD = {
   contentHash: "simulated",
@@ -16,6 +18,8 @@ export const BUILD = {
     { id: "sibling", retry, queue: { name: "shared" } },
     { id: "capped", retry, concurrency: { inline: { total: 3 }, limits: ["api"] } },
     { id: "timed", maxDuration: 2, concurrency: { limits: ["api"] } },
+    { id: "rated", retry, rateLimits: [vendor] },
+    { id: "metered", retry, rateLimits: [vendor], budgets: [credits] },
   ],
   concurrencyLimits: [{ name: "api", perKey: 1, total: 2 }],
 };
@@ -146,12 +150,18 @@ export function* execute(system, run, executor) {
     if (error.name !== "Failure") throw error;
     return { ok: false, error: { type: "STRING_ERROR", raw: `own: ${error.message}` }, retryDelayMs: 100 };
   }
+  const totals = run.task === "metered" ? { spent: [{ budget: "credits", amount: 4 }] } : undefined;
+  if (run.task === "rated" && run.attempt === 1 && failures === 1) {
+    const exhaustion = { limit: { kind: "rate", name: "vendor" }, forMs: 1500 };
+    return { ok: false, error: { type: "STRING_ERROR", raw: "own: exhausted" }, exhaustion };
+  }
   if (failed < failures)
-    return { ok: false, error: { type: "STRING_ERROR", raw: "own: planned" }, retryDelayMs: 200 };
+    return { ok: false, error: { type: "STRING_ERROR", raw: "own: planned" }, retryDelayMs: 200, totals };
   const parentOperations = run.parentId ? [{ type: "increment", key: "succeeded", value: 1 }] : [];
   return {
     ok: true,
     output: jsonPacket({ label, attempt: run.attempt, hasStreamed: Boolean(executor.say) }),
     metadata: { parentOperations },
+    totals,
   };
 }

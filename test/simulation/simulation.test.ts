@@ -37,6 +37,9 @@ test(`keeps every promise through ${seeds} seeded storms`, { timeout: 60_000 + s
     "step given back",
     "withdrawal",
     "fenced chunk",
+    "rate limit reached",
+    "limit exhausted",
+    "budget reached",
   ];
   expect([...seen]).toEqual(expect.arrayContaining(expected));
 });

@@ -12,7 +12,7 @@ const MOUNT = /^\/dashboard\/api\/environments\/[^/]+/;
 
 /** What the pages read and do. It leaves out minting a token, which would outlive the sign-in. */
 const FORWARDED: Record<string, RegExp | undefined> = {
-  GET: /^\/(api\/v\d\/(runs|errors|alerts|bulk-actions|batches|queues|concurrency-limits|schedules|sessions|versions|waitpoints|packets)|realtime\/v1\/(streams|sessions))(\/|$)/,
+  GET: /^\/(api\/v\d\/(runs|errors|alerts|bulk-actions|batches|queues|concurrency-limits|rate-limits|budgets|schedules|sessions|versions|waitpoints|packets)|realtime\/v1\/(streams|sessions))(\/|$)/,
   POST: /\/(trigger|replay|cancel|resend|complete|close|pause|override|promote|rollback|reset|(de)?activate|input\/[^/]+|bulk-actions|abort|alerts\/rules(\/[^/]+\/test)?)$/,
   PUT: ALERT_RULE,
   DELETE: ALERT_RULE,

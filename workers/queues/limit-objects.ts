@@ -1,6 +1,6 @@
-/** The engine's limits, as the API shows queues and named concurrency limits. */
+/** The engine's limits, as the API shows them. */
 import type { LimitView } from "../../durable-objects/run-engine/client.ts";
-import type { Bound, ConcurrencyLimitItem, QueueItem } from "../../shared/api-objects.ts";
+import type { Bound, ConcurrencyLimitItem, MeteredLimitItem, QueueItem } from "../../shared/api-objects.ts";
 import type { ConcurrencyBounds } from "../../shared/tasks.ts";
 
 export const TASK_QUEUE_PREFIX = "task/";
@@ -26,6 +26,29 @@ export function queueItem(queue: LimitView): QueueItem {
     version: "V1",
     concurrencyLimit: concurrency.current,
     concurrency: { ...concurrency, overriddenBy: null },
+  };
+}
+
+export function meteredLimitItem(limit: LimitView): MeteredLimitItem {
+  const {
+    publicId: id,
+    name,
+    metering = { periodMs: 0 },
+    used = 0,
+    reserved = 0,
+    queued,
+    exhaustedUntil,
+  } = limit;
+  return {
+    id,
+    name,
+    total: boundOf(limit, "total"),
+    perKey: boundOf(limit, "perKey"),
+    ...metering,
+    used,
+    reserved,
+    queued,
+    exhaustedUntil: exhaustedUntil ? new Date(exhaustedUntil) : null,
   };
 }
 

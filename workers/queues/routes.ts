@@ -9,6 +9,7 @@ import type { AppContext, AppEnv } from "../http/context.ts";
 import { numberedPagination, queryParameter, readNumberedRange } from "../http/listing.ts";
 import { concurrencyLimitRoutes } from "./concurrency-limit-routes.ts";
 import { queueItem, TASK_QUEUE_PREFIX } from "./limit-objects.ts";
+import { meteredLimitRoutes } from "./metered-limit-routes.ts";
 
 const QueueType = z.enum(["id", "task", "custom"]);
 const TypeBody = z.object({ type: QueueType.optional() });
@@ -85,4 +86,5 @@ export const queueRoutes = new Hono<AppEnv>()
     );
   })
 
-  .route("/", concurrencyLimitRoutes);
+  .route("/", concurrencyLimitRoutes)
+  .route("/", meteredLimitRoutes);

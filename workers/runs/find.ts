@@ -27,7 +27,9 @@ export async function engineThenPostgres<T>(
 }
 
 export function findRun(c: AppContext, environment: Environment, runId: string): Promise<Run> {
-  return engineThenPostgres(c, environment, runId, () => engineFor(c.env, environment).getRun({ runId }));
+  return engineThenPostgres(c, environment, runId, () =>
+    engineFor(c.env, environment).getRun({ runId, withHold: true }),
+  );
 }
 
 /** Enough of a run to check access and find its relatives. */

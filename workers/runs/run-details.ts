@@ -12,7 +12,7 @@ import { type Caller, isAllowed } from "../auth/authenticate.ts";
 import { type AppContext, query } from "../http/context.ts";
 import { findRun, findRunForViewer } from "./find.ts";
 import { packetDownloadUrl } from "../packets/urls.ts";
-import { plainValue, relatedRun } from "./run-objects.ts";
+import { dateOf, plainValue, relatedRun } from "./run-objects.ts";
 
 /** A relative may have been deleted, or be in Postgres while that is down. The run itself can still be read. */
 async function ifAvailable<T>(lookup: Promise<T>): Promise<T | undefined> {
@@ -102,6 +102,7 @@ export async function runDetails(c: AppContext, caller: Caller, run: Run): Promi
     attemptCount: attemptCountOf(run),
     schedule,
     tokenUsage: run.usage,
+    heldBy: run.heldBy && { ...run.heldBy, until: dateOf(run.heldBy.until) },
     relatedRuns,
   };
 }

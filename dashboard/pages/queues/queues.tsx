@@ -13,6 +13,7 @@ import { Empty, Freshness } from "../../ui/states.tsx";
 import { type Column, Table } from "../../ui/table.tsx";
 import { StartRunner } from "../runners.tsx";
 import { Limit, loadColumns, PauseButton } from "./load.tsx";
+import { MeteredLimits } from "./metered-limits.tsx";
 import { NamedLimits } from "./named-limits.tsx";
 import { Undeclared } from "./undeclared.tsx";
 
@@ -145,6 +146,8 @@ export function QueuesPage(): VNode {
       </Panel>
       <Undeclared />
       <NamedLimits />
+      <MeteredLimits kind="rate" />
+      <MeteredLimits kind="budget" />
     </Page>
   );
 }

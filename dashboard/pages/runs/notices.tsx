@@ -9,6 +9,7 @@ import { Id, IdLink } from "../../ui/id-link.tsx";
 import { Callout } from "../../ui/panel.tsx";
 import { Ago } from "../../ui/time.tsx";
 import { CompleteTokenDialog } from "../tokens.tsx";
+import { HoldNotice } from "../queues/metered-limits.tsx";
 
 export function ErrorNotice({ error, action }: { error: ErrorSummary; action?: VNode }): VNode {
   const { name, message, stackTrace, causes = [] } = error;
@@ -108,6 +109,7 @@ export function Notices({ view: { run, waits }, onChange }: { view: RunView; onC
           </p>
         </Callout>
       )}
+      {run.heldBy && <HoldNotice hold={run.heldBy} />}
       {run.status === "DELAYED" && run.delayUntil !== undefined && (
         <Callout tone="neutral" icon="clock" title="Delayed">
           <p>

@@ -121,8 +121,9 @@ export function addBatchItems(
   }
   const outcomes = items.map((item) =>
     pages.getOrCreate(item.index, () => {
-      batch.created++;
       const outcome = runOfItem(tx, batch, item, origin);
+      // Counted only now: it may have replaced the last unfinished item, and the batch must not seem to be over.
+      batch.created++;
       if (batch.isAwaited) {
         const result = awaitTarget(tx, outcome.runId);
         if (result === null) batch.unsettled++;

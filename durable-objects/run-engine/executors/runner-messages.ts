@@ -4,6 +4,7 @@ import { Failure, tooLarge } from "../../../shared/failure.ts";
 import type { Step } from "../../../shared/journal.ts";
 import {
   MAX_ENTRIES_PER_WRITE,
+  MAX_METERED_LIMITS_PER_TASK,
   MAX_MODELS_PER_RUN,
   MAX_RESULTS_PER_MESSAGE,
   MAX_RUNNER_CONCURRENCY,
@@ -41,7 +42,16 @@ const Usage = z.object({
   outputTokens: Amount,
   cost: Amount.optional(),
 });
+const Exhaustion = z.object({
+  limit: z.object({ kind: z.enum(["rate", "budget"]), name: Key }).optional(),
+  forMs: z.number(),
+  isForKey: z.boolean().optional(),
+});
 const Totals = z.object({
+  spent: z
+    .array(z.object({ budget: Key, amount: Amount }))
+    .max(MAX_METERED_LIMITS_PER_TASK)
+    .optional(),
   usage: z.array(Usage).max(MAX_MODELS_PER_RUN).optional(),
   pauses: z
     .array(z.object({ from: Amount, to: Amount }))
@@ -132,6 +142,7 @@ const Message: z.ZodType<RunnerMessage> = z.discriminatedUnion("type", [
             error: RunErrorBody,
             retryDelayMs: z.number().optional().catch(undefined),
             excuse: z.enum(["returned", "full", "shared"]).optional(),
+            exhaustion: Exhaustion.optional().catch(undefined),
           }),
         ]),
       )

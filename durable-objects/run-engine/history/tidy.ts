@@ -1,4 +1,5 @@
 import { CHANGE_LOG_TTL_MS, MAX_ROWS_PER_TRANSACTION, TIDY_INTERVAL_MS } from "../../../shared/limits.ts";
+import { pruneCharges } from "../store/meters.ts";
 import { pruneRequests } from "../store/request-keys.ts";
 import { readEngineValue } from "../store/values.ts";
 import type { Transaction } from "../transaction.ts";
@@ -18,8 +19,11 @@ export function tidy(tx: Transaction): void {
   const nextExpiryAt = Math.min(tx.expiringValues.prune() ?? Infinity, pruneRequests(tx.sql, tx.now));
   const nextChangeAt =
     (pruneChanges(tx.sql, flushedRevision, tx.now - CHANGE_LOG_TTL_MS) ?? Infinity) + CHANGE_LOG_TTL_MS;
+  // Charges get no alarm of their own, so that an idle limit never wakes the engine.
   const hasBacklog =
-    nextExpiryAt <= tx.now || (nextChangeAt <= tx.now && oldestCursor(tx.sql) < flushedRevision);
+    pruneCharges(tx.sql, tx.now) ||
+    nextExpiryAt <= tx.now ||
+    (nextChangeAt <= tx.now && oldestCursor(tx.sql) < flushedRevision);
   const dueAt = hasBacklog
     ? tx.now
     : Math.max(Math.min(nextExpiryAt, nextChangeAt), tx.now + TIDY_INTERVAL_MS);

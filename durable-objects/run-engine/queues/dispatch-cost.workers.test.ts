@@ -6,7 +6,7 @@ import { engineRig } from "../../../test/support/engine-rig.ts";
 import { objectSql } from "../../support/sql.ts";
 
 /** Rows that SQLite touches to start and finish 50 runs, with the given number queued. */
-function rowsToDispatch(queued, keyOf) {
+function rowsToDispatch(queued, keyOf, options = {}) {
   return runInDurableObject(env.RUN_ENGINE.get(env.RUN_ENGINE.newUniqueId()), (_, { storage }) => {
     let rows = 0;
     const exec = (...query) => {
@@ -18,7 +18,7 @@ function rowsToDispatch(queued, keyOf) {
     const { connect, call } = engineRig(
       objectSql({ sql: { exec }, transactionSync: (work) => storage.transactionSync(work) }),
     );
-    const runner = connect([{ id: "t", queue: { concurrencyLimit: 2 } }], { concurrency: 5 });
+    const runner = connect([{ id: "t", queue: { concurrencyLimit: 2 }, ...options }], { concurrency: 5 });
     for (let first = 0; first < queued; first += 1000) {
       const items = Array.from({ length: 1000 }, (_, offset) => ({
         index: first + offset,
@@ -35,6 +35,14 @@ function rowsToDispatch(queued, keyOf) {
 test("dispatch costs the same with 100,000 runs queued as with 1,000", async () => {
   const keyOf = () => undefined;
   expect(await rowsToDispatch(100_000, keyOf)).toBe(await rowsToDispatch(1000, keyOf));
+});
+
+test("dispatch costs the same with 10,000 keys under a rate limit and a budget as with 1,000", async () => {
+  const limit = { name: "api", total: 1e6, perKey: 1, period: "1m" };
+  const options = { rateLimits: [limit], budgets: [{ ...limit, estimate: 1 }] };
+  // Each key has a second run, so that its lane is parked.
+  const keyOf = (index) => String(index >> 1);
+  expect(await rowsToDispatch(20_000, keyOf, options)).toBe(await rowsToDispatch(2000, keyOf, options));
 });
 
 test("dispatch costs the same with 10,000 concurrency keys as with 1,000", async () => {

@@ -18,7 +18,9 @@ import { DISPATCH_QUANTUM, MAX_ROWS_PER_TRANSACTION } from "../../../shared/limi
 import type { LaneGroup, ReadyLane } from "../store/lanes.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
+import { chargeStart } from "./charges.ts";
 import { leaveLane } from "./enqueue.ts";
+import { KEY_REFILL_TIMER, limitsOfGroup, Meters, UNFIT_TIMER, whyUnfit } from "./metering.ts";
 import { slotOf, Usage } from "./usage.ts";
 
 export const DISPATCH_TIMER = "dispatch";
@@ -63,7 +65,8 @@ function rankOf(executor: AvailableExecutor, room: number): number {
   return executor.isFilledFirst && room > 0 ? 1 / room : room;
 }
 
-function takeSlot(run: EngineRun, group: LaneGroup, executor: AvailableExecutor): void {
+function takeSlot(tx: Transaction, run: EngineRun, group: LaneGroup, executor: AvailableExecutor): void {
+  chargeStart(tx, run, group);
   leaveLane(run);
   run.state.executor = executor.id;
   run.state.slot = slotOf(run.concurrencyKey ?? "", group);
@@ -171,7 +174,7 @@ class Pass {
 
     const { lane, executor } = best;
     lane.heads.shift();
-    takeSlot(run, lane.group, executor);
+    takeSlot(this.#tx, run, lane.group, executor);
     this.#usage.take(lane.key, lane.group, executor.id);
     this.#room.set(executor, this.#roomOf(executor) - 1);
     this.#assigned++;
@@ -181,12 +184,18 @@ class Pass {
     return true;
   }
 
+  #park(lane: Candidate): void {
+    this.#tx.lanes.park(lane);
+    const until = new Meters(this.#tx).holdOn(lane.group, [lane.key])?.until;
+    if (until) this.#tx.timers.setNoLaterThan(KEY_REFILL_TIMER, lane.key, until);
+  }
+
   /** Stores the new order of the round robin, and tells how many lanes have left it. */
   #settle(lanes: Candidate[]): number {
     const left = new Set<Candidate>();
     for (const lane of lanes) {
       if (lane.heads.length === 0 && !lane.hasMore) this.#tx.lanes.remove(lane);
-      else if (lane.isKeyFull) this.#tx.lanes.park(lane);
+      else if (lane.isKeyFull) this.#park(lane);
       else continue;
       left.add(lane);
     }
@@ -215,6 +224,8 @@ function startAtOnce(
   group: LaneGroup,
   executors: AvailableExecutor[],
 ): boolean {
+  // Its lane may be parked, with runs whose turn comes first.
+  if (limitsOfGroup(tx, group).length > 0) return false;
   const usage = tx.runs.without(run, () => new Usage(tx));
   const hasRoom =
     usage.total < usage.environmentLimit && usage.hasRoomForKey(run.concurrencyKey ?? "", group);
@@ -225,10 +236,22 @@ function startAtOnce(
     .filter((it) => roomOf(it) > 0 && it.serves(group))
     .sort((a, b) => rankOf(b, roomOf(b)) - rankOf(a, roomOf(a)));
   if (!executor) return false;
-  takeSlot(run, group, executor);
+  takeSlot(tx, run, group, executor);
   executor.assign(run, group);
   tx.runs.saveState(run);
   return true;
+}
+
+/** Sets a timer for the groups that a rate limit's or a budget's total holds. */
+function awaitRefills(tx: Transaction, groups: LaneGroup[]): void {
+  const meters = new Meters(tx);
+  for (const group of groups) {
+    const limits = limitsOfGroup(tx, group);
+    if (limits.length === 0 || tx.lanes.ready(group, 1).length === 0) continue;
+    if (limits.some(whyUnfit)) tx.timers.set(UNFIT_TIMER, JSON.stringify(group), tx.now);
+    const until = meters.holdOn(group, [undefined])?.until;
+    if (until) tx.timers.setNoLaterThan(DISPATCH_TIMER, "", until);
+  }
 }
 
 /**
@@ -246,9 +269,13 @@ export function dispatch(tx: Transaction, executors: () => AvailableExecutor[]):
   const ready = tx.lanes.readyGroups();
   if (ready.length === 0) return [];
   const usage = new Usage(tx);
-  const open = usage.total < usage.environmentLimit ? ready.filter((group) => usage.isOpen(group)) : [];
+  const open =
+    usage.total < usage.environmentLimit
+      ? ready.filter((group) => usage.isOpen(group) && !limitsOfGroup(tx, group).some(whyUnfit))
+      : [];
   if (open.length > 0 && new Pass(tx, usage, executors()).run(open)) {
     tx.timers.setNoLaterThan(DISPATCH_TIMER, "", tx.now);
   }
+  awaitRefills(tx, ready);
   return open;
 }

@@ -16,9 +16,10 @@ export function taskOfRun(tx: Transaction, run: EngineRun): TaskManifest | undef
   return (run.version ? findTask(tx, run.task, run.version) : undefined) ?? findTask(tx, run.task);
 }
 
-function laneGroupOf(run: EngineRun, task: TaskManifest | undefined): LaneGroup {
+export function laneGroupOf(tx: Transaction, run: EngineRun, task: TaskManifest | undefined): LaneGroup {
   const named = run.concurrency ?? task?.concurrency?.limits ?? [];
   const limits = [...new Set(task?.concurrency?.inline ? [ownName(run.task), ...named] : named)];
+  const isMeteredResume = run.status === "WAITING_TO_RESUME" && tx.meteredTasks.has(run.task);
   return {
     task: run.task,
     queue: run.queue,
@@ -26,6 +27,7 @@ function laneGroupOf(run: EngineRun, task: TaskManifest | undefined): LaneGroup 
     version: run.state.isVersionLocked && !run.state.executor ? run.version : undefined,
     pin: run.state.isVersionLocked || run.state.executor ? undefined : run.state.pin,
     executor: run.state.executor,
+    resumes: isMeteredResume ? (run.state.hasLent ? "unreserved" : "reserved") : undefined,
     source: run.state.isFromAlert ? "alert" : run.bulkActionIds && "bulk",
   };
 }
@@ -41,7 +43,7 @@ function isDeclared(tx: Transaction, group: LaneGroup): boolean {
 function route(tx: Transaction, run: EngineRun, isAlone = false): void {
   const task = taskOfRun(tx, run);
   if (task && !run.state.isQueueChosen) run.queue = queueOfTask(task);
-  const group = laneGroupOf(run, task);
+  const group = laneGroupOf(tx, run, task);
   noteLimitsUsed(tx, limitIdsOf(group));
   if (task && isDeclared(tx, group)) {
     run.status = "PENDING";
@@ -52,9 +54,11 @@ function route(tx: Transaction, run: EngineRun, isAlone = false): void {
     run.status = "PENDING_VERSION";
     run.state.lane = tx.lanes.openUnrouted(group);
   }
-  if (task)
-    run.ttl ??= ttlText(task.ttl) ?? (tx.environment.type === "DEVELOPMENT" ? DEV_RUN_TTL : undefined);
-  const ttl = run.ttl ?? (tx.environment.type === "DEVELOPMENT" ? DEV_RUN_TTL : undefined);
+  // A run under a rate limit or budget is meant to queue, for however long.
+  const defaultTtl =
+    tx.environment.type === "DEVELOPMENT" && !task?.rateLimits && !task?.budgets ? DEV_RUN_TTL : undefined;
+  if (task) run.ttl ??= ttlText(task.ttl) ?? defaultTtl;
+  const ttl = run.ttl ?? defaultTtl;
   const ttlMs = ttl && parseDuration(ttl);
   run.state.dueAt = ttlMs ? (run.queuedAt ?? tx.now) + ttlMs : undefined;
   tx.runs.save(run);
@@ -80,7 +84,7 @@ export function enqueueInPlace(tx: Transaction, run: EngineRun): void {
 export function requeue(tx: Transaction, run: EngineRun): void {
   run.state.requeuedAt = tx.now;
   run.state.score = scoreOf(run);
-  run.state.lane = tx.lanes.open(run.concurrencyKey ?? "", laneGroupOf(run, taskOfRun(tx, run)));
+  run.state.lane = tx.lanes.open(run.concurrencyKey ?? "", laneGroupOf(tx, run, taskOfRun(tx, run)));
   tx.wantsDispatch = true;
   tx.runs.saveState(run);
 }

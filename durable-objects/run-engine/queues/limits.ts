@@ -1,13 +1,20 @@
 import { Failure } from "../../../shared/failure.ts";
+import { type MeteredKind, meteredLimitsOf, periodMsOf } from "../../../shared/flow-control.ts";
 import { randomText } from "../../../shared/ids.ts";
 import { MAX_QUEUES, QUEUE_SWEEP_INTERVAL_MS } from "../../../shared/limits.ts";
 import type { BuildManifest, ConcurrencyBounds, QueueManifest, TaskManifest } from "../../../shared/tasks.ts";
 import type { Collection } from "../store/documents.ts";
-import type { ExpiringKey } from "../store/values.ts";
+import { type ExpiringKey, writeEngineValue } from "../store/values.ts";
 import type { Transaction } from "../transaction.ts";
 
-/** A run counts against its queue and against any named limits. Both bound concurrency in the same way. */
-export type LimitKind = "queue" | "limit";
+/** A run counts against its queue and against any named limits. Both bound concurrency in the same way. For the others, see `metering.ts`. */
+export type LimitKind = "queue" | "limit" | MeteredKind;
+
+export interface Metering {
+  periodMs: number;
+  estimate?: number;
+  unit?: string;
+}
 
 export interface Limit {
   /** `{kind}:{name}` */
@@ -18,6 +25,12 @@ export interface Limit {
   declared: ConcurrencyBounds;
   override?: ConcurrencyBounds & { at: number };
   isPaused?: boolean;
+  metering?: Metering;
+  /** A task has said that it has no room until then, for any key or for some keys. */
+  exhaustedUntil?: number;
+  keysExhaustedUntil?: number;
+  /** A key's exhaustion is stored under this, so a reset ends them all. */
+  resetAt?: number;
   /** Lets most limits skip the look-up of per-key overrides. */
   hasKeyOverrides?: boolean;
   /** Absent if 0.1.0 made it. */
@@ -87,11 +100,14 @@ export function declareLimit(
   kind: LimitKind,
   name: string,
   declared: ConcurrencyBounds,
+  metering?: Metering,
 ): void {
   const known = findLimit(tx, kind, name);
   if (known) {
-    if (known.declared.perKey === declared.perKey && known.declared.total === declared.total) return;
-    known.declared = declared;
+    const hasSameBounds =
+      known.declared.perKey === declared.perKey && known.declared.total === declared.total;
+    if (hasSameBounds && JSON.stringify(known.metering) === JSON.stringify(metering)) return;
+    Object.assign(known, { declared, metering });
     return saveLimit(tx, known);
   }
   const limits = tx.documents(LIMITS);
@@ -105,6 +121,7 @@ export function declareLimit(
     kind,
     name,
     declared,
+    metering,
     createdAt: tx.now,
     usedAt: tx.now,
   });
@@ -118,9 +135,22 @@ function boundsOfQueue(queue: Partial<QueueManifest> | undefined): ConcurrencyBo
   };
 }
 
+function storeMeteredTasks(tx: Transaction): void {
+  const query =
+    "SELECT 1 FROM tasks WHERE id = ? AND coalesce(manifest -> 'rateLimits', manifest -> 'budgets') IS NOT NULL LIMIT 1";
+  writeEngineValue(
+    tx.sql,
+    "meteredTasks",
+    [...tx.meteredTasks].filter((id) => tx.sql.first(query, id)),
+  );
+  // A task may have dropped the limit that parked its lanes.
+  tx.lanes.unparkAll();
+  tx.wantsDispatch = true;
+}
+
 export function declareLimits(tx: Transaction, build: BuildManifest, { keepsKnown = false } = {}): void {
-  const declare = (kind: LimitKind, name: string, bounds: ConcurrencyBounds): void => {
-    if (!keepsKnown || !findLimit(tx, kind, name)) declareLimit(tx, kind, name, bounds);
+  const declare = (kind: LimitKind, name: string, bounds: ConcurrencyBounds, metering?: Metering): void => {
+    if (!keepsKnown || !findLimit(tx, kind, name)) declareLimit(tx, kind, name, bounds, metering);
   };
   const queues = new Map<string, ConcurrencyBounds>();
   const declareQueue = (name: string, bounds: ConcurrencyBounds): void => {
@@ -135,5 +165,10 @@ export function declareLimits(tx: Transaction, build: BuildManifest, { keepsKnow
   for (const { name, ...bounds } of build.concurrencyLimits ?? []) declare("limit", name, bounds);
   for (const task of build.tasks) {
     if (task.concurrency?.inline) declare("limit", ownName(task.id), task.concurrency.inline);
+    for (const [kind, { name, perKey, total, period, estimate, unit }] of meteredLimitsOf(task)) {
+      declare(kind, name, { perKey, total }, { periodMs: periodMsOf(period) ?? 0, estimate, unit });
+      tx.meteredTasks.add(task.id);
+    }
   }
+  if (tx.meteredTasks.size > 0) storeMeteredTasks(tx);
 }

@@ -23,6 +23,8 @@ const DECLARED_IDS = `
   SELECT 'queue:' || coalesce(manifest ->> '$.queue.name', 'task/' || id) AS id FROM tasks
   UNION SELECT 'limit:task/' || id FROM tasks
   UNION SELECT 'limit:' || value FROM tasks, json_each(manifest, '$.concurrency.limits')
+  UNION SELECT 'rate:' || (value ->> 'name') FROM tasks, json_each(manifest, '$.rateLimits')
+  UNION SELECT 'budget:' || (value ->> 'name') FROM tasks, json_each(manifest, '$.budgets')
   UNION SELECT 'queue:' || (value ->> 'name') FROM builds, json_each(declared, '$.queues')
   UNION SELECT 'limit:' || (value ->> 'name') FROM builds, json_each(declared, '$.concurrencyLimits')`;
 

@@ -1,6 +1,7 @@
 import type { LaneGroup } from "../store/lanes.ts";
 import type { Transaction } from "../transaction.ts";
 import { boundOf, findKeyOverride, LIMITS, type Limit } from "./limits.ts";
+import { Meters } from "./metering.ts";
 
 export function limitIdsOf(group: LaneGroup): string[] {
   return [`queue:${group.queue}`, ...(group.limits ?? []).map((name) => `limit:${name}`)];
@@ -14,12 +15,14 @@ export function slotOf(key: string, group: LaneGroup): string {
 /** Concurrency in use, counted afresh from the runs that hold slots, so that it cannot leak. */
 export class Usage {
   total = 0;
+  readonly #meters: Meters;
   readonly #tx: Transaction;
   readonly #counts = new Map<string, number>();
   readonly #limits = new Map<LaneGroup, Limit[]>();
 
   constructor(tx: Transaction) {
     this.#tx = tx;
+    this.#meters = new Meters(tx);
     tx.runs.write();
     const rows = tx.sql.all<{ slot: string; executor: string; held: number }>(
       `SELECT slot, executor, count(*) AS held FROM runs
@@ -65,6 +68,7 @@ export class Usage {
 
   take(key: string, group: LaneGroup, executor: string): void {
     this.#count(key, limitIdsOf(group), executor, 1);
+    this.#meters.take(group, key);
   }
 
   get environmentLimit(): number {
@@ -73,15 +77,20 @@ export class Usage {
 
   /** A pause stops runs from starting. One that has started may still resume. */
   isOpen(group: LaneGroup): boolean {
-    return this.#limitsOf(group).every(
-      (limit) => (!limit.isPaused || group.executor) && this.of(limit.id) < boundOf(limit, "total"),
+    return (
+      this.#limitsOf(group).every(
+        (limit) => (!limit.isPaused || group.executor) && this.of(limit.id) < boundOf(limit, "total"),
+      ) && this.#meters.hasRoom(group)
     );
   }
 
   hasRoomForKey(key: string, group: LaneGroup): boolean {
-    return this.#limitsOf(group).every(
-      (limit) =>
-        this.ofKey(limit, key) < (findKeyOverride(this.#tx, limit, key)?.perKey ?? boundOf(limit, "perKey")),
+    return (
+      this.#limitsOf(group).every(
+        (limit) =>
+          this.ofKey(limit, key) <
+          (findKeyOverride(this.#tx, limit, key)?.perKey ?? boundOf(limit, "perKey")),
+      ) && this.#meters.hasRoom(group, key)
     );
   }
 }

@@ -20,6 +20,7 @@ import type { RunError } from "../../../shared/run.ts";
 import type { AttemptOutcome } from "../../../shared/runner-protocol.ts";
 import { forgetCalls } from "../journal/entries.ts";
 import { findTask } from "../queues/builds.ts";
+import { exhaustLimits, refundStart } from "../queues/charges.ts";
 import { enqueueInPlace, requeue, taskOfRun } from "../queues/enqueue.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
@@ -169,18 +170,25 @@ export function completeAttempt(
   if (run.completedAt !== undefined) return letGo(tx, run);
   if (result.ok) return finishRun(tx, run, "COMPLETED_SUCCESSFULLY", { output: result.output });
 
-  const { error, retryDelayMs: proposedMs, excuse } = result;
-  if (excuse === "returned" || excuse === "full") return returnAttempt(tx, run, error, excuse === "full");
+  const { error, retryDelayMs: proposedMs, excuse, exhaustion } = result;
+  if (excuse === "returned" || excuse === "full") {
+    if (!isWaiting(run) && run.state.attemptMs === undefined) refundStart(tx, run);
+    return returnAttempt(tx, run, error, excuse === "full");
+  }
   run.state.returns = undefined;
   if (excuse === "shared" && !run.state.runsAlone) return retryAlone(tx, run, error);
-  const delayMs = nextAttemptDelay(tx, run, error, proposedMs);
+  if (exhaustion) excuseAttempt(run);
+  const delayMs = exhaustion
+    ? exhaustLimits(tx, run, exhaustion)
+    : nextAttemptDelay(tx, run, error, proposedMs);
   if (delayMs === undefined) return finishRun(tx, run, finalStatusOf(error), { error });
   // The task's own code failed, so the next attempt starts afresh rather than replaying this one.
   forgetCalls(tx, run);
   run.state.failedAttempt = run.attempt;
   const { executor, slot } = run.state;
   const inPlace = executor === OFFICIAL_CLI && slot && delayMs === proposedMs && delayMs < IMMEDIATE_RETRY_MS;
-  if (inPlace) retryInPlace(tx, run, error);
+  // A retry in place would start without asking the rate limits and budgets.
+  if (inPlace && !tx.meteredTasks.has(run.task)) retryInPlace(tx, run, error);
   else retryLater(tx, run, error, delayMs);
 }
 

@@ -5,6 +5,7 @@ import { MAX_TAGS } from "../../../shared/limits.ts";
 import type { Run } from "../../../shared/run.ts";
 import type { TriggerOptions, TriggerRequest } from "../../../shared/trigger.ts";
 import { findTask, routeWaitingRunsSoon } from "../queues/builds.ts";
+import { lendReservations } from "../queues/charges.ts";
 import { enqueue, ttlText } from "../queues/enqueue.ts";
 import { declareLimit, findLimit, ownName } from "../queues/limits.ts";
 import type { EngineRun } from "../store/runs.ts";
@@ -12,6 +13,7 @@ import type { Transaction } from "../transaction.ts";
 import { OFFICIAL_CLI } from "./holding.ts";
 import { findByIdempotencyKey, rememberIdempotencyKey } from "./idempotency.ts";
 import { checkMetadata } from "./metadata.ts";
+import { findSingleton, rememberSingleton, replaceSingleton } from "./singleton.ts";
 
 export const INHERIT_STEPS_EFFECT = "inherit-steps";
 
@@ -25,11 +27,13 @@ export type RunOrigin = Pick<
   isFromAlert?: boolean;
   /** Its transaction queues no other run. */
   isAlone?: boolean;
+  /** Stands in for the concurrency key, if the task is a singleton. */
+  singletonKey?: string;
 };
 
 export interface Triggered {
   id: string;
-  /** An idempotency key led to an earlier run. */
+  /** An idempotency key or a singleton led to an earlier run. */
   isCached: boolean;
   /** False also when a debounce led to an earlier run. */
   isNew: boolean;
@@ -186,7 +190,7 @@ function debounced(tx: Transaction, request: TriggerRequest, startAt: number): E
 }
 
 /** Makes a run, or finds the one that the request's keys lead to. A failure comes before any change. */
-export function createRun(tx: Transaction, request: TriggerRequest, origin: RunOrigin = {}): Triggered {
+function findOrCreateRun(tx: Transaction, request: TriggerRequest, origin: RunOrigin): Triggered {
   const { task, options = {} } = request;
   const cached = options.idempotencyKey && findByIdempotencyKey(tx, task, options.idempotencyKey);
   if (cached) return { id: cached, isCached: true, isNew: false };
@@ -200,7 +204,17 @@ export function createRun(tx: Transaction, request: TriggerRequest, origin: RunO
   let run = debounced(tx, request, startAt);
   const isNew = !run;
   if (!run) {
-    run = addRun(tx, request, origin);
+    // A session cannot share its run with another.
+    const singleton = origin.sessionId ? undefined : findTask(tx, task)?.singleton;
+    const key = origin.singletonKey ?? options.concurrencyKey ?? "";
+    const unfinished = singleton && findSingleton(tx, task, key);
+    if (unfinished && singleton === "skip") return { id: unfinished.id, isCached: true, isNew: false };
+    run = addRun(
+      tx,
+      request,
+      unfinished ? { ...origin, parent: replaceSingleton(tx, unfinished, origin) } : origin,
+    );
+    if (singleton) rememberSingleton(tx, run, key);
     if (run.stepsFrom) inheritFirst(tx, run, startAt);
     else startOrDelay(tx, run, startAt, origin);
     rememberIdempotencyKey(tx, run, options.idempotencyKeyTTL);
@@ -209,4 +223,14 @@ export function createRun(tx: Transaction, request: TriggerRequest, origin: RunO
     tx.expiringValues.set(["debounce", task, options.debounce.key], run.id, run.delayUntil ?? tx.now);
   }
   return { id: run.id, isCached: false, isNew };
+}
+
+export function createRun(tx: Transaction, request: TriggerRequest, origin: RunOrigin = {}): Triggered {
+  const triggered = findOrCreateRun(tx, request, origin);
+  if (origin.parent && origin.resumesParent && tx.meteredTasks.size > 0) {
+    // An earlier run, or one of a task that is not yet known, may turn out to need any budget.
+    const task = triggered.isNew ? findTask(tx, request.task) : undefined;
+    if (!task || task.budgets) lendReservations(tx, origin.parent);
+  }
+  return triggered;
 }

@@ -2,6 +2,7 @@
 import { LONGEST_DURATION_MS, SECOND } from "../../../shared/durations.ts";
 import { CLI_MAX_DURATION_GRACE_MS, MAX_DURATION_GRACE_MS } from "../../../shared/limits.ts";
 import { type AttemptRef, replayLimitMs } from "../../../shared/runner-protocol.ts";
+import { releaseReservations } from "../queues/charges.ts";
 import { leaveLane } from "../queues/enqueue.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
@@ -64,7 +65,8 @@ export function releaseSlot(tx: Transaction, run: EngineRun): void {
 }
 
 /** From here on, whatever the executor reports about this attempt is ignored. */
-export function releaseExecutor(tx: Transaction, run: EngineRun): void {
+export function releaseExecutor(tx: Transaction, run: EngineRun, { keepsReservations = false } = {}): void {
+  if (!keepsReservations) releaseReservations(tx, run);
   releaseSlot(tx, run);
   leaveLane(run);
   const { state } = run;

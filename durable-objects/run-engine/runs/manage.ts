@@ -2,16 +2,29 @@ import { parseTime } from "../../../shared/durations.ts";
 import { Failure } from "../../../shared/failure.ts";
 import type { Run, RunAccess } from "../../../shared/run.ts";
 import type { AttemptRef } from "../../../shared/runner-protocol.ts";
-import { enqueue } from "../queues/enqueue.ts";
-import { recordOf } from "../store/runs.ts";
+import { enqueue, laneGroupOf } from "../queues/enqueue.ts";
+import { Meters } from "../queues/metering.ts";
+import { type EngineRun, recordOf } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
 import { checkTagCount, delayUntil } from "./create.ts";
 import { requireUnreplaced } from "./fence.ts";
 import { once } from "./once.ts";
 
-export function getRun(tx: Transaction, { runId }: { runId: string }): Run | undefined {
+function holdOf(tx: Transaction, run: EngineRun): Run["heldBy"] {
+  const isQueued =
+    run.state.lane !== undefined || (run.status === "RETRYING_AFTER_FAILURE" && !run.state.executor);
+  if (!isQueued || !tx.meteredTasks.has(run.task)) return undefined;
+  return new Meters(tx).holdOn(laneGroupOf(tx, run, undefined), [undefined, run.concurrencyKey ?? ""]);
+}
+
+/** `withHold` is not for a copy that is kept, since a hold changes without a new revision. */
+export function getRun(
+  tx: Transaction,
+  { runId, withHold }: { runId: string; withHold?: boolean },
+): Run | undefined {
   const run = tx.runs.find(runId);
-  return run && recordOf(run);
+  const heldBy = run && withHold && holdOf(tx, run);
+  return run && { ...recordOf(run), ...(heldBy && { heldBy }) };
 }
 
 /** A run without its payload, output, error and metadata. */

@@ -1,12 +1,15 @@
 import { MAX_WAITS_KEPT } from "../../../shared/limits.ts";
 import { type AttemptTotals, sumUsage, type TokenUsage } from "../../../shared/token-usage.ts";
+import { chargeSpending } from "../queues/charges.ts";
 import type { EngineRun } from "../store/runs.ts";
 import type { Transaction } from "../transaction.ts";
 
 /** More exports than the official runtime has in flight or retries at once. */
 const REMEMBERED_EXPORTS = 32;
 
-export function applyTotals(tx: Transaction, run: EngineRun, { usage, pauses }: AttemptTotals): void {
+export function applyTotals(tx: Transaction, run: EngineRun, totals: AttemptTotals): void {
+  chargeSpending(tx, run, totals);
+  const { usage, pauses } = totals;
   const { state } = run;
   if (usage) {
     if (state.earlierUsage?.before !== run.attempt)

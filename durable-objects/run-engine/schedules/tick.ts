@@ -28,8 +28,9 @@ export function fireTick(tx: Transaction, scheduleId: string): void {
   // The runs of a task that has been removed from the code would pile up for ever.
   if (isTaskCurrent(tx, schedule.task)) {
     const payload = { data: payloadOf(schedule, nominalAt), type: SUPERJSON_TYPE };
-    createRun(tx, { task: schedule.task, payload }, { scheduleId });
-    schedule.lastAt = nominalAt;
+    // One customer's schedule must not skip or replace the ticks of another's.
+    const origin = { scheduleId, singletonKey: schedule.externalId };
+    if (createRun(tx, { task: schedule.task, payload }, origin).isNew) schedule.lastAt = nominalAt;
   }
   planNextTick(tx, schedule, Math.max(nominalAt, tx.now - MISSED_TICK_GRACE_MS));
 }

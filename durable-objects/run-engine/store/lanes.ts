@@ -3,7 +3,7 @@
  * run cannot start, none can. It is in one of three states:
  *
  * - `ready`: it has a position in the round robin of `queues/dispatch.ts`.
- * - `keyFull`: its key is at a limit. It is ready again once that key frees a slot, or a limit changes.
+ * - `keyFull`: its key is at a limit. It is ready again once that key frees a slot or refills, or a limit changes.
  * - `unrouted`: no build has declared its task, queue or limits. When one does, its runs move to other lanes.
  *
  * In the table, the `track` column is the lane's group, and `turn` holds both its state and its position.
@@ -25,6 +25,8 @@ export interface LaneGroup {
   pin?: string;
   /** The runs are ready to resume, on the executor that holds them. */
   executor?: string;
+  /** Runs of a metered task that go on from a wait, which is no start. Some must reserve their budgets again. */
+  resumes?: "reserved" | "unreserved";
   /** Bulk replays take turns with other runs rather than stand before them, and rules tell alerts' runs apart. */
   source?: "bulk" | "alert";
 }

@@ -67,6 +67,14 @@ export interface RunState {
   /** See `runs/short-log.ts`. */
   log?: ShortLog;
 
+  /** See `queues/charges.ts`. Amounts are by the limit's id. */
+  chargedStart?: { at: number; limitIds: string[] };
+  reserved?: Record<string, number>;
+  charged?: { attempt: number; amounts: Record<string, number> };
+  /** It gave up its reservations for a child's sake. */
+  hasLent?: boolean;
+  singletonKey?: string;
+
   /** Official CLI: the snapshot that began the live attempt, and the last start and completion seen. */
   fence?: number;
   startedFrom?: number;

@@ -11,6 +11,8 @@ interface EngineValues {
   /** The highest number among the runs that have left, so that no number is used twice. */
   lastDepartedRun: number;
   lastPromotion: number;
+  /** The tasks that have a rate limit or budget in some kept build. */
+  meteredTasks: string[];
   /** When the last `--deployed` runner disconnected, or null while one is connected. */
   unwatchedSince: number | null;
 }

@@ -81,7 +81,7 @@ function canGoOn(tx: Transaction, run: EngineRun): boolean {
 export function detachWaiting(tx: Transaction, run: EngineRun): void {
   const isReady = canGoOn(tx, run);
   tellExecutor(tx, run, "abort");
-  releaseExecutor(tx, run);
+  releaseExecutor(tx, run, { keepsReservations: true });
   const attempt = run.attempts?.at(-1);
   if (attempt) attempt.finishedAt = tx.now;
   run.status = "WAITING_TO_RESUME";

@@ -263,6 +263,7 @@ export class Steps {
   }
 
   #retryDelayMs<T>({ retry }: StepRequest<T>, { tries }: Step, error: unknown): number | undefined {
+    if (isErrorNamed(error, "LimitExhaustedError")) return undefined;
     if (!retry || tries >= MAX_ATTEMPTS || isFinalError(error) || this.#host.signal.aborted) return undefined;
     return retryDelayMs(retry, tries, Math.random);
   }

@@ -1,6 +1,15 @@
 import { expect, onTestFinished, test } from "vitest";
 import { packagePath } from "../../../cli/package.ts";
-import { concurrencyLimit, queues, runs, schedules, sessions, task, wait } from "../../../sdk/index.ts";
+import {
+  budget,
+  concurrencyLimit,
+  queues,
+  runs,
+  schedules,
+  sessions,
+  task,
+  wait,
+} from "../../../sdk/index.ts";
 import { startRunner } from "../../support/runner.ts";
 import { eventually, runStatus, useBrowser, visit } from "./support.ts";
 
@@ -208,5 +217,31 @@ test(
       "4",
       "Resume",
     ]);
+  }),
+);
+
+test(
+  "a held run names its limit, whose use is shown and can be overridden",
+  visit(async ({ page, open, panel, click, serve }) => {
+    const dollars = budget({ name: "dollars", total: 2.5, period: "1d", estimate: 0.5 });
+    const rateLimit = { total: 1, period: "1h" };
+    const paid = task({ id: "paid", rateLimit, budget: dollars, run: async () => dollars.spend(0.25) });
+    await serve(paid);
+    await runs.poll(await paid.trigger(), { pollIntervalMs: 50 });
+    const { id } = await paid.trigger();
+    await open(`/runs/${id}`);
+    await eventually(() => page.locator("main").textContent()).toMatch(
+      /Held by rate limit task\/paid.*again in/,
+    );
+
+    await open("/queues");
+    const cells = (title) => () => panel(title).locator("td").allTextContents();
+    await eventually(cells("Rate limits")).toEqual(["task/paid", "", "1", "1", "None", "1h", "1", ""]);
+    await eventually(cells("Budgets")).toEqual(["dollars", "", "0.25", "0", "2.5", "None", "1d", "1", ""]);
+    await click("Override task/paid");
+    await page.getByLabel("Total").fill("5");
+    await click("Save");
+    await eventually(cells("Rate limits")).toContain("override5");
+    expect((await runs.poll(id, { pollIntervalMs: 50 })).status).toBe("COMPLETED");
   }),
 );
