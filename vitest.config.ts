@@ -86,7 +86,13 @@ export default defineConfig({
         test: {
           name: "e2e",
           include: ["test/**/*.test.ts"],
-          exclude: ["test/browser/**", "test/install/**", "test/edge/**", ...COMMAND_LINE_TESTS],
+          exclude: [
+            "test/browser/**",
+            "test/install/**",
+            "test/edge/**",
+            "test/conformance/**",
+            ...COMMAND_LINE_TESTS,
+          ],
           ...sharingProcesses,
           ...withServer,
         },
@@ -100,6 +106,7 @@ export default defineConfig({
         },
       },
       { test: { name: "cli", include: COMMAND_LINE_TESTS, ...withServer } },
+      { test: { name: "conformance", include: ["test/conformance/*.test.ts"], ...withServer } },
       { test: { name: "browser", include: ["test/browser/**/*.test.ts"], ...withServer } },
       {
         test: {

@@ -1,5 +1,13 @@
 import { startServer } from "../test/support/server.ts";
-import { type Contender, durableStreams, recordOf, redisStreams, tideway } from "./streams/contenders.ts";
+import {
+  type Contender,
+  durableStreams,
+  recordOf,
+  redisStreams,
+  startDurableStreams,
+  tideway,
+} from "./streams/contenders.ts";
+import { type ProtocolServer, protocolAppendRate, protocolCatchUpRate } from "./streams/protocol.ts";
 import {
   ROW_COUNTER,
   type RowsQuery,
@@ -65,8 +73,10 @@ export const suite: Suite = async (bench) => {
   const server = await startServer({ workers: [await rowCounterWorker()] });
   bench.defer(() => server.stop());
   // The default request rate limit is below what 64 connections send.
-  const ours = tideway(await server.createEnvironment({ slug: "prod", limits: { requestRate: 1_000_000 } }));
-  const contenders = [ours, await redisStreams(bench), await durableStreams(bench)];
+  const environment = await server.createEnvironment({ slug: "prod", limits: { requestRate: 1_000_000 } });
+  const ours = tideway(environment);
+  const peerOrigin = await startDurableStreams(bench);
+  const contenders = [ours, await redisStreams(bench), durableStreams(peerOrigin)];
 
   type Take = (contender: Contender) => Promise<number>;
   const compare = (
@@ -105,6 +115,31 @@ export const suite: Suite = async (bench) => {
     // One round has a sample for every record and reader.
     { warmUp: (each) => fanOutP99Ms(each, 100, 100, 50), rounds: 1 },
   );
+
+  const protocolServers: ProtocolServer[] = [
+    {
+      name: ours.name,
+      baseUrl: `${environment.apiUrl}/v1/stream`,
+      headers: { authorization: `Bearer ${environment.secretKey}` },
+    },
+    { name: "Durable Streams", baseUrl: `${peerOrigin}/v1/stream`, headers: {} },
+  ];
+  const compareOnProtocol = (
+    work: string,
+    take: (server: ProtocolServer) => Promise<number>,
+  ): Promise<void> =>
+    bench.measure(`Durable Streams client: ${work}`, async () => {
+      await medians(protocolServers, 1, take);
+      const { [ours.name]: figure = Number.NaN, ...peers } = await medians(
+        protocolServers,
+        size.rounds,
+        take,
+      );
+      return { ...rate, targets: [{ ratio: 2, peer: "Durable Streams" }], tideway: figure, peers };
+    });
+  await compareOnProtocol("appends, 64 writers", (each) => protocolAppendRate(each, 64, size.appendMs));
+  await compareOnProtocol("catch-up read", (each) => protocolCatchUpRate(each, size.records));
+
   await bench.measure(
     `Time to resume near the end of ${formatNumber(size.long)} records, against 1,000`,
     () => resumeCost(ours, size.long),

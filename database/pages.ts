@@ -62,7 +62,7 @@ export function allOf(
 /** The `record` of the rows that meet every condition, bounded in count and in bytes. */
 export async function selectPage<T>(
   sql: Database,
-  table: "runs" | "run_steps" | "waitpoint_tokens" | "sessions",
+  table: "runs" | "run_steps" | "waitpoint_tokens" | "sessions" | "streams",
   environmentId: string,
   conditions: (Condition | undefined)[],
   { direction, beyondId, size }: Range,

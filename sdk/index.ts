@@ -123,6 +123,11 @@ export type {
   WriterStreamOptions,
 } from "./streams/output.ts";
 export type { ReadStreamOptions } from "./streams/read.ts";
+export type {
+  OpenStreamOptions,
+  ReadStandaloneOptions,
+  StandaloneStream,
+} from "./streams/standalone/handle.ts";
 export type { StreamWriteResult } from "./streams/writer.ts";
 
 // Sessions

@@ -10,7 +10,10 @@ function grants(scope: string, action: Action, [type, id]: Resource): boolean {
   const [scopeAction, scopeType, ...idParts] = scope.split(":");
   if (scopeAction !== action && scopeAction !== "*") return false;
   if (scopeType !== type && scopeType !== "all") return false;
-  return idParts.length === 0 || idParts.join(":") === id;
+  const scopeId = idParts.join(":");
+  // Only a stream's name cannot hold a star, so only there can one mark a prefix.
+  if (scopeType === "streams" && scopeId.endsWith("*")) return id?.startsWith(scopeId.slice(0, -1)) ?? false;
+  return idParts.length === 0 || scopeId === id;
 }
 
 /** Whether some scope (`action:type[:id]`) allows the action on at least one of the resources. */

@@ -7,6 +7,7 @@ import { authRoutes } from "./auth/routes.ts";
 import { batchRoutes } from "./batches/routes.ts";
 import { bulkRoutes } from "./bulk/routes.ts";
 import { dashboardRoutes } from "./dashboard/routes.ts";
+import { durableStreamRoutes } from "./durable-streams/routes.ts";
 import type { AppEnv } from "./http/context.ts";
 import { errorResponse } from "./http/errors.ts";
 import { cors, prepare, trace } from "./http/middleware.ts";
@@ -20,6 +21,7 @@ import { runnerRoutes } from "./runners/routes.ts";
 import { runRoutes } from "./runs/routes.ts";
 import { scheduleRoutes } from "./schedules/routes.ts";
 import { sessionRoutes } from "./sessions/routes.ts";
+import { streamListRoutes } from "./streams/list-routes.ts";
 import { streamRoutes } from "./streams/routes.ts";
 import { subscriptionRoutes } from "./subscriptions/routes.ts";
 import { traceRoutes } from "./traces/routes.ts";
@@ -31,6 +33,8 @@ import { waitpointRoutes } from "./waitpoints/routes.ts";
 /** What applications and tasks call. The dashboard's pages call it too, through `dashboard/forward.ts`. */
 const publicApi = new Hono<AppEnv>()
   .route("/", streamRoutes)
+  .route("/", streamListRoutes)
+  .route("/", durableStreamRoutes)
   .route("/", logRoutes)
   .route("/", errorRoutes)
   .route("/", traceRoutes)

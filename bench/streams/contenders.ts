@@ -137,8 +137,12 @@ async function pipeInRequests(
   if (records.length > 0) await post(records);
 }
 
-export async function durableStreams(bench: Bench): Promise<Contender> {
-  const origin = await startPeer(bench, "durable-streams-peer.ts");
+/** Resolves to its origin. */
+export function startDurableStreams(bench: Bench): Promise<string> {
+  return startPeer(bench, "durable-streams-peer.ts");
+}
+
+export function durableStreams(origin: string): Contender {
   const json = { "content-type": "application/json" };
   const arrayOf = (records: string[]): string => `[${records.join(",")}]`;
   return {

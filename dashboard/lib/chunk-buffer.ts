@@ -4,6 +4,7 @@ import { TextBlocks, textOfChunk } from "./text-blocks.ts";
 export interface Chunk {
   /** Its position in the stream, from 0. */
   number: number;
+  /** NaN in a standalone stream, whose protocol gives no times. */
   timeMs: number;
   value: unknown;
   /** The length of its stored form. */

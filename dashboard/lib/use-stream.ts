@@ -6,6 +6,7 @@ import { messageOf } from "../../shared/failure.ts";
 import { MAX_VIEWED_CHARACTERS, MAX_VIEWED_CHUNKS } from "../../shared/limits.ts";
 import { type Chunk, ChunkBuffer } from "./chunk-buffer.ts";
 import { client } from "./http.ts";
+import type { RecordReader } from "./standalone-records.ts";
 
 /** However fast chunks come, the page is redrawn only this often. */
 const REDRAW_MS = 50;
@@ -40,6 +41,7 @@ function visibilityChange(signal: AbortSignal): AbortSignal {
 }
 
 async function follow(
+  read: RecordReader,
   path: string,
   signal: AbortSignal,
   onState: (state: "connecting" | "open") => void,
@@ -53,7 +55,7 @@ async function follow(
       await new Promise((resolve) => untilChange.addEventListener("abort", resolve));
       continue;
     }
-    const records = readRecords({
+    const records = read({
       path,
       clientConfig: client,
       lastEventId,
@@ -78,7 +80,11 @@ async function follow(
 }
 
 /** A stream from its first chunk on, live for as long as it is written. A new `keeps` reads it again. */
-export function useStream(path: string, keeps?: (value: unknown) => boolean): StreamView {
+export function useStream(
+  path: string,
+  keeps?: (value: unknown) => boolean,
+  openReader?: () => RecordReader,
+): StreamView {
   const [view, setView] = useState(emptyView);
   useEffect(() => {
     const stop = new AbortController();
@@ -108,11 +114,11 @@ export function useStream(path: string, keeps?: (value: unknown) => boolean): St
       }
       update();
     };
-    follow(path, stop.signal, (state) => update({ state }), onRecord).then(
+    follow(openReader?.() ?? readRecords, path, stop.signal, (state) => update({ state }), onRecord).then(
       () => update({ state: "finished" }),
       (error: unknown) => update({ state: "failed", error: messageOf(error) }),
     );
     return () => stop.abort();
-  }, [path, keeps]);
+  }, [path, keeps, openReader]);
   return view;
 }

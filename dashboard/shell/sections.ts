@@ -17,6 +17,7 @@ import { SessionsPage } from "../pages/sessions/sessions.tsx";
 import { KeysPage } from "../pages/settings/keys.tsx";
 import { MembersPage } from "../pages/settings/members.tsx";
 import { VariablesPage } from "../pages/settings/variables.tsx";
+import { StreamPage, StreamsPage } from "../pages/streams.tsx";
 import { TaskPage } from "../pages/tasks/task.tsx";
 import { TasksPage } from "../pages/tasks/tasks.tsx";
 import { TokensPage } from "../pages/tokens.tsx";
@@ -68,6 +69,7 @@ export const SECTIONS: Section[] = [
     item: SessionPage,
     idPrefix: "session_",
   },
+  { name: "streams", title: "Streams", key: "d", list: StreamsPage, item: StreamPage },
   { name: "tokens", title: "Waitpoints", key: "w", list: TokensPage },
   { name: "tasks", title: "Tasks", key: "t", heading: "Execution", list: TasksPage, item: TaskPage },
   { name: "schedules", title: "Schedules", key: "c", list: SchedulesPage },

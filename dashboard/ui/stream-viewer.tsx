@@ -2,6 +2,7 @@ import type { ComponentChildren, VNode } from "preact";
 import type { Chunk, ChunkBuffer } from "../lib/chunk-buffer.ts";
 import { formatCount, moments, plural } from "../lib/format.ts";
 import { useSearch } from "../lib/router.ts";
+import type { RecordReader } from "../lib/standalone-records.ts";
 import type { TextBlocks } from "../lib/text-blocks.ts";
 import { type StreamView, useStream } from "../lib/use-stream.ts";
 import { CopyButton } from "./button.tsx";
@@ -43,7 +44,7 @@ function chunkRow({ number, timeMs, value }: Chunk): VNode {
   return (
     <>
       <span class="record-number">{number}</span>
-      <span class="record-time">{moments.millisecond.format(timeMs)}</span>
+      {!Number.isNaN(timeMs) && <span class="record-time">{moments.millisecond.format(timeMs)}</span>}
       <span class="truncate">{JSON.stringify(value)?.slice(0, LINE_CHARACTERS)}</span>
     </>
   );
@@ -94,10 +95,12 @@ interface StreamViewerProps {
   chooser: ComponentChildren;
   /** For a stream whose strings are separate messages, not pieces of one text. */
   chunksOnly?: boolean;
+  /** For a stream in another protocol than a run's. */
+  openReader?: () => RecordReader;
 }
 
-export function StreamViewer({ title, path, chooser, chunksOnly }: StreamViewerProps): VNode {
-  const stream = useStream(path);
+export function StreamViewer({ title, path, chooser, chunksOnly, openReader }: StreamViewerProps): VNode {
+  const stream = useStream(path, undefined, openReader);
   const { buffer, state } = stream;
   const [search, change] = useSearch();
   const hasText = !chunksOnly && !buffer.text.isEmpty;

@@ -3,6 +3,8 @@ import { randomText } from "../../shared/ids.ts";
 import { errorFields, log } from "../../shared/log.ts";
 import type { AttemptRef } from "../../shared/runner-protocol.ts";
 import { callObject, type Outcome, stubFor } from "../support/rpc.ts";
+import { StandaloneStreamClient, type StandaloneStreamRpc } from "./standalone-client.ts";
+import type { Description, Slice, SliceRequest } from "./standalone-types.ts";
 import {
   messageHeaders,
   messageOf,
@@ -26,7 +28,18 @@ import type {
 } from "./types.ts";
 
 export { ANY_GRANT, decodeFrame, type Frame, type ReadGrant, type SseFormat } from "./feed-protocol.ts";
+export { bytesPiece, NEWLINE, type Piece } from "./piece.ts";
+export { controlEvent } from "./slices.ts";
 export { Marks, Scope } from "./scope-schemas.ts";
+export type {
+  AppendVerdict,
+  Description,
+  Expiry,
+  ForkPoint,
+  Producer,
+  Slice,
+  SliceRequest,
+} from "./standalone-types.ts";
 export { streamFinished } from "./sequencer.ts";
 export type {
   AppendOptions,
@@ -38,7 +51,7 @@ export type {
 } from "./types.ts";
 
 /** The object's methods. `StreamLogClient` says what each does. */
-export interface StreamLogRpc extends Rpc.DurableObjectBranded {
+export interface StreamLogRpc extends Rpc.DurableObjectBranded, StandaloneStreamRpc {
   append(
     address: StreamAddress,
     records: NewRecord[],
@@ -47,6 +60,7 @@ export interface StreamLogRpc extends Rpc.DurableObjectBranded {
   write(address: StreamAddress, upload: WholeUpload): Promise<UploadOutcome>;
   position(address: StreamAddress, clientId: string): Promise<Outcome<WriterPosition | undefined>>;
   page(address: StreamAddress, fromSeq: number): Promise<Outcome<Page>>;
+  slice(address: StreamAddress, request: SliceRequest): Promise<Outcome<Slice>>;
   peek(address: StreamAddress): Promise<Outcome<Peek>>;
   watch(address: StreamAddress, watch: Watch): Promise<Outcome<{ afterSeq: number }>>;
   edit(address: StreamAddress, request: EditRequest): Promise<Outcome<void>>;
@@ -133,6 +147,23 @@ export class StreamLogClient {
     return callObject(() => this.#stub().page(this.#address, fromSeq) as Promise<Outcome<Page>>);
   }
 
+  /** Records that exist now, as the Durable Streams protocol reads them. */
+  slice(request: SliceRequest): Promise<Slice> {
+    return callObject(() => this.#stub().slice(this.#address, request) as Promise<Outcome<Slice>>);
+  }
+
+  /** It does not count as a use, so it renews no TTL. */
+  async describe(): Promise<Description> {
+    return (await this.slice({ from: "tail", maxBytes: 0, renews: false })).stream;
+  }
+
+  /** A client that does not follow a standalone stream's name to a later stream. */
+  pinnedTo(id: string): StreamLogClient {
+    return this.#address.isStandalone
+      ? new StreamLogClient(this.#env, { ...this.#address, pinnedId: id })
+      : this;
+  }
+
   peek(): Promise<Peek> {
     return callObject(() => this.#stub().peek(this.#address) as Promise<Outcome<Peek>>);
   }
@@ -204,4 +235,23 @@ export class StreamLogClient {
 
 export function streamLog(env: StreamLogBinding, address: StreamAddress): StreamLogClient {
   return new StreamLogClient(env, address);
+}
+
+type Place = StreamAddress["environment"];
+
+export function standaloneAddress({ id, locationHint }: Place, name: string): StreamAddress {
+  return { environment: { id, locationHint }, name: `streams/${name}`, isStandalone: true };
+}
+
+export function standaloneStream(
+  env: StreamLogBinding,
+  environment: Place,
+  name: string,
+): StandaloneStreamClient {
+  const address = standaloneAddress(environment, name);
+  return new StandaloneStreamClient(
+    name,
+    address,
+    () => stubFor(env.STREAM_LOG, environment, address.name) as StandaloneStreamRpc,
+  );
 }

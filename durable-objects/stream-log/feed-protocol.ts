@@ -6,7 +6,17 @@
  * the object may forget its readers whenever it likes, since it can ask them all for new grants.
  */
 
-export type SseFormat = "batches" | "events";
+import type { Encoding } from "../../shared/stream-offset.ts";
+
+/** `slices` is the Durable Streams protocol's. */
+export type SseFormat = "batches" | "events" | "slices";
+
+/** What the format `slices` needs to know. */
+export interface ControlFields {
+  encoding: Encoding;
+  lineage: number;
+  cursor: string;
+}
 
 export interface ReadGrant {
   /** Counts from 1. A new grant replaces the last, whose frames the Worker then ignores. */
@@ -17,7 +27,9 @@ export interface ReadGrant {
   bytes: number;
   /** `bytes` may be overshot, by a whole record at worst, but never this. Absent from a Worker of 0.1.0. */
   roomBytes?: number;
-  format: SseFormat;
+  /** `signal` moves the cursor and sends no records. */
+  format: SseFormat | "signal";
+  control?: ControlFields;
 }
 
 /**

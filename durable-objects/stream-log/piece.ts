@@ -40,6 +40,14 @@ export function recordPiece({ body, headers = [] }: RecordContent): Piece {
   return { bytes: encoder.encode(`${body}\n`), count: 1, headers };
 }
 
+/** One record of any bytes, as a standalone stream that is not JSON holds. */
+export function bytesPiece(content: Uint8Array): Piece {
+  const bytes = new Uint8Array(content.length + 1);
+  bytes.set(content);
+  bytes[content.length] = NEWLINE;
+  return { bytes, count: 1, headers: [] };
+}
+
 /** The first records of a piece, as many as fit both bounds, and the rest. Either may be empty. */
 export function splitPiece(piece: Piece, maxCount: number, maxBytes = Infinity): [head: Piece, rest: Piece] {
   const { bytes, count, headers } = piece;

@@ -1,5 +1,6 @@
 import { ANY_GRANT, encodeFrame, type FeedState, type Frame, type ReadGrant } from "./feed-protocol.ts";
 import { renderBatches, renderEvents } from "./render.ts";
+import { controlEvent, renderSlice } from "./slices.ts";
 import type { StreamStore } from "./store.ts";
 
 interface Rendered {
@@ -33,7 +34,7 @@ function roundedBytes({ bytes }: ReadGrant): number {
 }
 
 function sharingKey(grant: ReadGrant): string {
-  return `${grant.format} ${grant.fromSeq} ${grant.endSeq} ${roundedBytes(grant)}`;
+  return `${grant.format} ${grant.fromSeq} ${grant.endSeq} ${roundedBytes(grant)} ${grant.control?.cursor} ${grant.control?.lineage}`;
 }
 
 /** Feeds each reader's socket as far as its grant allows. See `feed-protocol.ts`. */
@@ -92,10 +93,20 @@ export class Readers {
     return due;
   }
 
-  #render({ fromSeq, endSeq = Infinity, bytes, format }: ReadGrant): Rendered {
+  #render({ fromSeq, endSeq = Infinity, bytes, format, control }: ReadGrant): Rendered {
     const store = this.#store;
+    if (format === "signal") return { payload: NOTHING, nextSeq: Math.max(fromSeq, store.nextSeq) };
+    if (this.#isOutdated(control)) return { payload: NOTHING, nextSeq: fromSeq };
     const pieces = store.read(fromSeq, endSeq, bytes);
     const last = pieces.at(-1);
+    if (control && (last || (this.#hasEnded() && fromSeq < endSeq))) {
+      const nextSeq = last ? last.firstSeq + last.count : store.nextSeq;
+      const place = { isAtTail: nextSeq >= store.nextSeq, hasEnded: this.#hasEnded() };
+      return {
+        payload: renderSlice(pieces, control.encoding, controlEvent(control, nextSeq, place)),
+        nextSeq,
+      };
+    }
     if (!last) return { payload: NOTHING, nextSeq: Math.max(fromSeq, store.state.firstSeq) };
     const tail = { seq_num: store.nextSeq, timestamp: store.lastTimestamp };
     const payload = format === "events" ? renderEvents(pieces) : renderBatches(pieces, tail);
@@ -117,7 +128,13 @@ export class Readers {
     if (isSent && state === "live") this.#live.set(socket, grant);
   }
 
-  #stateOf({ fromSeq, endSeq = Infinity, bytes }: ReadGrant): FeedState {
+  /** Such a reader's response ends, and its next request shows whether it has read what was withdrawn. */
+  #isOutdated(control: ReadGrant["control"]): boolean {
+    return control !== undefined && control.lineage !== this.#store.lineage;
+  }
+
+  #stateOf({ fromSeq, endSeq = Infinity, bytes, control }: ReadGrant): FeedState {
+    if (this.#isOutdated(control)) return "ended";
     const isAtTail = fromSeq >= this.#store.nextSeq;
     if (fromSeq >= endSeq || (isAtTail && this.#hasEnded())) return "ended";
     return isAtTail && bytes > 0 ? "live" : "spent";

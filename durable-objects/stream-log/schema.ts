@@ -60,5 +60,13 @@ export const STREAM_SCHEMA = [
     scope TEXT NOT NULL,
     PRIMARY KEY (run_id, attempt, scope)
   ) WITHOUT ROWID;
+
+  -- The first record that each edit withdrew, by the lineage that the edit began.
+  CREATE TABLE withdrawals (lineage INTEGER PRIMARY KEY, first_seq INTEGER NOT NULL);
+
+  -- The last request accepted from each producer of a standalone stream.
+  CREATE TABLE producers (id TEXT PRIMARY KEY, epoch INTEGER NOT NULL, seq INTEGER NOT NULL) WITHOUT ROWID;
+
+  CREATE TABLE forks (id TEXT PRIMARY KEY) WITHOUT ROWID;
   `,
 ];

@@ -2,8 +2,9 @@ import { DO_NOT_RETRY, Failure, tooLarge } from "../../shared/failure.ts";
 import { MAX_RECORD_BYTES, MAX_RECORD_HEADER_BYTES, MAX_RECORD_HEADERS } from "../../shared/limits.ts";
 import { meteredBytes, recordTooLarge, VALUE_OVERHEAD_BYTES } from "../../shared/stream-record.ts";
 import { utf8Length } from "../../shared/text.ts";
+import type { Producer } from "./standalone-types.ts";
 import { type Piece, recordPiece, splitPiece, valuesPiece } from "./piece.ts";
-import type { StagedWrites, StreamStore } from "./store.ts";
+import type { StagedWrites, StreamState, StreamStore } from "./store.ts";
 import type { AppendOptions, AppendResult, NewRecord, UploadStart, WriterPosition } from "./types.ts";
 
 function nothingStaged(): StagedWrites {
@@ -148,6 +149,29 @@ export class Sequencer {
     }
     if (epoch !== undefined) staged.epoch = epoch;
     return { seqs, isDuplicate };
+  }
+
+  /** With what is staged. */
+  get state(): Readonly<StreamState> {
+    return this.#staged.state ? { ...this.#store.state, ...this.#staged.state } : this.#store.state;
+  }
+
+  producer(id: string): Producer | undefined {
+    return this.#staged.producers?.get(id) ?? this.#store.producer(id);
+  }
+
+  /** Stages a standalone stream's append together with what it changes, or none of it. */
+  stageWhole(
+    pieces: readonly Piece[],
+    { producer, writerSeq, closesAt }: { producer?: Producer; writerSeq?: string; closesAt?: number },
+  ): void {
+    const bytes = pieces.reduce((sum, piece) => sum + piece.bytes.length, 0);
+    if (bytes > 0 && bytes > this.#roomBytes) throw this.#fullFailure(bytes);
+    for (const piece of pieces) this.#stage(piece);
+    const staged = this.#staged;
+    if (producer) (staged.producers ??= new Map()).set(producer.id, producer);
+    if (writerSeq !== undefined) staged.state = { ...staged.state, lastWriterSeq: writerSeq };
+    if (closesAt !== undefined) staged.state = { ...staged.state, finishedAt: closesAt };
   }
 
   /** If this throws, everything staged is forgotten, as though it had never arrived. */

@@ -9,6 +9,7 @@ import { MINUTE } from "../../shared/durations.ts";
 import type { SeqRange } from "../../shared/withdrawal.ts";
 import { migrateObject, type Sql } from "../support/sql.ts";
 import { headerLength, packBlocks, unpackBlock } from "./block.ts";
+import type { StandaloneState, Producer } from "./standalone-types.ts";
 import { type Piece, type StoredPiece, splitPiece } from "./piece.ts";
 import { STREAM_SCHEMA } from "./schema.ts";
 import { type BlockRow, cutOut, insertBlock, piecesOfRow } from "./block-rows.ts";
@@ -26,6 +27,9 @@ export interface StreamState {
   /** The first record kept, and the bytes that have been dropped or withdrawn. */
   firstSeq: number;
   droppedBytes: number;
+  standalone?: StandaloneState;
+  lastWriterSeq?: string;
+  withdrawalCount?: number;
 }
 
 /** Everything that one transaction adds. */
@@ -36,6 +40,8 @@ export interface StagedWrites {
   keys: Map<string, number>;
   trimBefore?: number;
   epoch?: number;
+  producers?: Map<string, Producer>;
+  state?: Partial<StreamState>;
 }
 
 interface Tail {
@@ -47,6 +53,8 @@ interface Tail {
   /** The last block, if it is small, so that live readers are served without a query. */
   pieces?: StoredPiece[];
 }
+
+export const FIRST_LINEAGE = 1;
 
 const MAX_WRITERS_ON_BLOCK = 8;
 const MAX_CACHED_WRITERS = 256;
@@ -89,6 +97,11 @@ export class StreamStore {
     return this.#tail.endOffset - this.#state.droppedBytes;
   }
 
+  /** See `Offset`. */
+  get lineage(): number {
+    return this.#state.standalone?.lineage ?? FIRST_LINEAGE + (this.#state.withdrawalCount ?? 0);
+  }
+
   get openSpan(): OpenSpan | undefined {
     return this.#tail.span;
   }
@@ -113,6 +126,10 @@ export class StreamStore {
     );
   }
 
+  producer(id: string): Producer | undefined {
+    return this.#sql.first<Producer>("SELECT * FROM producers WHERE id = ?", id);
+  }
+
   seqOfKey(key: string): number | undefined {
     return this.#sql.first<{ seq: number }>("SELECT seq FROM keys WHERE key = ?", key)?.seq;
   }
@@ -121,10 +138,13 @@ export class StreamStore {
     [this.#tail, this.#state] = this.#sql.transaction(() => {
       const tail = this.#insertBlocks(staged, Math.max(now, this.#tail.timestamp));
       for (const [key, seq] of staged.keys) this.#sql.run("INSERT INTO keys VALUES (?, ?, ?)", key, seq, now);
+      for (const { id, epoch, seq } of staged.producers?.values() ?? [])
+        this.#sql.run("INSERT OR REPLACE INTO producers VALUES (?, ?, ?)", id, epoch, seq);
       let state = this.#state;
       const firstSeq = Math.min(staged.trimBefore ?? 0, tail.nextSeq - 1);
       if (firstSeq > state.firstSeq) state = this.#dropBefore(firstSeq, now);
       if (staged.epoch !== undefined && staged.epoch > state.epoch) state = { ...state, epoch: staged.epoch };
+      if (staged.state) state = { ...state, ...staged.state };
       return [tail, state === this.#state ? state : this.#save(state)] as const;
     });
     for (const [clientId, position] of staged.writers) this.#recentWriters.set(clientId, position);
@@ -141,10 +161,18 @@ export class StreamStore {
     }
   }
 
-  /** Deletes records, none of which may be in the last block. */
+  /** Deletes records, none of which may be in the last block. `ranges` ascend. */
   remove(ranges: readonly SeqRange[]): void {
     const freedBytes = ranges.reduce((sum, range) => sum + cutOut(this.#sql, range), 0);
-    this.update({ droppedBytes: this.#state.droppedBytes + freedBytes });
+    const { droppedBytes, withdrawalCount = 0 } = this.#state;
+    this.update({ droppedBytes: droppedBytes + freedBytes, withdrawalCount: withdrawalCount + 1 });
+    this.#sql.run("INSERT INTO withdrawals VALUES (?, ?)", this.lineage, ranges[0]?.first ?? this.nextSeq);
+  }
+
+  /** The lowest number of any record that has been withdrawn since the stream had this lineage. */
+  firstWithdrawnAfter(lineage: number): number {
+    const query = "SELECT min(first_seq) AS seq FROM withdrawals WHERE lineage > ?";
+    return this.#sql.first<{ seq: number | null }>(query, lineage)?.seq ?? Infinity;
   }
 
   /** Drops every record, but keeps the count of them and where each writer had got to. */

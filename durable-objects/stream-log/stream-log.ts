@@ -6,6 +6,18 @@ import { type Use, writing } from "./attachment.ts";
 import { BlankStream, NEVER_WRITTEN } from "./blank-stream.ts";
 import type { StreamLogRpc } from "./client.ts";
 import type { ReadGrant } from "./feed-protocol.ts";
+import { StandaloneStream } from "./standalone-stream.ts";
+import type {
+  AppendVerdict,
+  Creation,
+  Description,
+  ForkRequest,
+  Inheritance,
+  StandaloneAppend,
+  Slice,
+  SliceRequest,
+} from "./standalone-types.ts";
+import type { Piece } from "./piece.ts";
 import { peekLast, readPage } from "./queries.ts";
 import {
   messageHeaders,
@@ -14,6 +26,7 @@ import {
   type StreamStatus,
   type UploadOutcome,
 } from "./requests.ts";
+import { readSlice } from "./slices.ts";
 import { Stream, type StreamEnv } from "./stream.ts";
 import type {
   AppendOptions,
@@ -40,6 +53,12 @@ export class StreamLog extends DurableObject<StreamEnv> implements StreamLogRpc 
   #loaded: Stream | undefined;
   readonly #writerSockets = new WriterSockets(this.ctx);
   readonly #blank = new BlankStream(this.ctx, this.env);
+  readonly #standalone = new StandaloneStream(this.ctx.storage, this.env, {
+    existing: () => (this.#isBlank ? undefined : this.#stream),
+    open: () => this.#stream,
+    dropReaders: () => this.#closeSockets(),
+    erase: () => this.#erase(),
+  });
 
   get #isBlank(): boolean {
     return !this.#loaded && this.#blank.isBlank;
@@ -105,6 +124,42 @@ export class StreamLog extends DurableObject<StreamEnv> implements StreamLogRpc 
     return answer(() => this.#stream.finish(address));
   }
 
+  slice(address: StreamAddress, request: SliceRequest): Promise<Outcome<Slice>> {
+    return answer(async () => {
+      if (address.isStandalone) return this.#standalone.read(request, address.pinnedId);
+      const { hasEnded } = await this.#admitReader(address);
+      if (this.#isBlank) return readSlice(undefined, hasEnded, request);
+      return readSlice(this.#stream.store, this.#stream.hasEnded, request);
+    });
+  }
+
+  create(
+    address: StreamAddress,
+    creation: Creation,
+  ): Promise<Outcome<{ isNew: boolean; stream: Description }>> {
+    return answer(() => this.#standalone.create(address, creation));
+  }
+
+  appendWhole(append: StandaloneAppend): Promise<Outcome<AppendVerdict>> {
+    return answer(() => this.#standalone.append(append));
+  }
+
+  remove(): Promise<Outcome<void>> {
+    return answer(() => this.#standalone.delete());
+  }
+
+  addFork(request: ForkRequest): Promise<Outcome<Inheritance>> {
+    return answer(() => this.#standalone.addFork(request));
+  }
+
+  copy(sourceId: string, fromSeq: number, endSeq: number): Promise<Outcome<Piece[]>> {
+    return answer(() => this.#standalone.copy(sourceId, fromSeq, endSeq));
+  }
+
+  removeFork(forkId: string): Promise<Outcome<void>> {
+    return answer(() => this.#standalone.removeFork(forkId));
+  }
+
   override fetch(request: Request): Promise<Response> {
     const message = messageOf<ObjectRequest>(request);
     if (message.kind === "subscribe") return this.#subscribe(message.address);
@@ -114,6 +169,8 @@ export class StreamLog extends DurableObject<StreamEnv> implements StreamLogRpc 
 
   override webSocketMessage(socket: WebSocket, message: string | ArrayBuffer): void | Promise<void> {
     if (isWriterSocket(this.ctx, socket)) return this.#writerSockets.receive(this.#stream, socket, message);
+    // A grant that was on its way when the stream was deleted is not for the next one of its name.
+    if (socket.readyState !== WebSocket.OPEN) return;
     (this.#isBlank ? this.#blank : this.#stream.readers).grant(
       socket,
       JSON.parse(message as string) as ReadGrant,
@@ -130,11 +187,23 @@ export class StreamLog extends DurableObject<StreamEnv> implements StreamLogRpc 
 
   override alarm(): Promise<void> {
     return keepAlarm(this.ctx.storage, "StreamLog", async () => {
-      if ((await this.#stream.maintain()) === "kept") return;
-      this.#loaded = undefined;
-      for (const socket of this.ctx.getWebSockets()) socket.close(SERVICE_RESTART, "expired");
-      await this.ctx.storage.deleteAll();
+      if (this.#isBlank) return;
+      if (this.#stream.store.state.standalone) return this.#standalone.maintain();
+      if ((await this.#stream.maintain()) === "expired") await this.#erase();
     });
+  }
+
+  #closeSockets(): void {
+    for (const socket of this.ctx.getWebSockets()) {
+      this.#loaded?.readers.remove(socket);
+      if (socket.readyState === WebSocket.OPEN) socket.close(SERVICE_RESTART, "expired");
+    }
+  }
+
+  #erase(): Promise<void> {
+    this.#closeSockets();
+    this.#loaded = undefined;
+    return this.ctx.storage.deleteAll();
   }
 
   async #upload(address: StreamAddress, start: UploadStart, body: ReadableStream | null): Promise<Response> {
@@ -163,6 +232,7 @@ export class StreamLog extends DurableObject<StreamEnv> implements StreamLogRpc 
 
   async #admitReader({ isPublicReader, ...address }: StreamAddress): Promise<StreamStatus> {
     const { runId } = address;
+    if (address.isStandalone) this.#standalone.require(address.pinnedId);
     if (this.#isBlank && (isPublicReader || runId === undefined)) {
       const hasEnded = runId !== undefined && (await this.#blank.awaitRun(address, runId));
       if (this.#isBlank && (hasEnded || runId === undefined)) return { firstSeq: 0, nextSeq: 0, hasEnded };

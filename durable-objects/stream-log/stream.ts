@@ -20,6 +20,7 @@ import { type EngineBinding, engineFor, type LogCopy } from "../run-engine/clien
 import type { StorageBindings } from "../support/bindings.ts";
 import { objectSql } from "../support/sql.ts";
 import { Attachment, type Use } from "./attachment.ts";
+import type { StreamLogBinding } from "./client.ts";
 import { Edits } from "./edits.ts";
 import { Fences } from "./fences.ts";
 import { LogOpening } from "./log-opening.ts";
@@ -42,17 +43,17 @@ import { UploadReader } from "./upload-reader.ts";
 import { ValueSplitter } from "./value-splitter.ts";
 import { Watchers } from "./watchers.ts";
 
-export type StreamEnv = EngineBinding & StorageBindings;
+export type StreamEnv = EngineBinding & StorageBindings & StreamLogBinding;
 
 const FIRST_DELIVERY_RETRY_MS = 2 * SECOND;
 
 export class Stream {
   readonly store: StreamStore;
   readonly readers: Readers;
+  readonly sequencer: Sequencer;
   readonly #storage: DurableObjectStorage;
   readonly #env: StreamEnv;
   readonly #settings: Settings;
-  readonly #sequencer: Sequencer;
   readonly #watchers: Watchers;
   readonly #fences: Fences;
   readonly #edits: Edits;
@@ -70,7 +71,7 @@ export class Stream {
     this.#env = env;
     this.#settings = readSettings(env);
     this.store = new StreamStore(sql, Date.now());
-    this.#sequencer = new Sequencer(this.store, this.#settings.STREAM_MAX_BYTES);
+    this.sequencer = new Sequencer(this.store, this.#settings.STREAM_MAX_BYTES);
     this.#watchers = new Watchers(sql, this.store);
     this.#fences = new Fences(sql);
     this.#edits = new Edits(sql, this.store);
@@ -82,7 +83,7 @@ export class Stream {
   /** Once true, the stream will never have another record. */
   get hasEnded(): boolean {
     const isFinished = this.store.state.finishedAt !== undefined;
-    return isFinished && this.#uploads.size === 0 && this.#sequencer.nextSeq === this.store.nextSeq;
+    return isFinished && this.#uploads.size === 0 && this.sequencer.nextSeq === this.store.nextSeq;
   }
 
   /** Call before any use. */
@@ -106,17 +107,13 @@ export class Stream {
   #takeLog(address: StreamAddress, { log: parts = [], isClosed }: LogCopy): void {
     try {
       for (const { clientId, lines } of parts) {
-        this.#sequencer.stageChunks(
-          { clientId, firstIndex: 0 },
-          [valuesPiece(lines)],
-          this.#admits(clientId),
-        );
+        this.sequencer.stageChunks({ clientId, firstIndex: 0 }, [valuesPiece(lines)], this.#admits(clientId));
       }
     } catch (error) {
       // The stream is full or has ended, and what it holds must still be readable.
       if (!(error instanceof Failure)) throw error;
     }
-    if (parts.length > 0) this.#sequencer.commit(Date.now());
+    if (parts.length > 0) this.sequencer.commit(Date.now());
     this.readers.notify();
     if (isClosed) this.finish(address);
   }
@@ -129,7 +126,7 @@ export class Stream {
 
   async edit({ writer, edit, key }: EditRequest): Promise<void> {
     // Chunks that are only staged have no spans yet.
-    while (this.#sequencer.nextSeq !== this.store.nextSeq) await this.#commit();
+    while (this.sequencer.nextSeq !== this.store.nextSeq) await this.commit();
     this.#fences.admit(writer);
     if (this.store.state.finishedAt !== undefined) throw streamFinished();
     if (edit.type === "withdraw") this.#fences.closeScopes(writer, edit.scopes);
@@ -139,8 +136,8 @@ export class Stream {
 
   async append(records: readonly NewRecord[], options: AppendOptions): Promise<AppendResult> {
     this.#fences.admit(options.writer);
-    const staged = this.#sequencer.stageRecords(records, options);
-    await this.#commit();
+    const staged = this.sequencer.stageRecords(records, options);
+    await this.commit();
     return { ...staged, nextSeq: this.store.nextSeq, timestamp: this.store.lastTimestamp };
   }
 
@@ -161,7 +158,7 @@ export class Stream {
         try {
           this.#stageChunks({ ...start, firstIndex }, values, isAdmitted);
         } finally {
-          await this.#commit();
+          await this.commit();
         }
         firstIndex += values.reduce((sum, piece) => sum + piece.count, 0);
       }
@@ -184,7 +181,7 @@ export class Stream {
     try {
       this.#stageChunks(upload, pieces, this.#admits(upload.clientId));
     } finally {
-      await this.#commit();
+      await this.commit();
     }
     if (refusal) throw refusal;
   }
@@ -192,7 +189,7 @@ export class Stream {
   /** The fence is checked for each piece of an upload, since its attempt may be replaced while it is open. */
   #stageChunks(start: UploadStart, values: readonly Piece[], isAdmitted: boolean): void {
     this.#fences.admit(start.writer, start.marks);
-    this.#sequencer.stageChunks(start, values, isAdmitted);
+    this.sequencer.stageChunks(start, values, isAdmitted);
   }
 
   /** After the run's end, only a writer whose earlier upload is still open may carry on. */
@@ -252,10 +249,10 @@ export class Stream {
    * transaction, so a lone writer waits for nothing and a crowd shares each sync. The output gate holds back
    * acknowledgements and readers' frames until this commit is durable too.
    */
-  #commit(): Promise<void> {
+  commit(): Promise<void> {
     this.#committing ??= this.#storage.sync().then(() => {
       this.#committing = undefined;
-      this.#sequencer.commit(Date.now());
+      this.sequencer.commit(Date.now());
       this.readers.notify();
       void this.#wakeWatchers();
     });

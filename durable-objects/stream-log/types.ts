@@ -18,6 +18,10 @@ export interface StreamAddress {
   isDisposable?: boolean;
   /** The caller reads with a public token, and so may wait for only so many of the run's streams. */
   isPublicReader?: boolean;
+  /** It exists only once it has been created: see `standalone-stream.ts`. */
+  isStandalone?: boolean;
+  /** The standalone stream that the caller has been reading. A later one of the same name is not found. */
+  pinnedId?: string;
 }
 
 /** A prebuilt record, or a value's JSON on one line. One whose `key` is known is not stored again. */

@@ -7,7 +7,7 @@ import { callApi } from "./call.ts";
 /** Ids, or `true` for everything of the type. */
 type Ids = string | string[] | true;
 type Resources = Partial<
-  Record<"runs" | "tasks" | "tags" | "batch" | "waitpoints" | "inputStreams" | "sessions", Ids>
+  Record<"runs" | "tasks" | "tags" | "batch" | "waitpoints" | "inputStreams" | "sessions" | "streams", Ids>
 >;
 
 export interface TokenScopes {

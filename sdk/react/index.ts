@@ -23,6 +23,7 @@ export {
   useRealtimeTaskTriggerWithStreams,
   useTaskTrigger,
 } from "./use-task-trigger.ts";
+export { type UseStreamOptions, type UseStreamResult, useStream } from "./use-stream.ts";
 export { type UseWaitTokenResult, useWaitToken } from "./use-wait-token.ts";
 export {
   type StreamPart,

@@ -64,7 +64,8 @@ export class SseConnection {
     const response = await this.#guard(send(baseURL + path, { headers, signal: this.#controller.signal }));
     if (!response.ok) throw await this.#guard(errorOfResponse(response));
     // A web app at the wrong address answers every path with its page, which would read as a broken stream.
-    if (response.headers.get("content-type")?.startsWith("text/html")) {
+    const isPage = response.headers.get("content-type")?.startsWith("text/html");
+    if (isPage && !response.headers.has("stream-next-offset")) {
       throw new ApiError(
         `${baseURL} answered with a page, not a stream. Is that Tideway's address?`,
         response,
@@ -76,11 +77,16 @@ export class SseConnection {
 
   /** The records completed by the next piece of the body, or undefined at its end. */
   async next(): Promise<WireRecord[] | undefined> {
-    const piece = this.#reader && (await this.#guard(this.#reader.read()));
-    if (!piece?.value) return undefined;
+    const bytes = await this.nextBytes();
+    if (!bytes) return undefined;
     this.#records = [];
-    this.#parser.feed(this.#decoder.decode(piece.value, { stream: true }));
+    this.#parser.feed(this.#decoder.decode(bytes, { stream: true }));
     return this.#records;
+  }
+
+  /** The next piece of the body as it came, for a caller that knows another framing. */
+  async nextBytes(): Promise<Uint8Array | undefined> {
+    return this.#reader && (await this.#guard(this.#reader.read())).value;
   }
 
   close(): void {

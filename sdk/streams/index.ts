@@ -11,6 +11,7 @@ import {
   writeStream,
 } from "./output.ts";
 import { type ReadStreamOptions, readStream } from "./read.ts";
+import { openStream } from "./standalone/handle.ts";
 
 const DEFAULT_KEY = "default";
 
@@ -111,4 +112,4 @@ function read<T>(
     : readStream(runId, DEFAULT_KEY, second ?? third);
 }
 
-export const streams = { define, pipe, append, writer, read, input: defineInputStream };
+export const streams = { define, pipe, append, writer, read, open: openStream, input: defineInputStream };

@@ -99,7 +99,7 @@ function destinationOf(key: string, options: AppendStreamOptions): Destination {
 }
 
 /** Holds the run's result back until the upload is over. A failure that nobody awaits is not unhandled. */
-function track<T>(upload: Promise<T>): Promise<T> {
+export function track<T>(upload: Promise<T>): Promise<T> {
   upload.catch(() => {});
   activeRun()?.waitUntil(upload);
   return upload;

@@ -29,6 +29,8 @@ export interface ReadStreamOptions {
   requestOptions?: RequestOptions;
 }
 
+type ReadPathOptions = ReadRecordsOptions & { isOnDemand?: boolean };
+
 /** About ten seconds' worth. A run's read outlasts a restart of the server. */
 const CONNECT_ATTEMPTS = 9;
 const CONNECT_ATTEMPTS_INSIDE_RUN = 40;
@@ -38,14 +40,23 @@ const CONNECT_ATTEMPTS_INSIDE_RUN = 40;
  * misses nothing written after that. It reads one value ahead, so that `map` sees control records even if
  * nothing iterates. With `isOnDemand`, `map` sees a record only when the consumer asks for another value.
  */
-export async function readPath<T>(
-  { isOnDemand, ...options }: ReadRecordsOptions & { isOnDemand?: boolean },
+export function readPath<T>(
+  options: ReadPathOptions,
   map: (record: ReadRecord) => T[],
+): Promise<AsyncIterableStream<T>> {
+  return readWith(readRecords, options, map);
+}
+
+/** `readPath`, for any protocol's reader. */
+export async function readWith<Item, T>(
+  read: (options: ReadRecordsOptions) => AsyncGenerator<Item, unknown>,
+  { isOnDemand, ...options }: ReadPathOptions,
+  map: (item: Item) => T[],
 ): Promise<AsyncIterableStream<T>> {
   const cancelled = new AbortController();
   const connected = new Wakeup();
   const whenConnected = connected.next();
-  const records = readRecords({
+  const records = read({
     ...options,
     clientConfig: resolveClient(options.clientConfig),
     signal: stopSignal(options.signal, cancelled.signal),

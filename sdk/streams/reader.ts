@@ -1,22 +1,16 @@
-import { backoffMs, sleep } from "../../shared/backoff.ts";
 import { isCommand, openEnvelope, type RecordHeaders, START_SEQ_HEADER } from "../../shared/stream-record.ts";
 import { isWithdrawalNotice, rangesOfNotice, type SeqRange } from "../../shared/withdrawal.ts";
 import type { ClientOptions } from "../core/client-options.ts";
 import { resolveClient } from "../core/config.ts";
-import { ApiError, retryWaitMs } from "../core/http.ts";
+import { ApiError } from "../core/http.ts";
 import { type ReadEnding, SseConnection, type SseRequest } from "./connection.ts";
+import { Reconnection, type ReconnectionOptions } from "./reconnection.ts";
 
-export interface ReadRecordsOptions extends SseRequest {
+export interface ReadRecordsOptions extends SseRequest, ReconnectionOptions {
   /** With both an address and a credential here, no global configuration is needed. */
   clientConfig?: ClientOptions;
   /** Start after this record. */
   lastEventId?: string | number;
-  /** Failures in a row before giving up. By default it never does. */
-  retry?: { maxAttempts?: number };
-  /** The same, until a connection has succeeded. A wrong address then shows as an error. */
-  maxConnectAttempts?: number;
-  /** Called once after a 401 or 403, for a new credential. Defaults to the client's `refreshAccessToken`. */
-  refreshToken?: () => string | Promise<string>;
   /** Called for each connection that succeeds. */
   onResponse?: (response: Response) => void;
 }
@@ -37,26 +31,23 @@ export async function* readRecords<T = unknown>(
   options: ReadRecordsOptions,
 ): AsyncGenerator<ReadRecord<T>, ReadEnding> {
   const client = resolveClient(options.clientConfig);
-  const { signal, refreshToken = client.refreshAccessToken, retry } = options;
-  let maxAttempts = retry?.maxAttempts ?? options.maxConnectAttempts ?? Infinity;
+  const { signal } = options;
+  const reconnection = new Reconnection(client, options);
   const hasCursor = options.lastEventId !== undefined && options.lastEventId !== "";
   let cursor = hasCursor ? Number(options.lastEventId) : undefined;
-  let failures = 0;
-  let mayRefresh = true;
 
   while (!signal?.aborted) {
     const connection = new SseConnection(options);
     let failure: ApiError | undefined;
     try {
       const response = await connection.open(client, cursor);
-      mayRefresh = true;
-      maxAttempts = retry?.maxAttempts ?? Infinity;
+      reconnection.noteConnected();
       // A proxy may drop the header, and a read from `latest` must not then fall back to the beginning.
       const startSeq = response.headers.get(START_SEQ_HEADER);
       if (startSeq !== null) cursor ??= Number(startSeq) - 1;
       options.onResponse?.(response);
       for (let records = await connection.next(); records; records = await connection.next()) {
-        failures = 0;
+        reconnection.noteProgress();
         for (const record of records) {
           if (signal?.aborted) return "aborted";
           if (record.seq_num <= (cursor ?? -1)) continue;
@@ -85,17 +76,7 @@ export async function* readRecords<T = unknown>(
     }
 
     if (signal?.aborted) break;
-    if ((failure?.status === 401 || failure?.status === 403) && refreshToken && mayRefresh) {
-      mayRefresh = false;
-      client.accessToken = await refreshToken();
-      continue;
-    }
-    failures++;
-    if (failure && (!failure.retryable || failures >= maxAttempts)) throw failure;
-    const waitMs = failure?.status
-      ? retryWaitMs(failure, failures)
-      : backoffMs(failures, 50, 5000, Math.random);
-    await sleep(waitMs, signal).catch(() => {});
+    await reconnection.prepare(failure);
   }
   return "aborted";
 }

@@ -49,6 +49,8 @@ export interface ChunkWriterOptions extends RequestOptions {
   /** The attempt that is writing. The server refuses its chunks once it has been replaced. */
   run?: Pick<ActiveRun, "id" | "attempt">;
   order?: ChunkOrder;
+  /** Replaces the chunk protocol. It is given each group of lines in turn, and must store it once or throw. */
+  store?: (lines: string[]) => Promise<void>;
 }
 
 interface Unsent {
@@ -60,9 +62,8 @@ interface Unsent {
 }
 
 interface Upload {
-  body: string;
+  lines: string[];
   marks: ScopeMark[] | undefined;
-  count: number;
 }
 
 export interface StreamWriteResult {
@@ -71,7 +72,7 @@ export interface StreamWriteResult {
 }
 
 /** Failures in a row, with no chunk stored in between: about two minutes' worth. */
-const DEFAULT_MAX_ATTEMPTS = 36;
+export const DEFAULT_MAX_ATTEMPTS = 36;
 const LARGEST_REQUEST_BYTES = 1024 * 1024;
 const SMALLEST_REQUEST_BYTES = 16 * 1024;
 const MESSAGE_BYTES = 256 * 1024;
@@ -84,6 +85,10 @@ function lineOf(value: unknown): { line: string; bytes: number } {
   if (bytes + VALUE_OVERHEAD_BYTES <= MAX_RECORD_BYTES) return { line, bytes };
   const { message, status, details } = recordTooLarge(bytes + VALUE_OVERHEAD_BYTES);
   throw new ApiError(message, new Response(null, { status }), { code: details.code, ...details.body });
+}
+
+function bodyOf(lines: string[]): string {
+  return `${lines.join("\n")}\n`;
 }
 
 /** Sends values in order, each time with whatever has gathered meanwhile. */
@@ -210,6 +215,7 @@ export class ChunkWriter {
         if (!next || this.#socket.isFull) await this.#work.next();
         else if (this.#waiters === 0 && this.#pace.waitMs > 0) await this.#pace.wait(this.#work);
         else if (next.after !== this.#lastEditMade) await (this.#lastEditMade = next.after);
+        else if (this.#options.store) await this.#handOver(this.#options.store);
         else if (this.#socket.isOpen) this.#sendMessage();
         else await this.#sendRequest();
       }
@@ -223,11 +229,17 @@ export class ChunkWriter {
     }
   }
 
+  async #handOver(store: (lines: string[]) => Promise<void>): Promise<void> {
+    const { lines } = this.#nextUpload(MESSAGE_BYTES);
+    await store(lines);
+    this.#acknowledge({ lastIndex: this.#firstIndex + lines.length - 1, lastSeq: NaN });
+  }
+
   #sendMessage(): void {
     const from = this.#firstIndex + this.#inFlight;
-    const { body, marks, count } = this.#nextUpload(Math.min(this.#requestBytes, MESSAGE_BYTES));
-    this.#inFlight += count;
-    this.#socket.send({ from, scopes: marks }, body, from + count - 1);
+    const { lines, marks } = this.#nextUpload(Math.min(this.#requestBytes, MESSAGE_BYTES));
+    this.#inFlight += lines.length;
+    this.#socket.send({ from, scopes: marks }, bodyOf(lines), from + lines.length - 1);
   }
 
   /** Resolves once the server has more of the lines than it had. */
@@ -268,7 +280,7 @@ export class ChunkWriter {
     };
     const lines = this.#ring.oldest(maxBytes, canJoin, this.#inFlight).map(({ line }) => line);
     this.#pace.noteSent({ leftSome: this.#inFlight + lines.length < this.#ring.length });
-    return { body: `${lines.join("\n")}\n`, marks: marks[0] && marks, count: lines.length };
+    return { lines, marks: marks[0] && marks };
   }
 
   async #call(method: "HEAD" | "POST"): Promise<void> {
@@ -284,7 +296,7 @@ export class ChunkWriter {
         [RESUME_FROM_HEADER]: String(firstIndex),
         ...(upload?.marks && { [SCOPES_HEADER]: JSON.stringify(upload.marks) }),
       },
-      body: upload?.body,
+      body: upload && bodyOf(upload.lines),
     });
     const lastIndex = Number(headers.get(LAST_CHUNK_HEADER) ?? -1);
     if (method === "POST" && !(lastIndex >= firstIndex)) {

@@ -12,6 +12,12 @@ export const MAX_STREAM_WATCHERS = 1000;
 export const MAX_INPUT_BYTES = 1024 * 1024;
 export const MAX_INPUT_DEPTH = 256;
 
+/** The body of one write to a standalone stream. */
+export const MAX_STREAM_APPEND_BYTES = 4 * 1024 * 1024;
+/** About the most that one read of the Durable Streams protocol gives. */
+export const MAX_SLICE_BYTES = 2 * 1024 * 1024;
+export const MAX_STREAM_FORKS = 1000;
+
 /** The streams that one run may write with `onRetry: "replace"`. */
 export const MAX_REPLACED_STREAMS = 1000;
 export const MAX_SCOPE_LENGTH = 100;
@@ -69,6 +75,12 @@ export const streamSettings = {
     about: "How long an open upload may stay silent once its run has finished.",
     kind: "duration",
     default: "30s",
+  },
+  STREAM_POLL_TIMEOUT: {
+    about: "How long a long poll of a stream is held open while nothing is written.",
+    kind: "duration",
+    default: "20s",
+    minMs: 100,
   },
   STREAM_RESPONSE_LIFETIME: {
     about: "How long one SSE response lasts before its reader is told to reconnect.",

@@ -132,6 +132,7 @@ async function ownersState() {
     "v1/concurrency-limits",
     "v1/sessions",
     "v3/batches/{batchId}",
+    "../v1/stream/name",
   ];
   const texts = await Promise.all(
     paths.map(async (path) => (await owner.fetch(`/api/${fill(path)}`)).text()),

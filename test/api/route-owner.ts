@@ -50,6 +50,7 @@ export async function createOwner(options?: EnvironmentOptions): Promise<Owner> 
   const session = { type: "chat", taskIdentifier: "task", triggerConfig: { basePayload: { PRIVATE } } };
   const slug = env.environment.slug;
   await call(`/api/v1/projects/${env.projectRef}/envvars/${slug}`, { name: "envvar", value: PRIVATE });
+  await env.fetch("/v1/stream/name", { method: "PUT", json: PRIVATE });
   const values = {
     slug,
     version,

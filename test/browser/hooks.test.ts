@@ -437,3 +437,28 @@ test.concurrent.for(["ours", "official"] as const)(
       expect(await readOnServer).toEqual(tokens);
     })(context),
 );
+
+test(
+  "useStream waits for a standalone stream, and follows it through a cut until it is closed",
+  inPage("ours", async ({ env, show, until, read }) => {
+    const proxy = await startProxy(env.apiUrl);
+    try {
+      const accessToken = await auth.createPublicToken({ scopes: { read: { streams: "feeds/*" } } });
+      await show("useStream", ["feeds/a"], { accessToken, baseURL: proxy.url, waitForCreation: true });
+      const feed = streams.open("feeds/a");
+      await feed.append(0);
+      await until("seen.result.parts.length === 1");
+      await feed.append(1);
+      await until("seen.result.parts.length === 2");
+      expect(proxy.resetAll()).toBeGreaterThan(0);
+      await feed.append(2);
+      await feed.close();
+      await until("seen.result.isClosed");
+      expect(await read("[seen.result.parts, seen.data]")).toEqual([range(3), range(3)]);
+      await show("useStream", ["other"], { accessToken });
+      await until("seen.result.error?.status === 403 && seen.result.parts.length === 0");
+    } finally {
+      await proxy.close();
+    }
+  }),
+);

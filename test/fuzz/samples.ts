@@ -75,6 +75,39 @@ const upload: Sample = {
 
 const SAMPLES: [RegExp, Sample][] = [
   [
+    /^PUT \/v1\/stream\//,
+    {
+      json: [{ a: 1 }],
+      headers: absent(
+        "stream-ttl",
+        "stream-expires-at",
+        "stream-closed",
+        "stream-forked-from",
+        "stream-fork-offset",
+        "stream-fork-sub-offset",
+      ),
+    },
+  ],
+  [
+    /^POST \/v1\/stream\//,
+    {
+      json: [{ a: 1 }],
+      headers: {
+        "producer-id": "id",
+        "producer-epoch": "0",
+        "producer-seq": "0",
+        ...absent("stream-seq", "stream-closed"),
+      },
+    },
+  ],
+  [
+    /^GET \/v1\//,
+    {
+      query: { offset: "-1", ...absent("live", "cursor", "access_token") },
+      headers: absent("if-none-match"),
+    },
+  ],
+  [
     /\/trigger$/,
     {
       json: {

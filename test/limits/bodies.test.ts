@@ -9,6 +9,7 @@ import { createTarget, type RouteRequest, type Target, toHttp } from "../fuzz/re
 /** The first match applies. */
 const LIMITS: [RegExp, number][] = [
   [/\/(trigger|replay|metadata)$/, limits.MAX_TRIGGER_BODY_BYTES],
+  [/ \/v1\/stream\//, limits.MAX_STREAM_APPEND_BYTES],
   [/\/bulk-actions$/, limits.MAX_BULK_BODY_BYTES],
   [/^PUT \/storage/, limits.requestSettings.PACKET_MAXIMUM_SIZE.default],
   [/^POST \/api\/v3\/batches$/, limits.MAX_BATCH_CREATE_BODY_BYTES],

@@ -12,7 +12,7 @@ const MOUNT = /^\/dashboard\/api\/environments\/[^/]+/;
 
 /** What the pages read and do. It leaves out minting a token, which would outlive the sign-in. */
 const FORWARDED: Record<string, RegExp | undefined> = {
-  GET: /^\/(api\/v\d\/(runs|errors|alerts|bulk-actions|batches|queues|concurrency-limits|rate-limits|budgets|schedules|sessions|versions|waitpoints|packets)|realtime\/v1\/(streams|sessions))(\/|$)/,
+  GET: /^\/(api\/v\d\/(runs|errors|alerts|bulk-actions|batches|queues|concurrency-limits|rate-limits|budgets|schedules|sessions|streams|versions|waitpoints|packets)|realtime\/v1\/(streams|sessions)|v1\/stream)(\/|$)/,
   POST: /\/(trigger|replay|cancel|resend|complete|close|pause|override|promote|rollback|reset|(de)?activate|input\/[^/]+|bulk-actions|abort|alerts\/rules(\/[^/]+\/test)?)$/,
   PUT: ALERT_RULE,
   DELETE: ALERT_RULE,
@@ -36,7 +36,9 @@ export function forwardTo(publicApi: Hono<AppEnv>): (c: AppContext, tenant: Tena
   return async (c, tenant) => {
     const url = new URL(c.req.url);
     url.pathname = url.pathname.replace(MOUNT, "");
-    if (!FORWARDED[c.req.method]?.test(url.pathname)) throw notFound("Dashboard route");
+    // A stream can be named like any action, and a page only reads one.
+    const isStreamWrite = c.req.method !== "GET" && url.pathname.startsWith("/v1/");
+    if (isStreamWrite || !FORWARDED[c.req.method]?.test(url.pathname)) throw notFound("Dashboard route");
     // A signed URL would be read without the checks that a session gets.
     if (url.pathname.endsWith("/snapshot-url")) requireRole(c, "operator");
     const [secretKey] = liveSecrets(tenant);

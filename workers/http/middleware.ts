@@ -9,7 +9,7 @@ import { discardUnreadBody } from "./body.ts";
 import type { AppContext, AppEnv } from "./context.ts";
 
 /** Adds headers to the response that a route has made. */
-function setResponseHeaders(c: AppContext, headers: Record<string, string>): void {
+export function setResponseHeaders(c: AppContext, headers: Record<string, string>): void {
   if (c.res.status === 101) return;
   const apply = (): void => {
     for (const name in headers) c.res.headers.set(name, headers[name] ?? "");

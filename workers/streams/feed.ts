@@ -27,7 +27,7 @@ export interface FeedListener {
   broken(): void;
 }
 
-export type FeedRange = Pick<ReadGrant, "fromSeq" | "endSeq" | "format">;
+export type FeedRange = Pick<ReadGrant, "fromSeq" | "endSeq" | "format" | "control">;
 
 /** Each connection is a subrequest, and Cloudflare allows an invocation only so many. */
 const MAX_RESUBSCRIBES = 100;

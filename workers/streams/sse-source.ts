@@ -17,6 +17,7 @@ const CLOSING_TEXT: Record<SseFormat, Record<Ending, string>> = {
     reconnect: 'event: error\ndata: {"error":"Reconnect to continue"}\n\n',
   },
   events: { finished: ": finished\n\n", idle: ": idle\n\n", reconnect: ": reconnect\n\n" },
+  slices: { finished: ": finished\n\n", idle: ": idle\n\n", reconnect: ": reconnect\n\n" },
 };
 
 /** A socket can die without closing, which only a question shows. Each one wakes the object. */
@@ -28,7 +29,7 @@ const SLICE_BYTES = 8 * 1024;
 const encoder = new TextEncoder();
 
 function pingText(format: SseFormat): string {
-  return format === "events" ? ": ping\n\n" : `event: ping\ndata: {"timestamp":${Date.now()}}\n\n`;
+  return format !== "batches" ? ": ping\n\n" : `event: ping\ndata: {"timestamp":${Date.now()}}\n\n`;
 }
 
 interface SourceOptions {
@@ -56,7 +57,12 @@ export class SseSource {
   readonly #pingTimer: ReturnType<typeof setInterval>;
   readonly #lifeTimer: ReturnType<typeof setTimeout>;
 
-  constructor(log: StreamLogClient, socket: WebSocket, range: FeedRange, options: SourceOptions) {
+  constructor(
+    log: StreamLogClient,
+    socket: WebSocket,
+    range: FeedRange & { format: SseFormat },
+    options: SourceOptions,
+  ) {
     this.#format = range.format;
     this.#options = options;
     this.#feed = new Feed(log, socket, range, options.memory, {

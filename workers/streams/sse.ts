@@ -1,4 +1,4 @@
-import type { StreamLogClient } from "../../durable-objects/stream-log/client.ts";
+import type { StreamLogClient, Subscription } from "../../durable-objects/stream-log/client.ts";
 import { SECOND } from "../../shared/durations.ts";
 import { DEFAULT_READ_TIMEOUT_SECONDS } from "../../shared/limits.ts";
 import { START_SEQ_HEADER } from "../../shared/stream-record.ts";
@@ -25,6 +25,29 @@ function openingText({ format, fromSeq }: FeedRange, isFromLatest: boolean): str
   return `retry: ${EVENT_SOURCE_RETRY_MS}\n${isFromLatest ? `id: ${fromSeq - 1}\n` : ""}\n`;
 }
 
+/** Takes one of the isolate's places for readers, which the caller must release. */
+export async function subscribeReader(
+  log: StreamLogClient,
+): Promise<Subscription & { memory: ReaderMemory }> {
+  const memory = new ReaderMemory();
+  try {
+    return { ...(await log.subscribe()), memory };
+  } catch (error) {
+    memory.release();
+    throw error;
+  }
+}
+
+export function respondWith(c: AppContext, source: SseSource, headers: Record<string, string>): Response {
+  const { signal } = c.req.raw;
+  if (signal.aborted) {
+    source.cancel();
+    return new Response(null, { headers });
+  }
+  signal.addEventListener("abort", () => source.cancel());
+  return new Response(new ReadableStream(source, { highWaterMark: 1 }), { headers });
+}
+
 /** Answers a read of any stream with SSE. The caller has checked access. */
 export async function serveStream(
   c: AppContext,
@@ -32,11 +55,7 @@ export async function serveStream(
   { endAtSeq, waitsForRun, headers }: SseOptions = {},
 ): Promise<Response> {
   const { from, idleTimeoutMs, format } = parseReadRequest(c);
-  const memory = new ReaderMemory();
-  const { socket, firstSeq, nextSeq, hasEnded } = await log.subscribe().catch((error: unknown) => {
-    memory.release();
-    throw error;
-  });
+  const { socket, memory, firstSeq, nextSeq, hasEnded } = await subscribeReader(log);
   const range = { fromSeq: from === "latest" ? nextSeq : from, endSeq: endAtSeq, format };
   const responseHeaders = {
     "content-type": "text/event-stream",
@@ -49,7 +68,7 @@ export async function serveStream(
   const hasNothingLeft = Math.max(range.fromSeq, firstSeq) >= (endAtSeq ?? (hasEnded ? nextSeq : Infinity));
   const canResume = !hasFirstStreamsProtocol(c);
   const isOver = canResume && format === "events" && hasNothingLeft;
-  if (isOver || c.req.method === "HEAD" || c.req.raw.signal.aborted) {
+  if (isOver || c.req.method === "HEAD") {
     socket.accept();
     socket.close(1000);
     memory.release();
@@ -63,6 +82,5 @@ export async function serveStream(
     memory,
     canResume,
   });
-  c.req.raw.signal.addEventListener("abort", () => source.cancel());
-  return new Response(new ReadableStream(source, { highWaterMark: 1 }), { headers: responseHeaders });
+  return respondWith(c, source, responseHeaders);
 }

@@ -10,7 +10,7 @@ import { triggerTest } from "../tasks/test-form.tsx";
 const DEMOS = [
   {
     task: "showcase-token-stream",
-    icon: "stream",
+    icon: "streams",
     title: "Watch a live token stream",
     text: "Reload midway, and lose nothing.",
     button: "Start stream",
