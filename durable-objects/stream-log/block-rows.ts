@@ -9,7 +9,7 @@ export interface BlockRow extends Block {
   timestamp: number;
   end_offset: number;
   writers: string | null;
-  span: string | null;
+  stretch: string | null;
 }
 
 export function piecesOfRow(row: BlockRow): StoredPiece[] {
@@ -17,9 +17,9 @@ export function piecesOfRow(row: BlockRow): StoredPiece[] {
 }
 
 export function insertBlock(sql: Sql, row: BlockRow): void {
-  const { last_seq, count, timestamp, end_offset, writers, layout, data, span } = row;
+  const { last_seq, count, timestamp, end_offset, writers, layout, data, stretch } = row;
   const query = "INSERT INTO blocks VALUES (?, ?, ?, ?, ?, ?, ?, ?)";
-  sql.run(query, last_seq, count, timestamp, end_offset, writers, layout, data, span);
+  sql.run(query, last_seq, count, timestamp, end_offset, writers, layout, data, stretch);
 }
 
 /** If a row holds both `seq` and the record before it, makes two rows of it. */

@@ -6,18 +6,18 @@ import type { AttemptRef } from "../../shared/runner-protocol.ts";
 import { type SeqRange, type StreamEdit, withdrawalNotice } from "../../shared/withdrawal.ts";
 import type { Sql } from "../support/sql.ts";
 import { type Piece, recordPiece } from "./piece.ts";
-import { deleteSpan, type Span, savedSpans } from "./spans.ts";
+import { deleteStretch, type Stretch, savedStretches } from "./stretches.ts";
 import type { StreamStore } from "./store.ts";
 
 const RANGES_PER_NOTICE = 1000;
 /** What a move holds in memory at once. */
 const COPY_BYTES = 1024 * 1024;
 
-const bySeq = (one: Span, other: Span): number => one.first - other.first;
+const bySeq = (one: Stretch, other: Stretch): number => one.first - other.first;
 
-function mergedRanges(spans: Span[]): SeqRange[] {
+function mergedRanges(stretches: Stretch[]): SeqRange[] {
   const ranges: SeqRange[] = [];
-  for (const { first, last } of spans.toSorted(bySeq)) {
+  for (const { first, last } of stretches.toSorted(bySeq)) {
     const previous = ranges.at(-1);
     if (previous?.last === first - 1) previous.last = last;
     else ranges.push({ first, last });
@@ -38,54 +38,56 @@ export class Edits {
   apply(writer: AttemptRef, edit: StreamEdit, key: string, now: number): void {
     const store = this.#store;
     if (store.seqOfKey(key) !== undefined) return;
-    const spans = this.#spansNamedBy(writer, edit);
-    if (spans.length === 0) return;
-    const ranges = mergedRanges(spans);
+    const stretches = this.#stretchesNamedBy(writer, edit);
+    if (stretches.length === 0) return;
+    const ranges = mergedRanges(stretches);
     const notices: Piece[] = [];
     for (let start = 0; start < ranges.length; start += RANGES_PER_NOTICE) {
       notices.push(recordPiece(withdrawalNotice(ranges.slice(start, start + RANGES_PER_NOTICE))));
     }
     store.atomically(() => {
-      // The notices close the open span, and keep the last block out of what is removed.
+      // The notices close the open stretch, and keep the last block out of what is removed.
       this.#append(notices, now, new Map([[key, store.nextSeq]]));
-      for (const span of spans) deleteSpan(this.#sql, span);
-      if (edit.type === "move") this.#copyToTail(spans, now);
+      for (const stretch of stretches) deleteStretch(this.#sql, stretch);
+      if (edit.type === "move") this.#copyToTail(stretches, now);
       store.remove(ranges);
     });
   }
 
   /** For a move, in the order that they are to have. */
-  #spansNamedBy({ runId, attempt }: AttemptRef, edit: StreamEdit): Span[] {
-    if (edit.type === "withdraw") return this.#spansOf(runId, edit.scopes);
+  #stretchesNamedBy({ runId, attempt }: AttemptRef, edit: StreamEdit): Stretch[] {
+    if (edit.type === "withdraw") return this.#stretchesOf(runId, edit.scopes);
     if (edit.type === "withdraw-earlier") {
       const kept = new Set(edit.keptScopes);
-      return this.#spansOf(runId).filter((span) => span.attempt < attempt && !kept.has(span.scope));
+      return this.#stretchesOf(runId).filter(
+        (stretch) => stretch.attempt < attempt && !kept.has(stretch.scope),
+      );
     }
     const groupOf = new Map(edit.groups.flatMap((scopes, index) => scopes.map((scope) => [scope, index])));
-    const placeOf = (span: Span): number => groupOf.get(span.scope) ?? 0;
-    const spans = this.#spansOf(runId, [...groupOf.keys()]);
-    return spans.toSorted((one, other) => placeOf(one) - placeOf(other) || bySeq(one, other));
+    const placeOf = (stretch: Stretch): number => groupOf.get(stretch.scope) ?? 0;
+    const stretches = this.#stretchesOf(runId, [...groupOf.keys()]);
+    return stretches.toSorted((one, other) => placeOf(one) - placeOf(other) || bySeq(one, other));
   }
 
-  #spansOf(runId: string, scopes?: string[]): Span[] {
-    const spans = savedSpans(this.#sql, runId, scopes);
-    const { openSpan, nextSeq } = this.#store;
-    if (openSpan?.runId === runId && (scopes?.includes(openSpan.scope) ?? true)) {
-      spans.push({ ...openSpan, last: nextSeq - 1 });
+  #stretchesOf(runId: string, scopes?: string[]): Stretch[] {
+    const stretches = savedStretches(this.#sql, runId, scopes);
+    const { openStretch, nextSeq } = this.#store;
+    if (openStretch?.runId === runId && (scopes?.includes(openStretch.scope) ?? true)) {
+      stretches.push({ ...openStretch, last: nextSeq - 1 });
     }
-    return spans;
+    return stretches;
   }
 
-  #copyToTail(spans: Span[], now: number): void {
+  #copyToTail(stretches: Stretch[], now: number): void {
     let copies: Piece[] = [];
     let copiedBytes = 0;
-    for (const span of spans) {
-      for (let seq = span.first; seq <= span.last; ) {
-        const pieces = this.#store.read(seq, span.last + 1, COPY_BYTES);
-        if (pieces.length === 0) throw new Error("A span names records that the stream does not hold");
+    for (const stretch of stretches) {
+      for (let seq = stretch.first; seq <= stretch.last; ) {
+        const pieces = this.#store.read(seq, stretch.last + 1, COPY_BYTES);
+        if (pieces.length === 0) throw new Error("A stretch names records that the stream does not hold");
         for (const { bytes, count, headers, firstSeq } of pieces) {
           // A view would keep its whole block in memory.
-          copies.push({ bytes: bytes.slice(), count, headers, owner: span });
+          copies.push({ bytes: bytes.slice(), count, headers, owner: stretch });
           copiedBytes += bytes.length;
           seq = firstSeq + count;
         }

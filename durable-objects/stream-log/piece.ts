@@ -20,7 +20,7 @@ export interface Piece {
   count: number;
   /** Present exactly when the piece is a prebuilt record. */
   headers?: RecordHeaders;
-  /** Set only on its way into the store, which keeps owners in `spans.ts`. */
+  /** Set only on its way into the store, which keeps owners in `stretches.ts`. */
   owner?: Owner;
 }
 

@@ -34,11 +34,11 @@ export const STREAM_SCHEMA = [
   CREATE INDEX pending_watchers ON watchers (after_seq) WHERE is_delivered = 0;
   `,
   `
-  -- The JSON of the span that is open at this block's end. Only the last block's counts.
-  ALTER TABLE blocks ADD COLUMN span TEXT;
+  -- The JSON of the stretch that is open at this block's end. Only the last block's counts.
+  ALTER TABLE blocks ADD COLUMN stretch TEXT;
 
   -- Records that are withdrawn when the code that wrote them runs again.
-  CREATE TABLE spans (
+  CREATE TABLE stretches (
     run_id TEXT NOT NULL,
     scope TEXT NOT NULL,
     first_seq INTEGER NOT NULL,

@@ -13,7 +13,7 @@ import type { StandaloneState, Producer } from "./standalone-types.ts";
 import { type Piece, type StoredPiece, splitPiece } from "./piece.ts";
 import { STREAM_SCHEMA } from "./schema.ts";
 import { type BlockRow, cutOut, insertBlock, piecesOfRow } from "./block-rows.ts";
-import { extendSpans, type OpenSpan } from "./spans.ts";
+import { extendStretches, type OpenStretch } from "./stretches.ts";
 import type { StreamAddress, WriterPosition } from "./types.ts";
 
 /** What changes rarely. Everything that changes with an append is read from the last block. */
@@ -49,7 +49,7 @@ interface Tail {
   endOffset: number;
   timestamp: number;
   writers: Map<string, WriterPosition>;
-  span?: OpenSpan;
+  stretch?: OpenStretch;
   /** The last block, if it is small, so that live readers are served without a query. */
   pieces?: StoredPiece[];
 }
@@ -102,8 +102,8 @@ export class StreamStore {
     return this.#state.standalone?.lineage ?? FIRST_LINEAGE + (this.#state.withdrawalCount ?? 0);
   }
 
-  get openSpan(): OpenSpan | undefined {
-    return this.#tail.span;
+  get openStretch(): OpenStretch | undefined {
+    return this.#tail.stretch;
   }
 
   /** 0 if the stream holds no record. */
@@ -179,7 +179,7 @@ export class StreamStore {
   dropRecords(now: number): void {
     this.#state = this.#sql.transaction(() => {
       this.#saveWriters(this.#tail.writers);
-      this.#sql.run("DELETE FROM spans");
+      this.#sql.run("DELETE FROM stretches");
       return this.#save(this.#dropBefore(this.nextSeq, now));
     });
     this.#tail = this.#loadTail();
@@ -248,7 +248,7 @@ export class StreamStore {
       this.#saveWriters(writers);
       writers.clear();
     }
-    const span = extendSpans(this.#sql, this.#tail.span, staged.pieces, nextSeq);
+    const stretch = extendStretches(this.#sql, this.#tail.stretch, staged.pieces, nextSeq);
     let pieces: StoredPiece[] | undefined;
     for (const block of packBlocks(staged.pieces)) {
       const { count, layout, data } = block;
@@ -261,12 +261,12 @@ export class StreamStore {
         timestamp,
         end_offset: endOffset,
         writers: isLast && writers.size > 0 ? JSON.stringify([...writers]) : null,
-        span: isLast && span ? JSON.stringify(span) : null,
+        stretch: isLast && stretch ? JSON.stringify(stretch) : null,
       });
       const isSmall = data.byteLength + (layout?.length ?? 0) <= MAX_CACHED_BLOCK_BYTES;
       pieces = isSmall ? unpackBlock(block, nextSeq - 1, timestamp) : undefined;
     }
-    return { nextSeq, endOffset, timestamp, writers, span, pieces };
+    return { nextSeq, endOffset, timestamp, writers, stretch, pieces };
   }
 
   #dropBefore(firstSeq: number, now: number): StreamState {
@@ -295,14 +295,14 @@ export class StreamStore {
 
   #loadTail(): Tail {
     const row = this.#sql.first<BlockRow>(
-      "SELECT last_seq, timestamp, end_offset, writers, span FROM blocks ORDER BY last_seq DESC LIMIT 1",
+      "SELECT last_seq, timestamp, end_offset, writers, stretch FROM blocks ORDER BY last_seq DESC LIMIT 1",
     );
     return {
       nextSeq: row ? row.last_seq + 1 : this.#state.firstSeq,
       endOffset: row?.end_offset ?? this.#state.droppedBytes,
       timestamp: row?.timestamp ?? 0,
       writers: new Map(JSON.parse(row?.writers ?? "[]") as [string, WriterPosition][]),
-      span: row?.span ? (JSON.parse(row.span) as OpenSpan) : undefined,
+      stretch: row?.stretch ? (JSON.parse(row.stretch) as OpenStretch) : undefined,
     };
   }
 }

@@ -125,7 +125,7 @@ export class Stream {
   }
 
   async edit({ writer, edit, key }: EditRequest): Promise<void> {
-    // Chunks that are only staged have no spans yet.
+    // Chunks that are only staged have no stretches yet.
     while (this.sequencer.nextSeq !== this.store.nextSeq) await this.commit();
     this.#fences.admit(writer);
     if (this.store.state.finishedAt !== undefined) throw streamFinished();
