@@ -13,6 +13,9 @@ export function inheritanceOf(store: StreamStore, source: Description, request: 
   if (mediaTypeOf(contentType) !== mediaTypeOf(source.contentType))
     throw new Failure(409, `A fork must have its source's type, ${source.contentType}`, { code: "conflict" });
   const endSeq = offset ? seqAt(offset, source) : source.nextSeq;
+  const { unfinishedCharacter = [] } = store.state;
+  if (!offset && unfinishedCharacter.length > 0)
+    return { source, endSeq, partial: bytesPiece(Uint8Array.from(unfinishedCharacter)) };
   if (subOffset === 0) return { source, endSeq };
   if (encodingOf(contentType) === "json") {
     if (endSeq + subOffset <= source.nextSeq) return { source, endSeq: endSeq + subOffset };

@@ -2,6 +2,7 @@ import { DO_NOT_RETRY, Failure, tooLarge } from "../../shared/failure.ts";
 import { MAX_RECORD_BYTES, MAX_RECORD_HEADER_BYTES, MAX_RECORD_HEADERS } from "../../shared/limits.ts";
 import { meteredBytes, recordTooLarge, VALUE_OVERHEAD_BYTES } from "../../shared/stream-record.ts";
 import { utf8Length } from "../../shared/text.ts";
+import { isUtf8Text, wholeCharacters } from "./characters.ts";
 import type { Producer } from "./standalone-types.ts";
 import { type Piece, recordPiece, splitPiece, valuesPiece } from "./piece.ts";
 import type { StagedWrites, StreamState, StreamStore } from "./store.ts";
@@ -165,13 +166,26 @@ export class Sequencer {
     pieces: readonly Piece[],
     { producer, writerSeq, closesAt }: { producer?: Producer; writerSeq?: string; closesAt?: number },
   ): void {
-    const bytes = pieces.reduce((sum, piece) => sum + piece.bytes.length, 0);
-    if (bytes > 0 && bytes > this.#roomBytes) throw this.#fullFailure(bytes);
-    for (const piece of pieces) this.#stage(piece);
+    const { standalone, unfinishedCharacter: waiting = [] } = this.state;
+    // A full stream must still close.
+    if (pieces.length > 0) this.#requireRoom(pieces, waiting.length);
+    const { pieces: whole, unfinished } =
+      standalone && isUtf8Text(standalone.contentType)
+        ? wholeCharacters(waiting, pieces, closesAt !== undefined)
+        : { pieces, unfinished: waiting };
+    for (const piece of whole) this.#stage(piece);
     const staged = this.#staged;
+    if (waiting.length + unfinished.length > 0)
+      staged.state = { ...staged.state, unfinishedCharacter: unfinished };
     if (producer) (staged.producers ??= new Map()).set(producer.id, producer);
     if (writerSeq !== undefined) staged.state = { ...staged.state, lastWriterSeq: writerSeq };
     if (closesAt !== undefined) staged.state = { ...staged.state, finishedAt: closesAt };
+  }
+
+  /** Stages what a fork inherits as it is, so that its records keep their numbers. */
+  stageCopies(pieces: readonly Piece[]): void {
+    this.#requireRoom(pieces);
+    for (const piece of pieces) this.#stage(piece);
   }
 
   /** If this throws, everything staged is forgotten, as though it had never arrived. */
@@ -192,6 +206,11 @@ export class Sequencer {
 
   get #roomBytes(): number {
     return this.#maxBytes - this.#store.sizeBytes - this.#stagedBytes;
+  }
+
+  #requireRoom(pieces: readonly Piece[], moreBytes = 0): void {
+    const bytes = pieces.reduce((sum, piece) => sum + piece.bytes.length, moreBytes);
+    if (bytes > this.#roomBytes) throw this.#fullFailure(bytes);
   }
 
   #stage(piece: Piece): void {

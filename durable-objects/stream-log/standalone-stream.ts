@@ -240,13 +240,13 @@ export class StandaloneStream {
     while (store.nextSeq < endSeq) {
       const pieces = await from.copy(source.id, store.nextSeq, endSeq);
       if (pieces.length === 0) throw new Error("A fork's source lacks records that it promised");
-      sequencer.stageWhole(pieces, {});
+      sequencer.stageCopies(pieces);
       sequencer.commit(Date.now());
     }
-    if (partial) sequencer.stageWhole([partial], {});
     const { ttlSeconds, expiresAt } =
       (standalone.ttlSeconds ?? standalone.expiresAt) === undefined ? source : standalone;
     this.#change(stream, { contentType: source.contentType, lineage: source.lineage, ttlSeconds, expiresAt });
+    if (partial) sequencer.stageWhole([partial], {});
   }
 
   /** Empties a stream that is not live, and says whether its name is free of forks. Safe to repeat. */

@@ -112,6 +112,6 @@ export interface Inheritance {
   source: Description;
   /** The records before this are inherited whole. */
   endSeq: number;
-  /** The inherited part of the record at `endSeq`. */
+  /** The inherited part of the record at `endSeq`, or the unfinished character that will begin it. */
   partial?: Piece;
 }

@@ -29,6 +29,8 @@ export interface StreamState {
   droppedBytes: number;
   standalone?: StandaloneState;
   lastWriterSeq?: string;
+  /** See `characters.ts`. */
+  unfinishedCharacter?: readonly number[];
   withdrawalCount?: number;
 }
 

@@ -4,7 +4,7 @@ import { beforeAll, expect, test } from "vitest";
 import { MAX_RECORD_BYTES } from "../../shared/limits.ts";
 import { signPublicToken } from "../../shared/public-token.ts";
 import { createEnvironment, type TestEnvironment } from "../support/server.ts";
-import { lines, openRun } from "./support.ts";
+import { lines, openRun, range } from "./support.ts";
 
 let env: TestEnvironment;
 
@@ -12,7 +12,7 @@ beforeAll(async () => {
   env = await createEnvironment();
 });
 
-const send = (method: string, name: string, body?: string, headers = {}) =>
+const send = (method: string, name: string, body?: BodyInit, headers = {}) =>
   env.fetch(`/v1/stream/${name}`, {
     method,
     body,
@@ -70,6 +70,111 @@ test("text larger than a read arrives whole in every mode, and in a fork", async
       read += part;
     expect([live, read.length, read === text]).toEqual([live, text.length, true]);
   }
+});
+
+const TEXT = { "content-type": "text/plain" };
+const CLOSING = { ...TEXT, "stream-closed": "true" };
+const forkOf = (name: string) => ({ "stream-forked-from": `/v1/stream/${name}` });
+const bytesOf = async (name: string) => [...new Uint8Array(await (await send("GET", name)).arrayBuffer())];
+const textOfEvents = async (response: Response) =>
+  Array.from((await response.text()).matchAll(/^event: data\ndata:(.*)$/gm), ([, data]) => data).join("");
+
+test.for([1, 2, 3, 5])(
+  "text written %i bytes at a time is whole from every offset, in every mode",
+  async (size) => {
+    const [name, text] = [`split-${size}`, "aé€🌊\ufeff🌊z"];
+    const bytes = Buffer.from(text);
+    await send("PUT", name, undefined, TEXT);
+    const live = await send("GET", `${name}?offset=-1&live=sse`);
+    const places: [offset: string | null, before: string][] = [];
+    for (let at = 0; at < bytes.length; at += size) {
+      const offset = offsetOf(await send("POST", name, bytes.subarray(at, at + size), TEXT));
+      const read = await send("GET", name);
+      expect(offsetOf(read)).toBe(offset);
+      places.push([offset, Buffer.from(await read.arrayBuffer()).toString()]);
+    }
+    await send("POST", name, undefined, CLOSING);
+    expect(await textOfEvents(live)).toBe(text);
+    for (const [offset, before] of places) {
+      expect(before + (await textOfEvents(await send("GET", `${name}?offset=${offset}&live=sse`)))).toBe(
+        text,
+      );
+      expect(before + Buffer.from(await bytesOf(`${name}?offset=${offset}`)).toString()).toBe(text);
+    }
+  },
+);
+
+test("an unfinished character is finished in a fork, kept by a close, and not looked for in other charsets", async () => {
+  const start = offsetOf(await send("PUT", "half", undefined, TEXT));
+  await send("POST", "half", Uint8Array.of(0xc3, 0xa9, 0xe2, 0x82), TEXT);
+  await send("PUT", "half-tail", Uint8Array.of(0xac), { ...CLOSING, ...forkOf("half") });
+  const inside = { "stream-fork-offset": start, "stream-fork-sub-offset": "1" };
+  await send("PUT", "half-inside", undefined, { ...TEXT, ...forkOf("half"), ...inside });
+  expect(await bytesOf("half-inside")).toEqual([]);
+  await send("POST", "half-inside", Uint8Array.of(0xa8), CLOSING);
+  await send("POST", "half", undefined, CLOSING);
+  await send("PUT", "latin", Uint8Array.of(0xe9), { "content-type": "text/plain; charset=iso-8859-1" });
+
+  expect(await textOfEvents(await send("GET", "half-tail?offset=-1&live=sse"))).toBe("é€");
+  expect(await textOfEvents(await send("GET", "half-inside?offset=-1&live=sse"))).toBe("è");
+  expect(await bytesOf("half")).toEqual([0xc3, 0xa9, 0xe2, 0x82]);
+  expect(await bytesOf("latin")).toEqual([0xe9]);
+});
+
+test("no spelling of a name takes a token outside its scope", async () => {
+  await send("PUT", "b", '"private"');
+  await send("PUT", "caf%C3%A9", '"private"');
+  const token = await bearer("read:streams:a/*", "write:streams:a/*", "read:streams:cafe\u0301");
+  // A name under the prefix is some other stream, which does not exist.
+  const cases: [name: string, read: number, fork: number][] = [
+    ["b", 403, 403],
+    ["a/../b", 403, 404],
+    ["a/%2E%2E/b", 403, 404],
+    ["a%2F..%2Fb", 404, 404],
+    ["a%252F..%252Fb", 403, 403],
+    ["a%EF%BC%8Fb", 403, 403],
+    ["A/b", 403, 403],
+    ["*", 400, 400],
+    ["a/%2A", 400, 400],
+    ["a/%00", 400, 400],
+    ["caf%C3%A9", 403, 403],
+    ["cafe%CC%81", 404, 404],
+  ];
+  for (const [name, ...expected] of cases) {
+    const read = await send("GET", name, undefined, token);
+    const fork = await send("PUT", "a/fork", undefined, { ...token, ...forkOf(name) });
+    expect([name, read.status, fork.status]).toEqual([name, ...expected]);
+  }
+  for (const query of ["", "?filter[prefix]=a/", "?filter[prefix]=b"])
+    expect((await env.fetch(`/api/v1/streams${query}`, { headers: token })).status).toBe(403);
+});
+
+test("another environment's key cannot read, fork, change or list a stream", async () => {
+  const other = { authorization: `Bearer ${env.environments.prod.secretKey}` };
+  const listed = async (headers = {}) =>
+    (await (await env.fetch("/api/v1/streams?filter[prefix]=ours", { headers })).json()).data;
+  await send("PUT", "ours", "1");
+  await expect.poll(listed, { timeout: 20_000 }).toHaveLength(1);
+  for (const name of ["ours", `..%2F..%2F${env.environmentId}%2Fstreams%2Fours`]) {
+    const answers = [
+      await send("GET", name, undefined, other),
+      await send("POST", name, "2", other),
+      await send("DELETE", name, undefined, other),
+      await send("PUT", "theirs", undefined, { ...other, ...forkOf(name) }),
+    ];
+    expect(answers.map(({ status }) => status)).toEqual([404, 404, 404, 404]);
+  }
+  expect(await listed(other)).toEqual([]);
+  expect(await (await send("GET", "ours")).json()).toEqual([1]);
+});
+
+test.for(["PUT", "POST", "GET", "DELETE"])("%s counts against the environment's rate", async (method) => {
+  const limited = await createEnvironment({ limits: { requestRate: 1 } });
+  const answers = await Promise.all(range(30).map(() => limited.fetch("/v1/stream/busy", { method })));
+  const refused = answers.find(({ status }) => status === 429);
+  expect(await refused?.json()).toMatchObject({ code: "rate_limited" });
+  expect(refused?.headers.get("retry-after")).toBe("1");
+  expect(refused?.headers.get("access-control-allow-origin")).toBe("*");
 });
 
 test("a reader of a deleted stream is never given the next of that name", async () => {

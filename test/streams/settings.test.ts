@@ -23,6 +23,33 @@ describe.concurrent("with small limits", () => {
     expect(await run.finishAndRead()).toEqual(values);
   });
 
+  test("a full standalone stream refuses whole writes, counts what it inherits, and still closes", async () => {
+    const send = (method: string, name: string, body?: BodyInit, headers = {}) =>
+      env.fetch(`/v1/stream/${name}`, {
+        method,
+        body,
+        headers: { "content-type": "text/plain", ...headers },
+      });
+    const producer = { "producer-id": "a", "producer-epoch": "0", "producer-seq": "0" };
+    const fork = { "stream-forked-from": "/v1/stream/full" };
+    await send("PUT", "full", "x".repeat(9000));
+    for (const refused of [
+      await send("PUT", "never", "x".repeat(10_001)),
+      await send("PUT", "never", "y".repeat(1001), fork),
+      await send("POST", "full", "y".repeat(1001), { ...producer, "stream-closed": "true" }),
+    ]) {
+      expect([refused.status, refused.headers.get("access-control-allow-origin")]).toEqual([413, "*"]);
+      expect(await refused.json()).toMatchObject({ code: "stream_full", limit: 10_000 });
+    }
+    expect((await send("GET", "never")).status).toBe(404);
+    expect((await send("PUT", "never", undefined, fork)).status).toBe(201);
+    // Each record takes one byte more than it holds.
+    expect((await send("POST", "full", "z".repeat(998), producer)).status).toBe(200);
+    expect((await send("POST", "full", "z")).status).toBe(413);
+    expect((await send("POST", "full", undefined, { "stream-closed": "true" })).status).toBe(204);
+    expect(await (await send("GET", "full")).text()).toBe("x".repeat(9000) + "z".repeat(998));
+  });
+
   test("a silent upload cannot hold a finished stream open", async ({ expect }) => {
     const run = await openRun(env);
     const upload = run.upload();
