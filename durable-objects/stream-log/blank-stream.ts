@@ -23,7 +23,7 @@ export class BlankStream {
 
   get isBlank(): boolean {
     const { sql } = this.#ctx.storage;
-    return sql.exec("SELECT 1 FROM sqlite_master WHERE name = 'blocks'").toArray().length === 0;
+    return sql.exec("SELECT 1 FROM sqlite_master WHERE name = 'schema_version'").toArray().length === 0;
   }
 
   /** Has the engine promise to say when the run ends, and resolves to whether it has. A 429 if it will not. */

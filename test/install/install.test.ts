@@ -157,7 +157,7 @@ async function expectNamesToMix(context: TestContext, project: string): Promise<
     JSON.parse(
       await shellIn(project, oldNode).run("node", "app.js", JSON.stringify({ baseURL: apiUrl, accessToken })),
     );
-  expect(await runApp(environments.dev.secretKey)).toEqual(ACTING_AS_ONE);
+  expect(await runApp(environments.dev.secretKey)).toEqual({ ...ACTING_AS_ONE, hasTwoCopies: false });
 
   const { secretKey } = environments.prod;
   await writeFile(join(project, ".dev.vars"), `TRIGGER_API_URL=${apiUrl}\nTRIGGER_SECRET_KEY=${secretKey}\n`);
@@ -167,7 +167,7 @@ async function expectNamesToMix(context: TestContext, project: string): Promise<
   await endpoints.add(ready.exec(worker.output)![1]!, {
     clientConfig: { baseURL: apiUrl, accessToken: secretKey },
   });
-  expect(await runApp(secretKey)).toEqual(ACTING_AS_ONE);
+  expect(await runApp(secretKey)).toEqual({ ...ACTING_AS_ONE, hasTwoCopies: true });
 }
 
 beforeAll(async () => {

@@ -3,7 +3,7 @@ import { mkdir, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 
 const FILES = {
-  // `tideway run` points the project's own imports at one copy, but an installed library loads the other.
+  // `tideway run` points every import at its own copy. In a Worker, each name loads its own package.
   "node_modules/library/package.json": '{ "name": "library", "type": "module", "main": "index.js" }',
   "node_modules/library/index.js": `
 import { metadata, queue, runs, streams, task } from "@tideway/sdk";
@@ -63,7 +63,6 @@ console.log(JSON.stringify({ ...output, error, words, concurrencyLimit, appKnows
 
 /** What app.js prints when the two packages act as one. */
 export const ACTING_AS_ONE = {
-  hasTwoCopies: true,
   note: "from the library",
   doubled: 42,
   knowsError: true,
