@@ -38,3 +38,9 @@ export function encodingOf(contentType: string): Encoding {
   if (type === "application/json") return "json";
   return type.startsWith("text/") ? "text" : "base64";
 }
+
+const OTHER_CHARSET = /;\s*charset=(?!"?(utf-?8|us-ascii)\b)/i;
+
+export function isUtf8Text(contentType: string): boolean {
+  return encodingOf(contentType) === "text" && !OTHER_CHARSET.test(contentType);
+}

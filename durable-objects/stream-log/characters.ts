@@ -2,15 +2,9 @@
  * A read, an SSE event and an offset all fall between records, so a text stream's records hold whole characters.
  * The bytes of one that an append leaves unfinished wait in the stream's state, and begin the next record.
  */
-import { encodingOf } from "../../shared/stream-offset.ts";
 import { bytesPiece, type Piece } from "./piece.ts";
 
 const MAX_UNFINISHED_BYTES = 3;
-const OTHER_CHARSET = /;\s*charset=(?!"?utf-?8\b)/i;
-
-export function isUtf8Text(contentType: string): boolean {
-  return encodingOf(contentType) === "text" && !OTHER_CHARSET.test(contentType);
-}
 
 /** How many of the last bytes begin a character without finishing it. */
 function unfinishedLength(bytes: Uint8Array): number {

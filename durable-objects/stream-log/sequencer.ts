@@ -1,8 +1,9 @@
 import { DO_NOT_RETRY, Failure, tooLarge } from "../../shared/failure.ts";
 import { MAX_RECORD_BYTES, MAX_RECORD_HEADER_BYTES, MAX_RECORD_HEADERS } from "../../shared/limits.ts";
+import { isUtf8Text } from "../../shared/stream-offset.ts";
 import { meteredBytes, recordTooLarge, VALUE_OVERHEAD_BYTES } from "../../shared/stream-record.ts";
 import { utf8Length } from "../../shared/text.ts";
-import { isUtf8Text, wholeCharacters } from "./characters.ts";
+import { wholeCharacters } from "./characters.ts";
 import type { Producer } from "./standalone-types.ts";
 import { type Piece, recordPiece, splitPiece, valuesPiece } from "./piece.ts";
 import type { StagedWrites, StreamState, StreamStore } from "./store.ts";

@@ -119,6 +119,8 @@ test("an unfinished character is finished in a fork, kept by a close, and not lo
   expect(await textOfEvents(await send("GET", "half-inside?offset=-1&live=sse"))).toBe("è");
   expect(await bytesOf("half")).toEqual([0xc3, 0xa9, 0xe2, 0x82]);
   expect(await bytesOf("latin")).toEqual([0xe9]);
+  const refused = await send("GET", "latin?offset=-1&live=sse");
+  expect([refused.status, await refused.text()]).toEqual([400, expect.stringContaining("charset")]);
 });
 
 test("no spelling of a name takes a token outside its scope", async () => {

@@ -2,7 +2,7 @@ import type { Slice, SliceRequest, StreamLogClient } from "../../durable-objects
 import { SECOND } from "../../shared/durations.ts";
 import { MAX_SLICE_BYTES, SMALL_BODY_BYTES } from "../../shared/limits.ts";
 import { bodyMemory } from "../../shared/memory-budget.ts";
-import { encodingOf } from "../../shared/stream-offset.ts";
+import { encodingOf, isUtf8Text } from "../../shared/stream-offset.ts";
 import { holdBody } from "../http/body.ts";
 import type { AppContext } from "../http/context.ts";
 import { invalid } from "../streams/read-request.ts";
@@ -100,5 +100,8 @@ export async function readStream(c: AppContext, log: StreamLogClient): Promise<R
   if (live === "long-poll") return longPoll(c, log, from);
   if (live !== "sse") throw invalid("live must be long-poll or sse");
   const start = await log.slice({ from, maxBytes: 0, renews: true });
+  const { contentType } = start.stream;
+  if (encodingOf(contentType) === "text" && !isUtf8Text(contentType))
+    throw invalid("SSE carries only UTF-8, and this stream has another charset: use live=long-poll");
   return serveEvents(c, log.pinnedTo(start.stream.id), start, nextCursor(c));
 }

@@ -3,6 +3,7 @@
  * SSE and anything else by long polls, since SSE would change a text's line endings.
  */
 import { createParser, type EventSourceMessage } from "eventsource-parser";
+import { encodingOf, isUtf8Text } from "../../../shared/stream-offset.ts";
 import { SECOND } from "../../../shared/durations.ts";
 import { MAX_READ_TIMEOUT_SECONDS } from "../../../shared/limits.ts";
 import { resolveClient } from "../../core/config.ts";
@@ -43,8 +44,8 @@ interface Control {
 
 function formatOf(headers: Headers): Format {
   const type = headers.get("content-type") ?? "";
-  if (/^application\/json\s*(;|$)/i.test(type)) return "json";
-  return /^text\//i.test(type) ? "text" : "bytes";
+  if (encodingOf(type) === "json") return "json";
+  return isUtf8Text(type) ? "text" : "bytes";
 }
 
 async function* wholeBody(
