@@ -1,5 +1,5 @@
 /** Who may use a run's streams, decided without a call to the engine for each append or reader. */
-import { within } from "../../shared/backoff.ts";
+import { sleep } from "../../shared/backoff.ts";
 import { BoundedMap } from "../../shared/bounded-map.ts";
 import { MINUTE, SECOND } from "../../shared/durations.ts";
 import type { Environment } from "../../shared/environment.ts";
@@ -18,9 +18,11 @@ const MAX_CACHED_RUNS = 5000;
 const CACHE_LIFE_MS = 10 * MINUTE;
 /** A look-up dies with the request that began it, so others wait for it only this long. */
 const SHARED_LOOKUP_PATIENCE_MS = SECOND;
+const SHARED_LOOKUP_CHECK_MS = 5;
 
 const cache = new BoundedMap<string, { facts: RunFacts; expiresAt: number }>(MAX_CACHED_RUNS);
-const lookups = new BoundedMap<string, Promise<unknown>>(MAX_CACHED_RUNS);
+/** When each look-up under way began. Not its promise: awaiting that of a cancelled request can throw. */
+const lookups = new BoundedMap<string, number>(MAX_CACHED_RUNS);
 
 async function lookUp(c: AppContext, environment: Environment, runId: string): Promise<RunFacts> {
   const run = await findRunForViewer(c, environment, runId);
@@ -33,14 +35,13 @@ async function lookUp(c: AppContext, environment: Environment, runId: string): P
 /** Throws 404 for a run that the environment does not have. A crowd of first readers shares one look-up. */
 export async function runFacts(c: AppContext, environment: Environment, runId: string): Promise<RunFacts> {
   const key = `${environment.id}/${runId}`;
-  const shared = lookups.get(key);
-  if (shared) await within(shared, SHARED_LOOKUP_PATIENCE_MS);
+  const waitsUntil = (lookups.get(key) ?? 0) + SHARED_LOOKUP_PATIENCE_MS;
+  while (lookups.get(key) !== undefined && Date.now() < waitsUntil) await sleep(SHARED_LOOKUP_CHECK_MS);
   const cached = cache.get(key);
   if (cached && cached.expiresAt > Date.now()) return cached.facts;
 
-  const lookup = lookUp(c, environment, runId);
-  lookups.set(key, Promise.allSettled([lookup]));
-  return lookup.finally(() => lookups.delete(key));
+  lookups.set(key, Date.now());
+  return lookUp(c, environment, runId).finally(() => lookups.delete(key));
 }
 
 /** An `EventSource` can set no header, so a read may carry a public token in its URL. */

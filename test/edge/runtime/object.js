@@ -20,6 +20,8 @@ class Shell {
   #instance;
   #starting;
   #lastArrivals = new WeakMap();
+  /** workerd may forget a closing socket's tags while the stand-in holds its event back. */
+  #tags = new WeakMap();
 
   constructor(Class, ctx, env) {
     Object.assign(this, { Class, ctx, env: wrapEnv(env) });
@@ -27,6 +29,7 @@ class Shell {
     watchStorage(ctx.storage, this.#invocation);
     intercept(ctx, "acceptWebSocket", (accept, socket, ...tags) => accept(adopt(socket), ...tags));
     intercept(ctx, "getWebSockets", (list, ...tag) => list(...tag).map(adopt));
+    intercept(ctx, "getTags", (get, socket) => this.#tags.get(socket) ?? get(socket));
     intercept(ctx, "blockConcurrencyWhile", (block, work) => (this.#starting = block(work)));
   }
 
@@ -74,13 +77,14 @@ class Shell {
   /** workerd reads a socket's next message once this returns, so waiting here would add up the delays. */
   receive(name, args) {
     const socket = adoptSocket(args[0], this.#invocation);
+    this.#tags.set(socket, this.ctx.getTags(socket));
     const travel = pause(socketHopMs() + joinQueue(this.ctx.id.toString()));
     const handled = Promise.all([this.#lastArrivals.get(socket), travel]).then(() => this.#run(name, args));
     this.#lastArrivals.set(
       socket,
       handled.catch((error) => console.log(`Uncaught in ${name}: ${error?.stack}`)),
     );
-    // workerd forgets a socket's tags once its last event has returned.
+    // workerd lets a socket go once its last event has returned.
     if (name !== "webSocketMessage") return this.#lastArrivals.get(socket);
   }
 }
