@@ -138,7 +138,8 @@ export const suite: Suite = async (bench) => {
       return { ...rate, targets: [{ ratio: 2, peer: "Durable Streams" }], tideway: figure, peers };
     });
   await compareOnProtocol("appends, 64 writers", (each) => protocolAppendRate(each, 64, size.appendMs));
-  await compareOnProtocol("catch-up read", (each) => protocolCatchUpRate(each, size.records));
+  // The client overflows its stack on a response of 300,000 records, which the peer would send.
+  await compareOnProtocol("catch-up read", (each) => protocolCatchUpRate(each, size.records / 3));
 
   await bench.measure(
     `Time to resume near the end of ${formatNumber(size.long)} records, against 1,000`,
