@@ -91,7 +91,7 @@ export function readSlice(
   let fromSeq = from === "start" ? stream.firstSeq : stream.nextSeq;
   if (typeof from !== "string") fromSeq = seqAt(from, stream, store);
   const empty = { stream, fromSeq, nextSeq: fromSeq, body: NOTHING };
-  const pieces = store && maxBytes > 0 ? store.read(fromSeq, Infinity, maxBytes) : [];
+  const pieces = store && maxBytes > 0 ? store.read(fromSeq, Infinity, maxBytes, 0) : [];
   const last = pieces.at(-1);
   if (!last) return empty;
   const body = bodyOf(pieces, encodingOf(stream.contentType));

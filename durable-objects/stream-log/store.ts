@@ -66,8 +66,8 @@ const KEY_GRACE_MS = 10 * MINUTE;
 /** About what framing adds to a record when it is sent, so that a page of tiny records stays small too. */
 const FRAMING_BYTES = 80;
 
-function framedSize(piece: Piece): number {
-  return piece.bytes.length + piece.count * FRAMING_BYTES + headerLength(piece);
+function framedSize(piece: Piece, framingBytes: number): number {
+  return piece.bytes.length + piece.count * framingBytes + headerLength(piece);
 }
 
 /** One stream's committed records. What it holds in memory changes only after a transaction succeeds. */
@@ -187,24 +187,24 @@ export class StreamStore {
     this.#tail = this.#loadTail();
   }
 
-  /** Kept records from `fromSeq` up to `endSeq`: about `maxBytes` once framed, and at least one if any exist. */
-  read(fromSeq: number, endSeq: number, maxBytes: number): StoredPiece[] {
+  /** Kept records from `fromSeq` up to `endSeq`: about `maxBytes` with each one's framing, and at least one if any exist. */
+  read(fromSeq: number, endSeq: number, maxBytes: number, framingBytes = FRAMING_BYTES): StoredPiece[] {
     let seq = Math.max(fromSeq, this.#state.firstSeq);
     if (seq >= Math.min(endSeq, this.nextSeq)) return [];
     const pieces: StoredPiece[] = [];
     let room = maxBytes;
-    for (const whole of this.#blocksFrom(seq, endSeq, maxBytes)) {
+    for (const whole of this.#blocksFrom(seq, endSeq, maxBytes, framingBytes)) {
       if (whole.firstSeq + whole.count <= seq) continue;
       seq = Math.max(seq, whole.firstSeq);
       if (seq >= endSeq) break;
       const [, rest] = splitPiece(whole, seq - whole.firstSeq);
-      const fittingCount = Math.ceil((rest.count * room) / framedSize(rest));
+      const fittingCount = Math.ceil((rest.count * room) / framedSize(rest, framingBytes));
       let [piece] = splitPiece(rest, Math.min(endSeq - seq, fittingCount), room);
       if (piece.count === 0 && pieces.length === 0) [piece] = splitPiece(rest, 1);
       if (piece.count > 0) pieces.push({ ...piece, firstSeq: seq, timestamp: whole.timestamp });
       if (piece.count < rest.count) break;
       seq += piece.count;
-      room -= framedSize(piece);
+      room -= framedSize(piece, framingBytes);
     }
     return pieces;
   }
@@ -221,7 +221,7 @@ export class StreamStore {
   }
 
   /** Whole blocks: the first from `seq` on, and those before `endSeq` that end within about `maxBytes` once framed. */
-  #blocksFrom(seq: number, endSeq: number, maxBytes: number): StoredPiece[] {
+  #blocksFrom(seq: number, endSeq: number, maxBytes: number, framingBytes: number): StoredPiece[] {
     const { pieces } = this.#tail;
     if (pieces?.[0] && seq >= pieces[0].firstSeq) return pieces;
     const rows = this.#sql.all<BlockRow>(
@@ -229,7 +229,7 @@ export class StreamStore {
        WHERE last_seq >= ?1 AND last_seq < coalesce((
          SELECT last_seq FROM blocks
          WHERE last_seq > (SELECT min(last_seq) FROM blocks WHERE last_seq >= ?1)
-           AND (last_seq - count + 1 >= ?3 OR end_offset + (last_seq - ?1) * ${FRAMING_BYTES} > ?2 + (
+           AND (last_seq - count + 1 >= ?3 OR end_offset + (last_seq - ?1) * ?5 > ?2 + (
              SELECT end_offset - length(data) FROM blocks WHERE last_seq >= ?1 ORDER BY last_seq LIMIT 1))
          ORDER BY last_seq LIMIT 1), ?4)
        ORDER BY last_seq`,
@@ -237,6 +237,7 @@ export class StreamStore {
       maxBytes,
       Math.min(endSeq, this.nextSeq),
       this.nextSeq,
+      framingBytes,
     );
     return rows.flatMap(piecesOfRow);
   }
