@@ -12,6 +12,9 @@ import { MemoryBudget } from "../../shared/memory-budget.ts";
 
 /** Every reader has this much, whatever the others hold. */
 const OWN_BYTES = 4 * 1024;
+/** Room grows with each grant that is used up. Else the first few of a crowd would sit at the tail with it all. */
+const FIRST_ROOM_BYTES = 16 * 1024;
+const ROOM_GROWTH = 4;
 const LARGEST_ROOM_BYTES = 512 * 1024;
 /** No reader takes more than this part of what is free, so that early ones leave some for a crowd. */
 const SHARE_OF_FREE = 1 / 16;
@@ -29,6 +32,7 @@ export class ReaderMemory {
   readonly #place = places.lease();
   readonly #shared = shared.lease();
   readonly #large = forLargeRecords.lease();
+  #wantedBytes = FIRST_ROOM_BYTES;
 
   /** Throws a 503 if the isolate has all the readers that it can hold. */
   constructor() {
@@ -48,7 +52,8 @@ export class ReaderMemory {
     const keptBytes = Math.max(writingBytes - OWN_BYTES, 0);
     this.#shared.resize(keptBytes);
     const evenShare = ISOLATE_READER_BYTES / (MAX_READERS_PER_ISOLATE - places.freeBytes);
-    const extraBytes = Math.floor(Math.min(LARGEST_ROOM_BYTES, evenShare, shared.freeBytes * SHARE_OF_FREE));
+    const extraBytes = Math.floor(Math.min(this.#wantedBytes, evenShare, shared.freeBytes * SHARE_OF_FREE));
+    this.#wantedBytes = Math.min(this.#wantedBytes * ROOM_GROWTH, LARGEST_ROOM_BYTES);
     return OWN_BYTES + (this.#shared.resize(keptBytes + extraBytes) ? extraBytes : 0);
   }
 
