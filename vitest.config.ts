@@ -17,6 +17,8 @@ const COMMAND_LINE_TESTS = [
   "test/deploy/*.test.ts",
   "test/operations/{admin,deployment,dev}.test.ts",
   "test/runner/{node-runner,isolation,stopping,supervised-versions}.test.ts",
+  // Loading a bundle changes globals that the official clients use, so it cannot share their process.
+  "test/runner/project-errors.test.ts",
 ];
 /** The main scenarios, which run a second time under the stand-in for production. */
 const EDGE_SCENARIOS = [
